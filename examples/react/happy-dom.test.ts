@@ -1,0 +1,4 @@
+// @vitest-environment happy-dom
+import { userCardTests } from "./user-card.cases.js";
+
+userCardTests();

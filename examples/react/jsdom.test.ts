@@ -1,0 +1,4 @@
+// @vitest-environment jsdom
+import { userCardTests } from "./user-card.cases.js";
+
+userCardTests();

@@ -1,0 +1,11 @@
+import { delimiter, resolve } from "node:path";
+import { grpcTestkit } from "grpc-testkit/config";
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  plugins: [grpcTestkit({ suites: true })],
+  // Where `npm run example` puts nats-server and victoria-metrics.
+  test: {
+    env: { PATH: resolve(import.meta.dirname, "../.cache/bin") + delimiter + process.env.PATH },
+  },
+});

@@ -1,0 +1,1 @@
+module.exports = { setupFilesAfterEnv: [require.resolve("./dist/cjs/jest-setup.js")] };

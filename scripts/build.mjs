@@ -1,0 +1,40 @@
+// Builds dist/esm and dist/cjs. Bundled, because a setup file of many modules slows every test file.
+import { execFileSync } from "node:child_process";
+import { cpSync, rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { build } from "rolldown";
+
+const input = {
+  index: "src/index.ts",
+  config: "src/runners/vitest/plugin.ts",
+  vitest: "src/runners/vitest/index.ts",
+  "vitest-setup": "src/runners/vitest/setup.ts",
+  jest: "src/runners/jest/index.ts",
+  "jest-config": "src/runners/jest/config.ts",
+  "jest-setup": "src/runners/jest/setup.ts",
+  nats: "src/services/nats.ts",
+  "victoria-metrics": "src/services/victoria-metrics.ts",
+  reaper: "src/system/reaper-main.ts",
+};
+
+rmSync("dist", { recursive: true, force: true });
+const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+execFileSync(process.execPath, [tsc], { stdio: "inherit" });
+cpSync("dist/esm", "dist/cjs", { recursive: true });
+writeFileSync("dist/cjs/package.json", '{ "type": "commonjs" }\n');
+
+for (const format of ["esm", "cjs"]) {
+  await build({
+    input,
+    platform: "node",
+    external: /^(?!src\/)[^./]/,
+    transform: { target: "node20" },
+    output: {
+      format,
+      dir: `dist/${format}`,
+      chunkFileNames: "chunk-[name].js",
+      // Only the coverage run needs them, and runners read them for every stack trace.
+      sourcemap: process.argv.includes("--sourcemap"),
+    },
+  });
+}

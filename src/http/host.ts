@@ -1,0 +1,118 @@
+import type { TlsOptions } from "node:tls";
+import { asError, type CallSite } from "../lifecycle/call-site.js";
+import { lazy } from "../lifecycle/lazy-require.js";
+import { checkCount, checkOptions } from "../lifecycle/options.js";
+import type { Closable, Scope } from "../lifecycle/scope.js";
+import { type Checks, resolveSettings, type Settings } from "../lifecycle/settings.js";
+import { createHttpServer, type NodeRequest, type NodeResponse } from "../network/http-server.js";
+import { listen, type ListenOptions } from "../network/listener.js";
+import { type CallLog, type LogLimits, withLog } from "../stubs/call-log.js";
+import { checkOpenCalls } from "../stubs/open-calls.js";
+import { DEFAULT_MAX_BODY_BYTES, type EncodedBody } from "./body.js";
+
+export interface HttpOptions extends Settings, ListenOptions {
+  /** `key` and `cert` in PEM form, for HTTPS. */
+  tls?: TlsOptions;
+  /** A mock refuses a larger body with 413; `serve` leaves it out of the log. Default 16 MiB. */
+  maxBodyBytes?: number;
+  log?: LogLimits;
+}
+
+/** An HTTP server of a test's. It speaks HTTP/1.1 and HTTP/2. */
+export interface HttpServer<Call> extends Closable {
+  readonly url: string;
+  /** `host:port`. */
+  readonly address: string;
+  /** The log, in order of arrival. */
+  readonly calls: readonly Call[];
+  stop(): Promise<void>;
+  start(): Promise<void>;
+}
+
+/** What the three kinds of server are built from. */
+export interface HttpSetup {
+  scope: Scope;
+  site: CallSite;
+  options: HttpOptions;
+  checks: Required<Checks>;
+  maxBodyBytes: number;
+}
+
+export function setUp(
+  where: string,
+  scope: Scope,
+  site: CallSite,
+  options: HttpOptions = {},
+): HttpSetup {
+  checkOptions(where, options, [
+    "transport",
+    "address",
+    "bufferSize",
+    "checks",
+    "tls",
+    "maxBodyBytes",
+    "log",
+  ]);
+  const maxBodyBytes = checkCount(
+    "maxBodyBytes",
+    options.maxBodyBytes ?? DEFAULT_MAX_BODY_BYTES,
+    1,
+  );
+  return { scope, site, options, checks: resolveSettings(options).checks, maxBodyBytes };
+}
+
+export function send(
+  response: NodeResponse,
+  status: number,
+  body: EncodedBody,
+  headers: [string, string][] = [],
+): void {
+  response.statusCode = status;
+  if (body.type) response.setHeader("content-type", body.type);
+  for (const name of new Set(headers.map(([key]) => key.toLowerCase()))) {
+    const values = headers.filter(([key]) => key.toLowerCase() === name).map(([, value]) => value);
+    response.setHeader(name, values.length === 1 ? values[0]! : values);
+  }
+  response.end(body.bytes);
+}
+
+/** `left` gives a signal that aborts when the caller goes away. */
+export type Exchange = (
+  request: NodeRequest,
+  response: NodeResponse,
+  left: () => AbortSignal,
+) => Promise<void>;
+
+export async function host<Call>(
+  { scope, site, options, checks }: HttpSetup,
+  log: CallLog<Call>,
+  exchange: Exchange,
+): Promise<HttpServer<Call>> {
+  const open = new Map<NodeResponse, string>();
+  if (checks.openCalls) {
+    scope.beforeClose(() =>
+      checkOpenCalls(site, () =>
+        [...open].filter(([response]) => !response.writableEnded).map(([, name]) => name),
+      ),
+    );
+  }
+  const server = createHttpServer((request, response) => {
+    open.set(response, `${request.method} ${request.url!.split("?", 1)[0]}`);
+    const controller = lazy(() => new AbortController());
+    response.once("close", () => {
+      open.delete(response);
+      if (!response.writableEnded) controller().abort();
+    });
+    exchange(request, response, () => controller().signal).catch((error: unknown) => {
+      scope.fail(asError(error));
+      response.destroy();
+    });
+  }, options.tls);
+  const tcp = resolveSettings(options).transport === "tcp";
+  const { address, url, stop, start } = await listen(scope, server, {
+    ...options,
+    tcp,
+    secure: options.tls !== undefined,
+  });
+  return withLog({ address, url, stop, start, ...scope.closable() }, log);
+}

@@ -1,0 +1,38 @@
+import type { RequestListener } from "node:http";
+import { blamingCaller } from "../lifecycle/call-site.js";
+import { type Closable, Scope } from "../lifecycle/scope.js";
+import { type HttpOptions, type HttpServer, type HttpSetup, setUp } from "./host.js";
+import { type JsonRpcMock, mockJsonRpc } from "./json-rpc.js";
+import type { HttpCall } from "./logged-request.js";
+import { type HttpMock, mockHttp } from "./mock.js";
+import { serveHttp } from "./serve.js";
+
+/** Runs and mocks HTTP and JSON-RPC servers. */
+export interface Http extends Closable {
+  /** An HTTP server that answers from stubs. */
+  mock(options?: HttpOptions): Promise<HttpMock>;
+  /** A JSON-RPC 2.0 server that answers from stubs. */
+  jsonRpc(options?: HttpOptions): Promise<JsonRpcMock>;
+  /** Runs a request listener, such as an Express app, with its calls logged. */
+  serve(listener: RequestListener, options?: HttpOptions): Promise<HttpServer<HttpCall>>;
+}
+
+/** What the `http` fixture is. Close it when you are done. */
+export function createHttp(): Http {
+  const scope = new Scope("http");
+  const start = <T>(
+    where: string,
+    options: HttpOptions | undefined,
+    make: (setup: HttpSetup) => Promise<T>,
+  ): Promise<T> =>
+    blamingCaller((site) =>
+      scope.build("server", async (own) => make(setUp(where, own, site, options))),
+    );
+  return {
+    mock: (options) => start("http.mock()", options, mockHttp),
+    jsonRpc: (options) => start("http.jsonRpc()", options, mockJsonRpc),
+    serve: (listener, options) =>
+      start("http.serve()", options, (setup) => serveHttp(setup, listener)),
+    ...scope.closable(),
+  };
+}

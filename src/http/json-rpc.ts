@@ -1,0 +1,313 @@
+import { suggest } from "../lifecycle/nearest.js";
+import { badArgument, checkOptions } from "../lifecycle/options.js";
+import { now } from "../lifecycle/real-clock.js";
+import { copyMessage } from "../messages/copy.js";
+import {
+  checkMetadataPattern,
+  compareMetadata,
+  type LoggedMetadata,
+  loggedMetadata,
+  type MetadataInit,
+  metadataPairs,
+} from "../messages/metadata.js";
+import { printBriefly } from "../messages/print.js";
+import type { NodeRequest, NodeResponse } from "../network/http-server.js";
+import { CallLog, type CallRecord } from "../stubs/call-log.js";
+import { MockChecks } from "../stubs/mock-checks.js";
+import { comparePattern, printPattern } from "../stubs/pattern.js";
+import { StubBuilder, type StubModifiers } from "../stubs/stub.js";
+import { StubSet } from "../stubs/stub-set.js";
+import { parseTraceparent, type Trace } from "../stubs/trace.js";
+import { decompress, encodeBody, readBody, RefusedBody, toJsonText } from "./body.js";
+import { host, type HttpServer, type HttpSetup, send } from "./host.js";
+import {
+  type Envelope,
+  formatResponse,
+  INTERNAL_ERROR,
+  INVALID_REQUEST,
+  type JsonRpcError,
+  type JsonRpcId,
+  METHOD_NOT_FOUND,
+  PARSE_ERROR,
+  parseEnvelopes,
+} from "./json-rpc-protocol.js";
+import { singleExchange } from "./logged-request.js";
+import type { HttpStubOptions } from "./mock.js";
+
+/** One JSON-RPC request. A batch gives one entry for each of its members. */
+export interface JsonRpcCall {
+  method: string;
+  /** An array or an object. Unset if there were none, or if they were past the log's limit. */
+  params: any;
+  paramsDropped: boolean;
+  /** Unset for a notification. */
+  id: JsonRpcId | undefined;
+  /** The HTTP request's headers. */
+  headers: LoggedMetadata;
+  result: unknown;
+  /** The error that was sent. */
+  error: JsonRpcError | undefined;
+  durationMs: number | undefined;
+  /** From the `traceparent` header. */
+  trace: Trace | undefined;
+}
+
+type Json = object | string | number | boolean | null | undefined;
+
+export interface JsonRpcStub extends StubModifiers {
+  reply(
+    result?: ((params: any, call: JsonRpcCall) => Json | PromiseLike<Json>) | Json,
+    options?: { headers?: MetadataInit },
+  ): this;
+  fail(
+    code: number,
+    message: string,
+    options?: { data?: unknown; details?: unknown; headers?: MetadataInit },
+  ): this;
+}
+
+/** A JSON-RPC 2.0 server that answers from stubs, at any path. */
+export interface JsonRpcMock extends HttpServer<JsonRpcCall> {
+  /** The pattern is for the parameters: an array for positional ones, an object for named ones. */
+  on(
+    method: string,
+    pattern?: ((params: any) => boolean) | object,
+    options?: Omit<HttpStubOptions, "query">,
+  ): JsonRpcStub;
+  /** Drops all stubs and calls. */
+  reset(): void;
+}
+
+interface Answer {
+  member: "result" | "error";
+  headers: [string, string][];
+  json(call: JsonRpcCall): Promise<string>;
+}
+
+class JsonRpcStubBuilder extends StubBuilder<Answer> implements JsonRpcStub {
+  reply(result?: unknown, options?: { headers?: MetadataInit }): this {
+    checkOptions("reply()", options, ["headers"]);
+    return this.answer("result", result, options?.headers);
+  }
+
+  fail(
+    code: number,
+    message: string,
+    options?: { data?: unknown; details?: unknown; headers?: MetadataInit },
+  ): this {
+    checkOptions("fail()", options, ["data", "details", "headers"]);
+    if (!Number.isInteger(code))
+      throw badArgument("A JSON-RPC error code", "an integer, such as -32602", code);
+    if (typeof message !== "string")
+      throw badArgument("A JSON-RPC error message", "a string", message);
+    return this.answer(
+      "error",
+      { code, message, data: options?.data ?? options?.details },
+      options?.headers,
+    );
+  }
+
+  private answer(
+    member: Answer["member"],
+    value: unknown,
+    headers: MetadataInit | undefined,
+  ): this {
+    const fixed = typeof value === "function" ? undefined : toJsonText(value ?? null);
+    const make = value as (params: unknown, call: JsonRpcCall) => unknown;
+    const json = async (call: JsonRpcCall): Promise<string> =>
+      fixed ?? toJsonText((await make(call.params, call)) ?? null);
+    return this.answerWith({ member, headers: [...new Headers(metadataPairs(headers))], json });
+  }
+}
+
+function recordOf(entry: JsonRpcCall): CallRecord<JsonRpcCall> {
+  const summary: CallRecord["summary"] = () => {
+    const { method, headers, params, result, error, durationMs, id } = entry;
+    const ending = error
+      ? `error ${error.code} ${JSON.stringify(error.message)}`
+      : id === undefined
+        ? "notification"
+        : "OK";
+    const outcome = durationMs === undefined ? undefined : ending;
+    return {
+      title: method,
+      metadata: headers,
+      ...singleExchange(params, result),
+      outcome,
+      durationMs,
+      error: undefined,
+    };
+  };
+  return {
+    entry,
+    name: entry.method,
+    startedAt: now(),
+    summary,
+    get isWhole() {
+      return !entry.paramsDropped;
+    },
+  };
+}
+
+interface Reply {
+  headers: [string, string][];
+  left: () => AbortSignal;
+}
+
+class MockedNode {
+  readonly log: CallLog<JsonRpcCall>;
+  private stubs!: StubSet<JsonRpcCall, Answer>;
+  private readonly checks: MockChecks;
+
+  constructor(private readonly setup: HttpSetup) {
+    this.log = new CallLog<JsonRpcCall>(setup.scope, setup.options.log, (name, pattern) => ({
+      covers: (other) => other === name,
+      looksInside: pattern !== undefined,
+      differences: ({ params }) => comparePattern(pattern, params, { json: true }),
+    }));
+    this.checks = new MockChecks(setup.scope, setup.site, setup.checks.unmatched);
+    this.reset();
+  }
+
+  reset(): void {
+    this.stubs = new StubSet((call) => call.method);
+    this.log.reset();
+  }
+
+  on(method: string, pattern?: unknown, options?: HttpStubOptions): JsonRpcStub {
+    this.setup.scope.assertOpen();
+    if (typeof method !== "string") throw badArgument("The method's name", "a string", method);
+    checkOptions("on()", options, ["headers", "metadata"]);
+    const headers = checkMetadataPattern("headers", options?.headers ?? options?.metadata ?? {});
+    const stub = this.stubs.add({
+      describe: () => printPattern(method, pattern),
+      differences: (call) => [
+        ...comparePattern(pattern, call.params, { json: true }),
+        ...compareMetadata(headers, call.headers),
+      ],
+      index: ["method", method],
+    });
+    return new JsonRpcStubBuilder(stub);
+  }
+
+  async exchange(
+    request: NodeRequest,
+    response: NodeResponse,
+    left: () => AbortSignal,
+  ): Promise<void> {
+    const headers = loggedMetadata(request.headers);
+    const reply: Reply = { headers: [], left };
+    const sendJson = (status: number, json: string): void =>
+      send(response, status, { type: "application/json", bytes: Buffer.from(json) }, reply.headers);
+    if (request.method !== "POST") {
+      this.malformed(`it is a ${request.method} request`, INVALID_REQUEST, "null");
+      return send(response, 405, encodeBody("JSON-RPC takes POST"), [["allow", "POST"]]);
+    }
+
+    let size: number;
+    let parsed: ReturnType<typeof parseEnvelopes>;
+    try {
+      const raw = await readBody(request, headers, this.setup.maxBodyBytes);
+      if (!raw) return;
+      const bytes = decompress(raw, headers, this.setup.maxBodyBytes);
+      size = bytes.length;
+      parsed = parseEnvelopes(new TextDecoder().decode(bytes));
+    } catch (error) {
+      if (error instanceof RefusedBody)
+        return sendJson(error.status, this.malformed(error.message, INVALID_REQUEST, "null"));
+      return sendJson(200, this.malformed("its body is not JSON", PARSE_ERROR, "null"));
+    }
+
+    const { envelopes, isBatch } = parsed;
+    const answers = await Promise.all(
+      envelopes.map((each) => this.answer(each, headers, size / envelopes.length, reply)),
+    );
+    const texts = answers.filter((text) => text !== undefined);
+    if (texts.length === 0) send(response, 204, encodeBody(undefined), reply.headers);
+    else sendJson(200, isBatch ? `[${texts.join(",")}]` : texts[0]!);
+  }
+
+  private malformed(reason: string, error: JsonRpcError, idText: string): string {
+    this.checks.unmatched(
+      () => "a JSON-RPC request",
+      undefined,
+      [],
+      () => `It was refused with ${error.code}: ${reason}.`,
+    );
+    return formatResponse(idText, "error", JSON.stringify(error));
+  }
+
+  /** The text of the response to one request. A notification gets none, even if it fails. */
+  private async answer(
+    { request, idText }: Envelope,
+    headers: LoggedMetadata,
+    size: number,
+    reply: Reply,
+  ): Promise<string | undefined> {
+    if (!request)
+      return this.malformed(
+        'it needs "jsonrpc": "2.0", a method, and params that are an array or an object',
+        INVALID_REQUEST,
+        idText,
+      );
+    const trace = parseTraceparent(headers.traceparent);
+    const call = {
+      ...request,
+      paramsDropped: false,
+      headers,
+      result: undefined,
+      error: undefined,
+      durationMs: undefined,
+      trace,
+    };
+    const entry: JsonRpcCall = { ...call, params: undefined };
+    const record = recordOf(entry);
+    entry.paramsDropped = !(this.log.add(record) && this.log.reserve(size));
+    if (!entry.paramsDropped) entry.params = copyMessage(request.params);
+
+    // `checks` has already failed the test for whatever is thrown.
+    const outcome = await this.outcomeOf(call, reply).catch(
+      () => ["error", JSON.stringify(INTERNAL_ERROR)] as const,
+    );
+    if (!outcome) return undefined;
+    const [member, json] = outcome;
+    if (member === "error" || (!entry.paramsDropped && this.log.reserve(json.length)))
+      entry[member] = JSON.parse(json);
+    entry.durationMs = now() - record.startedAt;
+    return request.id === undefined ? undefined : formatResponse(idText, member, json);
+  }
+
+  private async outcomeOf(
+    call: JsonRpcCall,
+    reply: Reply,
+  ): Promise<readonly [Answer["member"], string] | undefined> {
+    const stub = this.checks.take(this.stubs, call);
+    if (!stub) {
+      const methods = this.stubs.all.map(({ condition }) => condition.index![1]);
+      const what = (): string =>
+        call.params === undefined ? call.method : `${call.method} ${printBriefly(call.params)}`;
+      const candidates = this.stubs.all.filter((_, index) => methods[index] === call.method);
+      this.checks.unmatched(
+        what,
+        call,
+        candidates,
+        () => `There is no stub for this method. ${suggest(call.method, methods)}`,
+      );
+      return ["error", JSON.stringify(METHOD_NOT_FOUND)];
+    }
+    const answer = await stub.ready(reply.left);
+    if (!answer) return undefined;
+    reply.headers.push(...answer.headers);
+    try {
+      return [answer.member, await answer.json(call)];
+    } catch (error) {
+      throw this.checks.threw(stub, error);
+    }
+  }
+}
+
+export async function mockJsonRpc(setup: HttpSetup): Promise<JsonRpcMock> {
+  const node = new MockedNode(setup);
+  const server = await host(setup, node.log, node.exchange.bind(node));
+  return Object.assign(server, { on: node.on.bind(node), reset: node.reset.bind(node) });
+}

@@ -1,0 +1,14 @@
+/** Wakes all who wait for some state to change. A waiter looks at the state again, in a loop. */
+export class Bell {
+  private next: Promise<void> | undefined;
+  private resolve: (() => void) | undefined;
+
+  wait(): Promise<void> {
+    return (this.next ??= new Promise((resolve) => (this.resolve = resolve)));
+  }
+
+  ring(): void {
+    this.resolve?.();
+    this.next = this.resolve = undefined;
+  }
+}

@@ -1,0 +1,57 @@
+/** Where the user's code called us. Kept so that a later failure can point there. */
+export interface CallSite {
+  readonly stack?: string;
+}
+
+// Frames of this package (installed, or in its own checkout), of other packages, and of Node.
+const ownFolder = /^(?:file:\/\/)?(.*[/\\])(?:dist|src)[/\\]/.exec(import.meta.url)?.[1];
+const foreignFrame = /node_modules|\(node:|at (?:async )?node:|<anonymous>\)?$|\(index \d+\)/;
+
+function isUsers(frame: string): boolean {
+  const ours = frame.includes(`${ownFolder}dist/`) || frame.includes(`${ownFolder}src/`);
+  return !ours && !foreignFrame.test(frame);
+}
+
+export function callSite(): CallSite {
+  const site = {};
+  Error.captureStackTrace(site, callSite);
+  return site;
+}
+
+/** The frames of a stack that lie in the user's code; all of them if none does. */
+export function userFrames(site: CallSite): string[] {
+  const frames = (site.stack ?? "").split("\n").filter((line) => /^\s+at /.test(line));
+  const own = frames.filter(isUsers);
+  return own.length > 0 ? own : frames;
+}
+
+/** `file:line:column` of a call site, relative to the working folder. */
+export function locationOf(site: CallSite): string {
+  const place = /([^(\s][^(]*:\d+:\d+)\)?$/.exec(userFrames(site)[0]?.replace(/^\s+at /, "") ?? "");
+  return (place?.[1] ?? "an unknown place").replace("file://", "").replace(`${process.cwd()}/`, "");
+}
+
+/** Gives `error` the stack of the user's line. */
+export function pointAt<E extends Error>(site: CallSite, error: E): E {
+  error.stack = [`${error.name}: ${error.message}`, ...userFrames(site)].join("\n");
+  return error;
+}
+
+/** Runs asynchronous work whose own errors would otherwise show only our frames. */
+export async function blamingCaller<T>(work: (site: CallSite) => Promise<T>): Promise<T> {
+  const site = callSite();
+  try {
+    return await work(site);
+  } catch (error) {
+    throw isError(error) && !userFrames(error).some(isUsers) ? pointAt(site, error) : error;
+  }
+}
+
+/** `instanceof Error` is false for Node's own errors inside Jest's sandbox. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || Object.prototype.toString.call(value) === "[object Error]";
+}
+
+export function asError(value: unknown): Error {
+  return isError(value) ? value : new Error(String(value), { cause: value });
+}

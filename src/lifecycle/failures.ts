@@ -1,0 +1,60 @@
+import { isError } from "./call-site.js";
+
+/** Past this many, further failures of one owner are counted. The first ones name the cause. */
+const MOST_KEPT = 20;
+
+/** Failures that happened where throwing would not reach the test. */
+export class Failures {
+  private kept: Error[] = [];
+  private more = 0;
+
+  add(error: Error): void {
+    if (error instanceof AggregateError && error.name === "Failures") {
+      for (const part of error.errors as Error[]) this.add(part);
+    } else if (this.kept.includes(error)) {
+      return;
+    } else if (this.kept.length < MOST_KEPT) {
+      this.kept.push(error);
+    } else {
+      this.more++;
+    }
+  }
+
+  /** Hands over all that was added, once. */
+  take(): Error[] {
+    const taken = this.kept;
+    if (this.more > 0) taken.push(new Error(`${this.more} more failures are not shown.`));
+    this.kept = [];
+    this.more = 0;
+    return taken;
+  }
+}
+
+export function throwAll(errors: readonly Error[]): void {
+  if (errors.length === 1) throw errors[0];
+  if (errors.length === 0) return;
+  const list = errors.map((error, index) => `${index + 1}) ${error.message}`).join("\n\n");
+  const all = new AggregateError(errors, `${errors.length} failures:\n\n${list}`);
+  all.name = "Failures";
+  throw all;
+}
+
+/** Whether an error comes from `expect` (Vitest, Jest, Chai) or from `node:assert`. */
+export function isAssertion(error: unknown): error is Error {
+  if (!isError(error)) return false;
+  const names = `${error.name} ${error.constructor?.name}`;
+  return "matcherResult" in error || /AssertionError|JestExtendError/.test(names);
+}
+
+/** An error with more context, which keeps the stack of the original. */
+export function withContext(context: string, error: Error): Error {
+  const wrapped = new Error(`${context}\n\n${error.message}`);
+  wrapped.name = error.name;
+  const frames = (error.stack ?? "").split("\n").filter((line) => /^\s+at /.test(line));
+  wrapped.stack = [`${wrapped.name}: ${wrapped.message}`, ...frames].join("\n");
+  // Vitest draws its diff from these.
+  for (const key of ["actual", "expected", "showDiff"]) {
+    if (key in error) Object.assign(wrapped, { [key]: Reflect.get(error, key) });
+  }
+  return wrapped;
+}

@@ -1,0 +1,31 @@
+import { createRequire } from "node:module";
+
+/** `require` and not `import()`: settled matchers and `rpc.connect` must load code synchronously. */
+export const requireHere: NodeJS.Require = createRequire(import.meta.url);
+
+/** Computes a value on first use. */
+export function lazy<T>(create: () => T): () => T {
+  let box: { value: T } | undefined;
+  return () => (box ??= { value: create() }).value;
+}
+
+/** A dependency or Node module that is loaded on first use. */
+export function lazyRequire<T>(name: string): () => T {
+  return lazy(() => requireHere(name) as T);
+}
+
+/** As `lazyRequire`, for a package that users install only if they need it. */
+export function lazyOptional<T>(name: string, neededFor: string): () => T {
+  return lazy(() => {
+    let path: string;
+    try {
+      path = requireHere.resolve(name);
+    } catch (cause) {
+      throw new Error(
+        `${neededFor} needs the package ${name}. Install it: npm install --save-dev ${name}`,
+        { cause },
+      );
+    }
+    return requireHere(path) as T;
+  });
+}

@@ -1,0 +1,47 @@
+import { type CallSite, pointAt } from "./call-site.js";
+import { currentFile, currentTest } from "./test-run.js";
+
+/** Fails the test if nobody waits for `work`: its verdict would otherwise come too late, or never. */
+export function mustAwait<T>(name: string, site: CallSite, work: PromiseLike<T>): Promise<T> {
+  const promise = Promise.resolve(work);
+  const run = currentTest() ?? currentFile();
+  if (!run) return promise;
+
+  let awaited = false;
+  let settled = false;
+  let verdict = "";
+  const check = (): Error => {
+    const problem = awaited
+      ? "was still waiting when the test ended. Await it, or give it a shorter timeoutMs."
+      : 'was not awaited. It is asynchronous here: put "await" in front of it.';
+    return pointAt(site, new Error(`${name} ${problem}${verdict}`));
+  };
+  const review = (): void => {
+    if (awaited && settled) run.finalChecks.delete(check);
+  };
+  run.finalChecks.add(check);
+  void promise
+    .catch((error: Error) => void (verdict = `\n\nIt failed:\n${error?.message}`))
+    .then(() => {
+      settled = true;
+      review();
+    });
+
+  const observe = (): Promise<T> => {
+    awaited = true;
+    review();
+    return promise;
+  };
+  // Not a real promise: `await` reads a real one without calling its `then`.
+  return {
+    // oxlint-disable-next-line unicorn/no-thenable
+    then: (fulfilled, rejected) => observe().then(fulfilled, rejected),
+    catch: (rejected) => observe().catch(rejected),
+    finally: (settledFn) => observe().finally(settledFn),
+    [Symbol.toStringTag]: "Promise",
+  };
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
+}

@@ -1,0 +1,41 @@
+import { sharedState } from "./shared-state.js";
+
+export type AnyFunction = (this: any, ...args: any[]) => any;
+
+/**
+ * Replaces a method and gives the way back. If somebody has wrapped ours in the meantime, theirs
+ * stays in place and ours turns into a plain pass-through.
+ */
+export function patch(
+  target: object,
+  key: string,
+  wrap: (original: AnyFunction) => AnyFunction,
+): () => void {
+  const holder = target as Record<string, AnyFunction>;
+  const original = holder[key]!;
+  let current = wrap(original);
+  const hook: AnyFunction = function (...args) {
+    return current.apply(this, args);
+  };
+  // Keeps markers such as the one that `util.promisify` reads.
+  for (const symbol of Object.getOwnPropertySymbols(original)) {
+    Object.defineProperty(hook, symbol, Object.getOwnPropertyDescriptor(original, symbol)!);
+  }
+  holder[key] = hook;
+  return () => {
+    current = original;
+    if (holder[key] === hook) holder[key] = original;
+  };
+}
+
+/** Installs something for its first user and removes it after its last. */
+export function whileUsed(name: string, install: () => () => void): () => () => void {
+  const state = sharedState(name, () => ({ users: 0, remove: (): void => {} }));
+  return () => {
+    if (state.users === 0) state.remove = install();
+    state.users++;
+    return () => {
+      if (--state.users === 0) state.remove();
+    };
+  };
+}

@@ -1,0 +1,36 @@
+import { performance } from "node:perf_hooks";
+import timers from "node:timers";
+
+// Taken at load, before a test can install fake timers.
+export const { setTimeout, clearTimeout, setInterval, clearInterval, setImmediate } = timers;
+export const now: () => number = performance.now.bind(performance);
+
+/** Milliseconds since 1970. */
+export const wallClock: () => number = Date.now.bind(Date);
+
+/** Node fires a longer timer at once. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Lets the event loop go round, so that whatever is already in flight arrives. */
+export async function turns(count: number): Promise<void> {
+  for (let turn = 0; turn < count; turn++) await new Promise((resolve) => setImmediate(resolve));
+}
+
+export function pause(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
+
+export const TIMED_OUT: unique symbol = Symbol("timed out");
+
+/** The result of `work`, or `TIMED_OUT`. No timer outlives the answer. */
+export async function within<T>(ms: number, work: PromiseLike<T>): Promise<T | typeof TIMED_OUT> {
+  let timer: NodeJS.Timeout | undefined;
+  const limit = new Promise<typeof TIMED_OUT>((resolve) => {
+    timer = setTimeout(resolve, Math.min(Math.max(ms, 0), LONGEST_TIMER_MS), TIMED_OUT);
+  });
+  try {
+    return await Promise.race([work, limit]);
+  } finally {
+    clearTimeout(timer);
+  }
+}

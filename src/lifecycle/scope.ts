@@ -1,0 +1,127 @@
+import { asError } from "./call-site.js";
+import { Failures, throwAll } from "./failures.js";
+import { setImmediate } from "./real-clock.js";
+import { sharedState } from "./shared-state.js";
+import { currentFile, currentTest, type TestRun } from "./test-run.js";
+
+/** Anything that holds a resource. */
+export interface Closable {
+  /** Releases everything, and rejects if an end-of-test check failed. Safe to call again. */
+  close(): Promise<void>;
+  [Symbol.asyncDispose](): Promise<void>;
+}
+
+type Cleanup = () => unknown;
+
+/** The outermost scopes that are not closed yet. */
+export const openScopes: Set<Scope> = sharedState("scopes", () => new Set());
+
+/** An owner of resources. It releases them in reverse order, then reports what went wrong. */
+export class Scope {
+  readonly failures: Failures = new Failures();
+  /** The test in which the outermost scope was made, if any. */
+  readonly test: TestRun | undefined;
+  /** True from the moment that closing starts. */
+  closing = false;
+  private finished = false;
+  private done: Promise<void> | undefined;
+  private readonly cleanups = new Set<Cleanup>();
+  private readonly lastLooks: Cleanup[] = [];
+  private readonly children = new Set<Scope>();
+  private readonly detach: () => void;
+
+  constructor(
+    private readonly name: string,
+    private readonly parent?: Scope,
+  ) {
+    this.test = parent ? parent.test : currentTest();
+    const siblings = parent?.children ?? openScopes;
+    const forget = parent?.defer(() => this.close());
+    siblings.add(this);
+    this.detach = () => {
+      forget?.();
+      siblings.delete(this);
+    };
+  }
+
+  assertOpen(): void {
+    if (!this.closing) return;
+    throw new Error(`This ${this.name} is closed. A fixture lives only as long as its test.`);
+  }
+
+  /** Adds a clean-up step, and gives a way to drop it. */
+  defer(cleanup: Cleanup): () => void {
+    this.assertOpen();
+    this.cleanups.add(cleanup);
+    return () => void this.cleanups.delete(cleanup);
+  }
+
+  /** Adds a step that runs before anything is released, here or in the scopes round this one. */
+  beforeClose(step: Cleanup): void {
+    this.lastLooks.push(step);
+  }
+
+  /** Builds something in a scope of its own, which is undone if the building fails. */
+  async build<T>(name: string, make: (scope: Scope) => Promise<T>): Promise<T> {
+    return new Scope(name, this).fill(make);
+  }
+
+  /** Builds something in this scope, which is undone if the building fails. */
+  async fill<T>(make: (scope: Scope) => Promise<T>): Promise<T> {
+    try {
+      const made = await make(this);
+      this.assertOpen();
+      return made;
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+  }
+
+  /** Records a failure for `close` to report. After that, the nearest living owner reports it. */
+  fail(error: Error): void {
+    if (!this.finished) return this.failures.add(error);
+    if (this.parent) return this.parent.fail(error);
+    const run = this.test?.finished === false ? this.test : currentFile();
+    if (run) return run.failures.add(error);
+    setImmediate(() => {
+      throw error;
+    });
+  }
+
+  /** The failures so far of this scope and those inside it, for one that is never closed. */
+  takeFailures(): Error[] {
+    return [...this.failures.take(), ...[...this.children].flatMap((c) => c.takeFailures())];
+  }
+
+  close(): Promise<void> {
+    // Only the first caller hears of the failures, so that they are reported once.
+    if (this.done) return this.done;
+    this.closing = true;
+    this.done = this.release();
+    return this.done.then(() => throwAll(this.failures.take()));
+  }
+
+  /** The members that make an object `Closable` by this scope. */
+  closable(): Closable {
+    const close = (): Promise<void> => this.close();
+    return { close, [Symbol.asyncDispose]: close };
+  }
+
+  private takeLastLooks(): Cleanup[] {
+    return [...this.lastLooks.splice(0), ...[...this.children].flatMap((c) => c.takeLastLooks())];
+  }
+
+  private async release(): Promise<void> {
+    for (const cleanup of [...this.takeLastLooks(), ...[...this.cleanups].toReversed()]) {
+      try {
+        await cleanup();
+      } catch (error) {
+        this.failures.add(asError(error));
+      }
+    }
+    this.cleanups.clear();
+    this.finished = true;
+    this.detach();
+  }
+}

@@ -1,0 +1,66 @@
+import { checkChoice, checkOptions } from "./options.js";
+
+/** What carries a call: HTTP/2 over an in-memory pipe, a loopback port, or no HTTP at all. */
+export type TransportName = "memory" | "tcp" | "direct";
+
+/** The end-of-test checks that can be switched. */
+export interface Checks {
+  /** Fail when a mock got a call that no stub matched. Default `true`. */
+  unmatched?: boolean;
+  /**
+   * Fail when a message was changed after it was sent, so that the wire carried something else.
+   * `"strict"` fails on any change before the call ends. Default `true`.
+   */
+  ownership?: boolean | "strict";
+  /** Fail when a call is still open. Open calls are cancelled either way. Default `false`. */
+  openCalls?: boolean;
+}
+
+/** The defaults that a runner's config gives to every server and mock. */
+export interface Settings {
+  /** The default for servers and mocks. `GRPC_TESTKIT_TRANSPORT` beats it. */
+  transport?: TransportName;
+  checks?: Checks;
+}
+
+/** The global through which a runner's config reaches its workers. */
+export const SETTINGS_GLOBAL = "__GRPC_TESTKIT__";
+
+const TRANSPORTS: readonly TransportName[] = ["memory", "tcp", "direct"];
+const CHECKS = {
+  unmatched: [true, false],
+  ownership: [true, false, "strict"],
+  openCalls: [true, false],
+};
+
+export function checkSettings({ transport, checks }: Settings): void {
+  if (transport !== undefined) checkChoice("transport", transport, TRANSPORTS);
+  checkOptions("checks", checks, Object.keys(CHECKS));
+  for (const [name, value] of Object.entries(checks ?? {})) {
+    if (value === undefined) continue;
+    checkChoice<unknown>(`checks.${name}`, value, CHECKS[name as keyof Checks]);
+  }
+}
+
+export function transportFromEnvironment(): TransportName | undefined {
+  const name = process.env.GRPC_TESTKIT_TRANSPORT;
+  return name ? checkChoice("GRPC_TESTKIT_TRANSPORT", name, TRANSPORTS) : undefined;
+}
+
+/** One server's own options beat the environment, which beats the config. */
+export function resolveSettings(own: Settings): {
+  transport: TransportName;
+  checks: Required<Checks>;
+} {
+  const config = (globalThis as { [SETTINGS_GLOBAL]?: Settings })[SETTINGS_GLOBAL] ?? {};
+  checkSettings(own);
+  checkSettings(config);
+  return {
+    transport: own.transport ?? transportFromEnvironment() ?? config.transport ?? "memory",
+    checks: {
+      unmatched: own.checks?.unmatched ?? config.checks?.unmatched ?? true,
+      ownership: own.checks?.ownership ?? config.checks?.ownership ?? true,
+      openCalls: own.checks?.openCalls ?? config.checks?.openCalls ?? false,
+    },
+  };
+}

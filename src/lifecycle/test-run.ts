@@ -1,0 +1,89 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { Failures } from "./failures.js";
+import { checkMilliseconds } from "./options.js";
+import { now } from "./real-clock.js";
+import { sharedState } from "./shared-state.js";
+
+/** How long to wait where no test's timeout is known: just under the runners' 5 s default. */
+const DEFAULT_WAIT_MS = 4500;
+
+interface Runs {
+  /** The test file, for what happens outside any test. Unset when no runner is attached. */
+  file?: TestRun;
+  sequential?: TestRun;
+  /** Entered only for concurrent tests: before Node 24 it slows down every promise. */
+  concurrent: AsyncLocalStorage<TestRun>;
+}
+
+const runs = sharedState<Runs>("runs", () => ({ concurrent: new AsyncLocalStorage() }));
+
+/** One attempt at one test, as the core sees it under any runner. */
+export class TestRun {
+  readonly startedAt: number = now();
+  readonly failures: Failures = new Failures();
+  /** Run when the test ends; each may give a failure. */
+  readonly finalChecks: Set<() => Error | undefined> = new Set();
+  /** The call logs that were made in this test. */
+  readonly logs: Set<object> = new Set();
+  /** What else to show if the test fails, such as a child's output. */
+  readonly notes: (() => string)[] = [];
+  /** The way to close each fixture. */
+  readonly fixtures: (() => Promise<void>)[] = [];
+  /** True once the first fixture closes: a call that breaks from here on was broken by us. */
+  tearingDown = false;
+  finished = false;
+  /** When waiting matchers give up. Unset outside the test's body. */
+  giveUpAt: number | undefined;
+
+  /** Leaves a margin, so that our failure comes before the runner's bare "timed out". */
+  startClock(timeoutMs: number): void {
+    const margin = Math.min(Math.max(timeoutMs / 10, 50), timeoutMs / 2, 500);
+    this.giveUpAt = timeoutMs > 0 ? now() + timeoutMs - margin : Infinity;
+  }
+
+  /** Makes this the current run of code that is not concurrent, until `finish`. */
+  enter(): void {
+    runs.sequential = this;
+  }
+
+  /** Makes this the current run of `work` and all that it starts. */
+  enclose<T>(work: () => T): T {
+    return runs.concurrent.run(this, work);
+  }
+
+  async closeFixtures(): Promise<void> {
+    for (const close of this.fixtures.splice(0).toReversed()) await close();
+  }
+
+  finish(): Error[] {
+    this.finished = true;
+    if (runs.sequential === this) runs.sequential = undefined;
+    for (const check of this.finalChecks) {
+      const failure = check();
+      if (failure) this.failures.add(failure);
+    }
+    this.finalChecks.clear();
+    return this.failures.take();
+  }
+}
+
+export function currentTest(): TestRun | undefined {
+  const run = runs.concurrent.getStore() ?? runs.sequential;
+  return run?.finished ? undefined : run;
+}
+
+export function currentFile(): TestRun | undefined {
+  return runs.file?.finished ? undefined : runs.file;
+}
+
+export function startFile(): TestRun {
+  runs.concurrent.disable();
+  return (runs.file = new TestRun());
+}
+
+/** How long a matcher may wait from now. */
+export function patience(timeoutMs: number | undefined, outsideTests = DEFAULT_WAIT_MS): number {
+  if (timeoutMs !== undefined) return checkMilliseconds("timeoutMs", timeoutMs);
+  const giveUpAt = currentTest()?.giveUpAt;
+  return giveUpAt === undefined ? outsideTests : Math.max(giveUpAt - now(), 0);
+}

@@ -1,0 +1,26 @@
+import { toEqualProto } from "./to-equal-proto.js";
+import { toHaveExitCode } from "./to-have-exit-code.js";
+import { toHaveGrpcCode } from "./to-have-grpc-code.js";
+import { toHaveGrpcDetail } from "./to-have-grpc-detail.js";
+import { toHaveGrpcMetadata } from "./to-have-grpc-metadata.js";
+import { toHaveMetricLabel } from "./to-have-metric-label.js";
+import { toHaveReceivedCall } from "./to-have-received-call.js";
+import { toMatchProto } from "./to-match-proto.js";
+import { toReceiveStream } from "./to-receive-stream.js";
+import type { GrpcMatchers } from "./types.js";
+import type { Verdict } from "./verdict.js";
+
+export type Matcher = (this: any, received: any, ...args: any[]) => Verdict | Promise<Verdict>;
+
+/** The matchers, for the `expect.extend` of any Jest-compatible `expect`. */
+export const matchers: Record<keyof GrpcMatchers, Matcher> = {
+  toEqualProto,
+  toHaveExitCode,
+  toHaveGrpcCode,
+  toHaveGrpcDetail,
+  toHaveGrpcMetadata,
+  toHaveMetricLabel,
+  toHaveReceivedCall,
+  toMatchProto,
+  toReceiveStream,
+};

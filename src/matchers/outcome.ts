@@ -1,0 +1,120 @@
+import { isError } from "../lifecycle/call-site.js";
+import { isThenable } from "../lifecycle/must-await.js";
+import { badArgument } from "../lifecycle/options.js";
+import { TIMED_OUT, within } from "../lifecycle/real-clock.js";
+import { patience } from "../lifecycle/test-run.js";
+import { plural } from "../messages/print.js";
+import { OK } from "../messages/status-codes.js";
+import { type LoggedCall, stateOf } from "../rpc/logged-call.js";
+import { asOpenStream } from "../rpc/open-stream.js";
+import { localCause, type Status, statusOfCall, statusOfError } from "../rpc/status.js";
+import { drain, readerOf } from "./streams.js";
+import { type Judge, type MatcherContext, printError, type Verdict } from "./verdict.js";
+
+/** How a call ended: with a status, or with an error that is none. */
+export type Outcome = { status: Status } | { status?: undefined; error: unknown };
+
+export const SUCCESS: Outcome = {
+  status: { code: OK, message: "", details: () => [], crash: () => undefined },
+};
+
+export function outcomeOfError(error: unknown): Outcome {
+  const status = statusOfError(error);
+  return status ? { status } : { error: localCause(error) ?? error };
+}
+
+export function notAStatus(
+  judge: Judge,
+  expected: string,
+  error: unknown,
+  more: string[] = [],
+): Verdict {
+  return judge.undecided(
+    () => [
+      `Expected: ${judge.not}${expected}`,
+      `Received: an error that is no RPC status: ${printError(error)}`,
+      ...more,
+    ],
+    error,
+  );
+}
+
+interface Progress {
+  count: number;
+  stopped: boolean;
+}
+
+/** `undefined` if `value` is no call. */
+function follow(value: unknown, progress: Progress): Outcome | Promise<Outcome> | undefined {
+  const logged = stateOf(value);
+  if (logged) {
+    const read = (): Outcome => ({ status: statusOfCall(value as LoggedCall) });
+    return (value as LoggedCall).code === undefined ? logged.ended().then(read) : read();
+  }
+  const ending = asOpenStream(value)?.ending;
+  if (ending) return ending.failed ? outcomeOfError(ending.error) : SUCCESS;
+  if (isThenable(value)) {
+    // What it resolves to may itself be the call, or its caught error.
+    return Promise.resolve(value).then(
+      (result) => follow(result, progress) ?? SUCCESS,
+      outcomeOfError,
+    );
+  }
+  const reader = readerOf(value);
+  if (reader) return drain(reader, progress).then(() => SUCCESS, outcomeOfError);
+  // A response may have fields named `code` and `details`; a grpc-js status also has metadata.
+  const isStatus =
+    typeof (value as { metadata?: { get?: unknown } } | undefined)?.metadata?.get === "function" &&
+    statusOfError(value);
+  return isError(value) || isStatus ? outcomeOfError(value) : undefined;
+}
+
+function start(received: unknown, progress: Progress): ReturnType<typeof follow> {
+  if (typeof received !== "function") return follow(received, progress);
+  let call: unknown;
+  try {
+    call = received();
+  } catch (error) {
+    return outcomeOfError(error);
+  }
+  const outcome = follow(call, progress);
+  if (outcome) return outcome;
+  throw badArgument("What the function given to expect() returns", "the call that it starts", call);
+}
+
+/** Finds how `received` ended and lets `decide` judge it: at once if it has ended, else when it does. */
+export function judgeStatus(
+  context: MatcherContext,
+  judge: Judge,
+  received: unknown,
+  expected: string,
+  decide: (status: Status) => Verdict,
+): Verdict | Promise<Verdict> {
+  const progress = { count: 0, stopped: false };
+  const unwrapped =
+    context.promise === "resolves"
+      ? SUCCESS
+      : context.promise === "rejects"
+        ? outcomeOfError(received)
+        : undefined;
+  const outcome = start(received, progress) ?? unwrapped;
+  if (!outcome) {
+    const wanted =
+      "a call's promise (do not await it first), a function that starts a call, a stream, an error or a logged call";
+    throw badArgument("The value given to expect()", wanted, received);
+  }
+  const conclude = (ended: Outcome): Verdict =>
+    ended.status ? decide(ended.status) : notAStatus(judge, expected, ended.error);
+  if (!isThenable(outcome)) return conclude(outcome);
+
+  const limitMs = patience(undefined);
+  return within(limitMs, outcome).then((ended) => {
+    if (ended !== TIMED_OUT) return conclude(ended);
+    progress.stopped = true;
+    const messages = progress.count > 0 ? ` and ${plural(progress.count, "message")}` : "";
+    return judge.undecided(() => [
+      `Expected: ${judge.not}${expected}`,
+      `Received: no status. The call was still open after ${Math.round(limitMs)} ms${messages}.`,
+    ]);
+  });
+}

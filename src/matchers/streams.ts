@@ -1,0 +1,30 @@
+import { now, turns } from "../lifecycle/real-clock.js";
+import { isGrpcJsCall, readGrpcJsCall } from "../rpc/grpc-js/call-reader.js";
+import { isAsyncIterable } from "../rpc/iterables.js";
+import { asOpenStream } from "../rpc/open-stream.js";
+
+/** Reads any kind of stream. An open stream is read from its start, and keeps its messages. */
+export function readerOf(value: unknown): AsyncIterator<unknown> | undefined {
+  const open = asOpenStream(value);
+  if (open) {
+    let index = 0;
+    return { next: () => open.messageAt(index++) };
+  }
+  if (isGrpcJsCall(value)) return readGrpcJsCall(value);
+  return isAsyncIterable(value) ? value[Symbol.asyncIterator]() : undefined;
+}
+
+/** Reads and counts until the end, or until `stopped`. */
+export async function drain(
+  reader: AsyncIterator<unknown>,
+  progress: { count: number; stopped: boolean },
+): Promise<void> {
+  let lastTurn = now();
+  while (!progress.stopped && !(await reader.next()).done) {
+    // An endless generator never yields to the timer that would stop us.
+    if (++progress.count % 64 === 0 && now() - lastTurn > 5) {
+      await turns(1);
+      lastTurn = now();
+    }
+  }
+}

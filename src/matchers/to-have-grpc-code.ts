@@ -1,0 +1,34 @@
+import { badArgument } from "../lifecycle/options.js";
+import { describeStatus, parseCode } from "../messages/status-codes.js";
+import { isRegExp } from "../messages/values.js";
+import { judgeStatus } from "./outcome.js";
+import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+
+export function toHaveGrpcCode(
+  this: MatcherContext,
+  received: unknown,
+  code: unknown,
+  message?: unknown,
+): Verdict | Promise<Verdict> {
+  const wanted = parseCode(code);
+  if (message !== undefined && typeof message !== "string" && !isRegExp(message)) {
+    throw badArgument("The message of toHaveGrpcCode()", "a string or a RegExp", message);
+  }
+  const judge = new Judge(this, "toHaveGrpcCode");
+  const wording =
+    typeof message === "string"
+      ? ` with a message that holds ${JSON.stringify(message)}`
+      : ` with a message that matches ${message}`;
+  const expected = describeStatus(wanted) + (message === undefined ? "" : wording);
+
+  return judgeStatus(this, judge, received, expected, (status) => {
+    const messageFits =
+      typeof message === "string"
+        ? status.message.includes(message)
+        : !message || status.message.search(message) >= 0;
+    return judge.onStatus(status.code === wanted && messageFits, status, () => [
+      `Expected: ${judge.not}${expected}`,
+      `Received: ${describeStatus(status.code, status.message)}`,
+    ]);
+  });
+}

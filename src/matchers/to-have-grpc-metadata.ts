@@ -1,0 +1,48 @@
+import {
+  checkMetadataPattern,
+  compareMetadata,
+  isMetadata,
+  type LoggedMetadata,
+  loggedMetadata,
+  printMetadata,
+} from "../messages/metadata.js";
+import { printDifferences } from "../messages/print.js";
+import { describeStatus } from "../messages/status-codes.js";
+import { judgeStatus } from "./outcome.js";
+import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+
+export function toHaveGrpcMetadata(
+  this: MatcherContext,
+  received: unknown,
+  entries: unknown,
+): Verdict | Promise<Verdict> {
+  const pattern = checkMetadataPattern("The argument of toHaveGrpcMetadata()", entries);
+  if (Object.keys(pattern).length === 0)
+    throw new TypeError("toHaveGrpcMetadata() with no entries could never fail.");
+  const judge = new Judge(this, "toHaveGrpcMetadata");
+  const expected = `the metadata ${Object.keys(pattern).join(", ")}`;
+
+  const decide = (sources: LoggedMetadata[], from = ""): [pass: boolean, lines: () => string[]] => {
+    const differences = compareMetadata(pattern, ...sources);
+    const lines = (): string[] => [
+      `Expected: ${judge.not}${expected}`,
+      `Received: ${from}${sources.map(printMetadata).filter(Boolean).join(", ") || "no metadata"}`,
+      ...(differences.length > 0 ? ["", printDifferences(differences)] : []),
+    ];
+    return [differences.length === 0, lines];
+  };
+
+  if (isMetadata(received)) return judge.verdict(...decide([loggedMetadata(received)]));
+  return judgeStatus(this, judge, received, expected, (status) => {
+    const ended = describeStatus(status.code, status.message);
+    if (status.metadata) {
+      const [pass, lines] = decide(status.metadata, `${ended} with `);
+      return judge.onStatus(pass, status, lines);
+    }
+    return judge.undecided(() => [
+      `Expected: ${judge.not}${expected}`,
+      `Received: a call that ended with ${ended}, whose result holds no metadata.`,
+      "Give the matcher the logged call (server.calls[0]), or what onHeader or onTrailer got.",
+    ]);
+  });
+}

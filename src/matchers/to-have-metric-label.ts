@@ -1,0 +1,33 @@
+import { badArgument, isRecord } from "../lifecycle/options.js";
+import { compare } from "../messages/compare.js";
+import { printValue } from "../messages/print.js";
+import { isAsymmetric, isRegExp } from "../messages/values.js";
+import type { Series } from "../services/victoria-metrics.js";
+import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+
+const MOST_SHOWN = 10;
+
+export function toHaveMetricLabel(
+  this: MatcherContext,
+  received: unknown,
+  name: unknown,
+  value: unknown,
+): Verdict {
+  if (!Array.isArray(received) || !received.every((series) => isRecord(series?.labels))) {
+    throw badArgument("The value given to expect()", "the awaited result of query()", received);
+  }
+  if (typeof name !== "string") throw badArgument("The label's name", "a string", name);
+  if (typeof value !== "string" && !isRegExp(value) && !isAsymmetric(value))
+    throw badArgument("The label's value", "a string or a RegExp", value);
+  const all = received as Series[];
+  const judge = new Judge(this, "toHaveMetricLabel");
+  const pass = all.some(
+    ({ labels }) => compare({ [name]: value }, labels, { json: true }).length === 0,
+  );
+  return judge.verdict(pass, () => [
+    `Expected: ${judge.not}a series with ${name}=${printValue(value)}`,
+    `Received: ${all.length} series`,
+    ...all.slice(0, MOST_SHOWN).map((series) => `  ${printValue(series.labels)} ${series.value}`),
+    all.length === 0 && "\nSamples show only after flush().",
+  ]);
+}

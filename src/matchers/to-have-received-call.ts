@@ -1,0 +1,111 @@
+import { badArgument, checkCount, checkOptions } from "../lifecycle/options.js";
+import {
+  checkMetadataPattern,
+  compareMetadata,
+  type MetadataPattern,
+  printMetadata,
+} from "../messages/metadata.js";
+import { plural, printBriefly, printDifferences } from "../messages/print.js";
+import { CALL_LOG, type CallLog, type CallRecord } from "../stubs/call-log.js";
+import { printPattern } from "../stubs/pattern.js";
+import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+
+export interface ReceivedCallOptions {
+  /** Exactly this many. Default: at least one. */
+  times?: number;
+  /** Request headers that the call must have. */
+  metadata?: MetadataPattern;
+}
+
+const MOST_SHOWN = 10;
+
+function listCalls(records: readonly CallRecord[]): string[] {
+  if (records.length === 0) return ["", "The server got no calls."];
+  const lines = records.slice(-MOST_SHOWN).map((record) => {
+    const { title, requests } = record.summary();
+    return `  ${[title, ...requests.slice(0, 3).map(printBriefly)].join(" ")}${requests.length > 3 ? " …" : ""}`;
+  });
+  return [
+    "",
+    records.length > MOST_SHOWN
+      ? `The last ${MOST_SHOWN} of its ${records.length} calls:`
+      : "Its calls:",
+    ...lines,
+  ];
+}
+
+export function toHaveReceivedCall(
+  this: MatcherContext,
+  received: unknown,
+  name: unknown,
+  pattern?: unknown,
+  options: ReceivedCallOptions = {},
+): Verdict {
+  const log = (received as { [CALL_LOG]?: CallLog<unknown> } | undefined)?.[CALL_LOG];
+  if (!log)
+    throw badArgument("The value given to expect()", "a server or mock of rpc or http", received);
+  if (typeof name !== "string")
+    throw badArgument(
+      "The first argument of toHaveReceivedCall()",
+      "a method's name or a route",
+      name,
+    );
+  checkOptions("toHaveReceivedCall()", options, ["times", "metadata"]);
+  const times = options.times === undefined ? undefined : checkCount("times", options.times, 0);
+  const metadata =
+    options.metadata === undefined ? undefined : checkMetadataPattern("metadata", options.metadata);
+  const query = log.query(name, pattern);
+
+  const candidates = log.records
+    .filter((record) => query.covers(record.name))
+    .map((record) => {
+      const inMetadata = metadata ? compareMetadata(metadata, record.summary().metadata) : [];
+      const differences = [...query.differences(record.entry), ...inMetadata];
+      // What was dropped might have matched; and an array speaks of all requests, so also of those.
+      const unsure =
+        query.looksInside &&
+        inMetadata.length === 0 &&
+        !record.isWhole &&
+        (differences.length > 0 || Array.isArray(pattern));
+      return { differences, unsure };
+    });
+  let matches = candidates.filter(
+    ({ differences, unsure }) => differences.length === 0 && !unsure,
+  ).length;
+  let unknown = candidates.filter(({ unsure }) => unsure).length;
+  for (const [dropped, count] of log.dropped) {
+    if (dropped !== "" && !query.covers(dropped)) continue;
+    if (dropped === "" || query.looksInside || metadata) unknown += count;
+    else matches += count;
+  }
+
+  const judge = new Judge(this, "toHaveReceivedCall");
+  const wanted = `${times === undefined ? "a call" : plural(times, "call")} of ${printPattern(name, pattern)}`;
+  const [nearest] = candidates
+    .map((each) => each.differences)
+    .filter((each) => each.length > 0)
+    .toSorted((a, b) => a.length - b.length);
+  const head = (): string[] => [
+    `Expected: ${judge.not}${wanted}${metadata ? ` with ${printMetadata(metadata)}` : ""}`,
+    `Received: ${plural(matches, "such call")}`,
+  ];
+  const settled = times === undefined ? matches > 0 : matches > times || matches + unknown < times;
+  if (unknown > 0 && !settled) {
+    const { maxCalls, maxMessages, maxBytes } = log.limits;
+    const limits = `${maxCalls} calls, ${maxMessages} messages and ${maxBytes} bytes`;
+    return judge.undecided(() => [
+      ...head(),
+      "",
+      `Cannot tell: the log dropped all or part of ${plural(unknown, "call")} that might match.`,
+      `It keeps ${limits}. Raise that with the server's option log: { maxCalls, maxMessages, maxBytes }.`,
+    ]);
+  }
+  const lines = (): string[] => [
+    ...head(),
+    ...(nearest && matches < (times ?? 1)
+      ? ["", "The nearest call differs (- expected, + received):", printDifferences(nearest)]
+      : []),
+    ...listCalls(log.records),
+  ];
+  return judge.verdict(times === undefined ? matches > 0 : matches === times, lines);
+}

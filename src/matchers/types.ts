@@ -1,0 +1,39 @@
+import type { DescMessage, MessageShape } from "@bufbuild/protobuf";
+import type { MetadataPattern } from "../messages/metadata.js";
+import type { GrpcCode } from "../messages/status-codes.js";
+import type { AsymmetricMatcher } from "../messages/values.js";
+import type { PartialMessage } from "../stubs/pattern.js";
+import type { ReceivedCallOptions } from "./to-have-received-call.js";
+import type { ReceiveStreamOptions } from "./to-receive-stream.js";
+
+/**
+ * The matchers, as `expect(…)` has them. `R` is what the runner's own matchers return.
+ * One that takes a call is synchronous if the call has ended, and must be awaited otherwise.
+ */
+export interface GrpcMatchers<R = void> {
+  /** The call ended with this code, and its message holds the string or matches the RegExp. */
+  toHaveGrpcCode(code: GrpcCode, message?: string | RegExp): Promise<void>;
+  /** Exactly these partial messages came, in order, and then OK. */
+  toReceiveStream(messages: readonly unknown[], options?: ReceiveStreamOptions): Promise<void>;
+  /** These response headers or trailers are there. `-bin` values compare as bytes. */
+  toHaveGrpcMetadata(entries: MetadataPattern): Promise<void>;
+  /** The status carries a detail of this type, with these fields. */
+  toHaveGrpcDetail<Schema extends DescMessage>(
+    schema: Schema,
+    partial?: PartialMessage<MessageShape<Schema>> | AsymmetricMatcher,
+  ): Promise<void>;
+  /** The named fields of the message match. */
+  toMatchProto(partial: object): R;
+  /** All fields of the message match. */
+  toEqualProto(message: object): R;
+  /** Such a call is in the log of the server or mock. */
+  toHaveReceivedCall(
+    name: string,
+    pattern?: ((request: any) => boolean) | object | string,
+    options?: ReceivedCallOptions,
+  ): R;
+  /** The finished process exited with this code. */
+  toHaveExitCode(code: number): R;
+  /** Some series of the PromQL result has this label. */
+  toHaveMetricLabel(name: string, value: string | RegExp | AsymmetricMatcher): R;
+}

@@ -1,0 +1,65 @@
+import { isError, userFrames } from "../lifecycle/call-site.js";
+import { printValue } from "../messages/print.js";
+import type { Status } from "../rpc/status.js";
+
+/** What runners give a matcher as `this`. */
+export interface MatcherContext {
+  isNot?: boolean;
+  /** `"resolves"` or `"rejects"`, if the runner has already unwrapped a promise. */
+  promise?: string;
+}
+
+/** What a matcher gives back to `expect.extend`. It holds only text, which survives any worker. */
+export interface Verdict {
+  pass: boolean;
+  message(): string;
+  /** The error behind the failure. */
+  cause?: unknown;
+}
+
+type Lines = (string | false | undefined)[];
+
+/** Words one matcher's verdicts: first the assertion, then "expected, received, what to do". */
+export class Judge {
+  /** "not " under `.not`. */
+  readonly not: string;
+  private readonly heading: string;
+
+  constructor(
+    private readonly context: MatcherContext,
+    name: string,
+  ) {
+    this.not = context.isNot ? "not " : "";
+    this.heading = `expect(received).${context.isNot ? "not." : ""}${name}()`;
+  }
+
+  verdict(pass: boolean, lines: () => Lines, cause?: unknown): Verdict {
+    const message = (): string =>
+      [this.heading, "", ...lines().filter((line) => typeof line === "string")].join("\n");
+    return { pass, message, cause };
+  }
+
+  /** Neither the matcher nor its `.not` has been shown to hold, so both fail. */
+  undecided(lines: () => Lines, cause?: unknown): Verdict {
+    return this.verdict(this.context.isNot ?? false, lines, cause);
+  }
+
+  /** A verdict on a call's status. A failure also shows what the handler really threw. */
+  onStatus(pass: boolean, status: Status, lines: () => Lines): Verdict {
+    const crash = pass === (this.context.isNot ?? false) ? status.crash() : undefined;
+    const told = (): Lines =>
+      crash ? ["", `The handler of ${crash.method} threw ${printError(crash.thrown)}`] : [];
+    return this.verdict(pass, () => [...lines(), ...told()], crash?.thrown);
+  }
+}
+
+/** An error with the place that threw it. */
+export function printError(error: unknown): string {
+  if (!isError(error)) return printValue(error);
+  return [
+    `${error.name}: ${error.message}`,
+    ...userFrames(error)
+      .slice(0, 1)
+      .map((frame) => `  (thrown ${frame.trim()})`),
+  ].join("\n");
+}

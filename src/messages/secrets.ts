@@ -1,0 +1,11 @@
+export const MASK = "***";
+
+const SECRET_HEADER =
+  /authorization|cookie|token|secret|passw|credential|session|signature|jwt|api-?key|(?:^|-)(?:auth|key)(?:-|$)/i;
+// Narrower than for headers: `pageToken` and `key` are everyday fields.
+const SECRET_FIELD =
+  /^(?:authorization|cookie|token|jwt)$|passw(?:or)?d|secret|credential|(?:api|private)_?key|(?:access|refresh|auth|id|session|bearer)_?token/i;
+
+export const isSecretHeader = (name: string): boolean =>
+  SECRET_HEADER.test(name.replaceAll("_", "-"));
+export const isSecretField = (name: string): boolean => SECRET_FIELD.test(name);

@@ -1,0 +1,83 @@
+import { types } from "node:util";
+
+export type Fields = Record<string, unknown>;
+
+// By brand and not by `instanceof`, which fails across Jest's and jsdom's realms.
+export const isBytes = (value: unknown): value is Uint8Array => types.isUint8Array(value);
+export const isDate = (value: unknown): value is Date => types.isDate(value);
+export const isRegExp = (value: unknown): value is RegExp => types.isRegExp(value);
+export const isMap = (value: unknown): value is Map<unknown, unknown> => types.isMap(value);
+
+export interface AsymmetricMatcher {
+  asymmetricMatch(other: unknown): boolean;
+}
+
+export function isAsymmetric(value: unknown): value is AsymmetricMatcher {
+  return typeof (value as AsymmetricMatcher | undefined)?.asymmetricMatch === "function";
+}
+
+/** A 64-bit integer of the `long` package. */
+export function isLong(value: unknown): value is { low: number; high: number; unsigned: boolean } {
+  const long = value as Fields | undefined;
+  return (
+    typeof long?.low === "number" &&
+    typeof long.high === "number" &&
+    typeof long.unsigned === "boolean"
+  );
+}
+
+export function toBigInt(value: unknown): bigint | undefined {
+  if (typeof value === "bigint") return value;
+  if (typeof value === "number") return Number.isInteger(value) ? BigInt(value) : undefined;
+  if (typeof value === "string")
+    return /^(?:0|-?[1-9]\d{0,19})$/.test(value) ? BigInt(value) : undefined;
+  if (!isLong(value)) return undefined;
+  const bits = (BigInt(value.high >>> 0) << 32n) | BigInt(value.low >>> 0);
+  return value.unsigned ? bits : BigInt.asIntN(64, bits);
+}
+
+/** An object with fields: a message, a map or a JSON object. */
+export function hasFields(value: unknown): value is Fields {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return false;
+  return (
+    !isBytes(value) && !isDate(value) && !isLong(value) && !isRegExp(value) && !isAsymmetric(value)
+  );
+}
+
+export function typeNameOf(value: unknown): string | undefined {
+  const name = (value as Fields | undefined)?.$typeName;
+  return typeof name === "string" ? name : undefined;
+}
+
+/** Keys that libraries keep beside the fields. */
+export function isBookkeeping(key: string): boolean {
+  return key.startsWith("$") || key === "_unknownFields";
+}
+
+/** The chosen member of a oneof, in protobuf-es's or ts-proto's form. */
+export function chosenCase(
+  value: unknown,
+): { name: string | undefined; value: unknown } | undefined {
+  if (!hasFields(value)) return undefined;
+  if (typeof value.$case === "string") {
+    return { name: value.$case, value: "value" in value ? value.value : value[value.$case] };
+  }
+  const isOneof =
+    "case" in value && Object.keys(value).every((key) => key === "case" || key === "value");
+  return isOneof ? { name: value.case as string | undefined, value: value.value } : undefined;
+}
+
+/** Whether proto3 leaves this value off the wire. */
+export function isZero(value: unknown): boolean {
+  if (value === "" || value === 0 || value === false || value === 0n) return true;
+  if (Array.isArray(value) || isBytes(value)) return value.length === 0;
+  return isLong(value) && toBigInt(value) === 0n;
+}
+
+export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
+  return Buffer.compare(a, b) === 0;
+}
+
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}

@@ -1,0 +1,123 @@
+import { AsyncResource } from "node:async_hooks";
+import net from "node:net";
+import { type AnyFunction, patch, whileUsed } from "../lifecycle/patch.js";
+import { setImmediate } from "../lifecycle/real-clock.js";
+import { type Endpoint, ipsOf } from "./address.js";
+import { clientPort, holdsName, route, type SocketName } from "./address-book.js";
+import { type ConnectRequest, errno, replaceHandle } from "./node-internals.js";
+import { PipeEnd } from "./pipe.js";
+import { SocketHandle } from "./socket-handle.js";
+
+type ConnectOptions = Partial<net.TcpSocketConnectOpts & net.IpcSocketConnectOpts>;
+
+const mapped = (name: SocketName): SocketName =>
+  name.address.includes(":") ? name : { ...name, address: `::ffff:${name.address}` };
+
+/** A handle whose `connect` looks for a listener in the address book. */
+function dialingHandle(socket: net.Socket, endpoint: Endpoint): SocketHandle {
+  const handle = new SocketHandle(endpoint.path === undefined);
+  let from: Partial<SocketName> = {};
+
+  const bind = (address: string, port?: number): number => {
+    from = { address: address === "0.0.0.0" || address === "::" ? undefined : address, port };
+    return 0;
+  };
+  const connect = (request: ConnectRequest, ip: string): number => {
+    const target: Endpoint =
+      endpoint.path === undefined ? { host: ip, port: endpoint.port } : endpoint;
+    const finish = (status: number): void =>
+      request.oncomplete(status, handle.native, request, true, true);
+    const attempt = (): void => {
+      if (handle.closed) return;
+      const found = route(target);
+      const binding = found?.binding;
+      if (binding?.link.partitioned) {
+        return binding.link.park(AsyncResource.bind(() => void setImmediate(attempt)));
+      }
+      if (!binding?.accept)
+        return finish(errno(target.path === undefined ? "ECONNREFUSED" : "ENOENT"));
+
+      const { client, server } = PipeEnd.pair(binding.link, binding.bufferSize);
+      handle.attach(client);
+      setImmediate(finish, 0);
+      if (target.path !== undefined) return binding.accept(server);
+      const remote = { address: found!.ip!, port: target.port };
+      const loopback = remote.address.includes(":") ? "::1" : "127.0.0.1";
+      const local = { address: from.address ?? loopback, port: from.port || clientPort() };
+      handle.names = { local, remote };
+      // A dual-stack listener sees IPv4 addresses in their IPv6 form.
+      const seen = binding.ips[0] === "::" ? mapped : (name: SocketName) => name;
+      binding.accept(server, { local: seen(remote), remote: seen(local) });
+    };
+    setImmediate(attempt);
+    return 0;
+  };
+
+  Object.assign(handle.native, { connect, connect6: connect, bind, bind6: bind });
+  replaceHandle(socket, handle.native);
+  handle.adopt(socket);
+  return handle;
+}
+
+/** Prepares `socket` for a dial in memory, and gives the options for Node's own `connect`. */
+function prepare(
+  socket: net.Socket,
+  endpoint: Endpoint,
+  options: ConnectOptions,
+  ip?: string,
+): ConnectOptions {
+  dialingHandle(socket, endpoint);
+  if (endpoint.path !== undefined) return options;
+  const address = ip ?? ipsOf(endpoint.host)[0]!;
+  const lookup: net.LookupFunction = (_host, _options, done) =>
+    void setImmediate(() => done(null, address, net.isIP(address)));
+  return { ...options, lookup, autoSelectFamily: false };
+}
+
+/** Reads the forms that `socket.connect` takes. `net.connect` passes one array. */
+function readArguments(args: unknown[]): [ConnectOptions, AnyFunction | undefined] {
+  const list = Array.isArray(args[0]) ? (args[0] as unknown[]) : args;
+  const [first, second] = list;
+  const callback = list.find((item) => typeof item === "function") as AnyFunction | undefined;
+  if (typeof first === "object" && first !== null) return [first, callback];
+  if (typeof first === "string" && !(Number(first) >= 0)) return [{ path: first }, callback];
+  return [
+    { port: first as number, host: typeof second === "string" ? second : undefined },
+    callback,
+  ];
+}
+
+/** Sockets from `dial`, which already have their handle. */
+const prepared = new WeakSet<net.Socket>();
+
+/** Sends dials to the addresses that we hold into memory. Any other dial is not touched. */
+export const hookDials: () => () => void = whileUsed("dial-hook", () =>
+  patch(
+    net.Socket.prototype,
+    "connect",
+    (original) =>
+      function (this: net.Socket, ...args: unknown[]) {
+        if (prepared.delete(this)) return original.apply(this, args);
+        const [options, callback] = readArguments(args);
+        const host = String(options.host || "localhost")
+          .toLowerCase()
+          .replace(/\.$/, "");
+        const endpoint = options.path
+          ? { path: options.path }
+          : { host, port: Number(options.port) };
+        const family = options.family === 4 || options.family === 6 ? options.family : undefined;
+        const found = route(endpoint, family);
+        if (!found && !holdsName(host)) return original.apply(this, args);
+        return original.call(this, prepare(this, endpoint, options, found?.ip), callback);
+      },
+  ),
+);
+
+/** Dials in memory only: where nothing listens, the dial is refused. */
+export function dial(endpoint: Endpoint, options?: net.SocketConstructorOpts): net.Socket {
+  const socket = new net.Socket(options);
+  prepared.add(socket);
+  socket.connect(prepare(socket, endpoint, endpoint, route(endpoint)?.ip) as net.SocketConnectOpts);
+  prepared.delete(socket);
+  return socket;
+}

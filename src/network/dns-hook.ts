@@ -1,0 +1,48 @@
+import { lazyRequire } from "../lifecycle/lazy-require.js";
+import { type AnyFunction, patch, whileUsed } from "../lifecycle/patch.js";
+import { setImmediate } from "../lifecycle/real-clock.js";
+import { ipsOf } from "./address.js";
+import { holdsName } from "./address-book.js";
+
+const dns = lazyRequire<typeof import("node:dns")>("node:dns");
+
+const canonical = (host: unknown): string => String(host).toLowerCase().replace(/\.$/, "");
+const answerFor = (host: unknown): { address: string; family: 4 } => ({
+  address: ipsOf(canonical(host))[0]!,
+  family: 4,
+});
+
+/**
+ * Answers for the names that we hold. grpc-js resolves a name itself before it dials, and asks for
+ * a service config in a TXT record, even for `localhost`.
+ */
+export const hookDns: () => () => void = whileUsed("dns-hook", () => {
+  const undo = [
+    patch(dns(), "lookup", (original) => (host, ...rest) => {
+      const done = rest.at(-1) as AnyFunction;
+      if (!holdsName(canonical(host)) || typeof done !== "function") return original(host, ...rest);
+      const answer = answerFor(host);
+      if (rest[0]?.all) setImmediate(done, null, [answer]);
+      else setImmediate(done, null, answer.address, answer.family);
+      return {};
+    }),
+    patch(dns().promises, "lookup", (original) => (host, ...rest) => {
+      if (!holdsName(canonical(host))) return original(host, ...rest);
+      return Promise.resolve(rest[0]?.all ? [answerFor(host)] : answerFor(host));
+    }),
+    patch(
+      dns().promises,
+      "resolveTxt",
+      (original) =>
+        function (host) {
+          const name = canonical(host).replace(/^_grpc_config\./, "");
+          if (name !== "localhost" && !holdsName(name)) return original.call(this, host);
+          const error = new Error(`queryTxt ENODATA ${host}`);
+          return Promise.reject(
+            Object.assign(error, { code: "ENODATA", syscall: "queryTxt", hostname: host }),
+          );
+        },
+    ),
+  ];
+  return () => undo.forEach((step) => step());
+});

@@ -1,0 +1,43 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Http2ServerRequest, Http2ServerResponse } from "node:http2";
+import net from "node:net";
+import type { TlsOptions } from "node:tls";
+import { lazy, lazyRequire } from "../lifecycle/lazy-require.js";
+
+const http = lazyRequire<typeof import("node:http")>("node:http");
+const http2 = lazyRequire<typeof import("node:http2")>("node:http2");
+
+export type NodeRequest = IncomingMessage | Http2ServerRequest;
+export type NodeResponse = ServerResponse | Http2ServerResponse;
+
+/** The start of the HTTP/2 preface. No HTTP/1 method starts so. */
+const PREFACE = "PRI";
+
+/** A server that speaks HTTP/1.1 and HTTP/2 at one address, with TLS or without. */
+export function createHttpServer(
+  handler: (request: NodeRequest, response: NodeResponse) => void,
+  tls?: TlsOptions,
+): net.Server {
+  if (tls) return http2().createSecureServer({ ...tls, allowHTTP1: true }, handler);
+  const version1 = lazy(() => http().createServer(handler));
+  const version2 = lazy(() => http2().createServer(handler));
+
+  return net.createServer({ noDelay: true }, (socket) => {
+    let seen: Buffer = Buffer.alloc(0);
+    // A client that breaks off before it has said anything concerns no call.
+    const ignore = (): void => {};
+    const sniff = (chunk: Buffer): void => {
+      seen = seen.length === 0 ? chunk : Buffer.concat([seen, chunk]);
+      if (seen.length < PREFACE.length) return;
+      socket.off("data", sniff).pause().unshift(seen);
+      if (seen.toString("latin1", 0, PREFACE.length) === PREFACE) {
+        version2().emit("connection", socket);
+      } else {
+        socket.allowHalfOpen = true;
+        version1().emit("connection", socket);
+        socket.resume();
+      }
+    };
+    socket.on("error", ignore).on("data", sniff);
+  });
+}

@@ -1,0 +1,53 @@
+import type { PipeEnd } from "./pipe.js";
+
+/** Traffic at one address, as its server sees it. */
+export interface NetworkStats {
+  /** Connections accepted so far, open or not. */
+  connections: number;
+  bytesSent: number;
+  bytesReceived: number;
+}
+
+/** The path to one address: its faults, and the traffic that took it. */
+export class Link {
+  readonly stats: NetworkStats = { connections: 0, bytesSent: 0, bytesReceived: 0 };
+  readonly ends: Set<PipeEnd> = new Set();
+  partitioned = false;
+  latencyMs = 0;
+  /** A test has asked for faults or figures here, so no call may go round this link. */
+  watched = false;
+  /** A `direct` client goes round this link, so a fault would not touch it. */
+  bypassed = false;
+  private readonly inFlight = new Set<() => void>();
+  private readonly parkedDials: (() => void)[] = [];
+
+  /** Calls `arrive` after the latency. This is the test's clock, so that fake timers drive it. */
+  carry(arrive: () => void): void {
+    if (this.latencyMs === 0) return arrive();
+    const cancel = globalThis.clearTimeout;
+    const land = (): void => {
+      cancel(timer);
+      this.inFlight.delete(land);
+      arrive();
+    };
+    const timer = globalThis.setTimeout(land, this.latencyMs);
+    this.inFlight.add(land);
+  }
+
+  /** Holds a dial until the partition heals. */
+  park(dial: () => void): void {
+    this.parkedDials.push(dial);
+  }
+
+  reset(): void {
+    for (const end of this.ends) end.sever();
+  }
+
+  heal(): void {
+    this.partitioned = false;
+    this.latencyMs = 0;
+    for (const land of this.inFlight) land();
+    for (const end of this.ends) end.wake();
+    for (const dial of this.parkedDials.splice(0)) dial();
+  }
+}

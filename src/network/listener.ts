@@ -1,0 +1,147 @@
+import { once } from "node:events";
+import net from "node:net";
+import { checkCount } from "../lifecycle/options.js";
+import type { Scope } from "../lifecycle/scope.js";
+import { sharedState } from "../lifecycle/shared-state.js";
+import { type Endpoint, formatAddress, isNamed, parseAddress } from "./address.js";
+import { bind, type Binding, route, unbind, uniqueEndpoint, unusedPort } from "./address-book.js";
+import { Connections } from "./connections.js";
+import { hookDials } from "./dial.js";
+import { hookDns } from "./dns-hook.js";
+import type { Link } from "./link.js";
+import { errno, listenOn } from "./node-internals.js";
+import { serverHandle } from "./server-handle.js";
+
+export interface ListenOptions {
+  /** `host:port`. Default: one that is unique in this process. A second taker gets `EADDRINUSE`. */
+  address?: string;
+  /** Bytes that each direction of an in-memory connection buffers. Default 1 MiB. */
+  bufferSize?: number;
+}
+
+/** A server at an address, in memory or on loopback. */
+export interface Listener {
+  readonly address: string;
+  readonly url: string;
+  /** Unset on a real port. */
+  readonly link?: Link;
+  /** Refuses new connections and cuts the open ones. */
+  stop(): Promise<void>;
+  start(): Promise<void>;
+}
+
+const real = sharedState("real-listeners", () => ({
+  /** Servers that must get a port from the kernel, also under `network.intercept()`. */
+  servers: new WeakSet<net.Server>(),
+  periods: new Map<number, object>(),
+}));
+
+export const wantsRealPort = (server: net.Server): boolean => real.servers.has(server);
+
+export async function listenOnRealPort(
+  server: net.Server,
+  host: string,
+  port: number,
+): Promise<number> {
+  real.servers.add(server);
+  await once(server.listen(port, host), "listening");
+  return (server.address() as net.AddressInfo).port;
+}
+
+/** A token that is new each time that one of our servers starts to listen at `endpoint`. */
+export function listeningPeriod(endpoint: Endpoint): object | undefined {
+  const held = route(endpoint);
+  if (held || endpoint.path !== undefined) return held?.binding.accept;
+  return ["127.0.0.1", "localhost"].includes(endpoint.host)
+    ? real.periods.get(endpoint.port)
+    : undefined;
+}
+
+function hold(scope: Scope, { address, bufferSize }: ListenOptions, secure: boolean): Binding {
+  // Test certificates are made out to localhost.
+  const fallback = secure ? () => ({ host: "localhost", port: 0 }) : uniqueEndpoint;
+  let endpoint: Endpoint = address === undefined ? fallback() : parseAddress(address);
+  if (endpoint.path === undefined && endpoint.port === 0)
+    endpoint = { ...endpoint, port: unusedPort() };
+  const binding = bind(endpoint, { bufferSize });
+  if (!binding) {
+    const message = `listen EADDRINUSE: address already in use ${formatAddress(endpoint)}`;
+    throw Object.assign(new Error(message), {
+      code: "EADDRINUSE",
+      errno: errno("EADDRINUSE"),
+      syscall: "listen",
+    });
+  }
+  scope.defer(hookDials());
+  if (address !== undefined || secure) scope.defer(hookDns());
+  scope.defer(() => unbind(binding));
+  return binding;
+}
+
+function loopbackEndpoint(address = "127.0.0.1:0"): { host: string; port: number } {
+  const endpoint = parseAddress(address);
+  if (endpoint.path === undefined && !isNamed(endpoint.host)) return endpoint;
+  throw new Error(
+    `The address "${address}" exists only in memory, but the transport is "tcp". ` +
+      'Give this server transport: "memory", or an address such as "127.0.0.1:0".',
+  );
+}
+
+/** Starts `server`, and stops it when `scope` closes. */
+export async function listen(
+  scope: Scope,
+  server: net.Server,
+  options: ListenOptions & { tcp?: boolean; secure?: boolean },
+): Promise<Listener> {
+  const secure = options.secure ?? false;
+  if (options.bufferSize !== undefined) checkCount("bufferSize", options.bufferSize, 1);
+  const binding = options.tcp ? undefined : hold(scope, options, secure);
+  let endpoint: Endpoint = binding?.endpoint ?? loopbackEndpoint(options.address);
+  const connections = new Connections();
+
+  const up = async (): Promise<void> => {
+    if (server.listening) return;
+    if (binding) {
+      listenOn(server, serverHandle(binding));
+      await once(server, "listening");
+    } else if (endpoint.path === undefined) {
+      const host = endpoint.host === "localhost" ? "127.0.0.1" : endpoint.host;
+      endpoint = { host: endpoint.host, port: await listenOnRealPort(server, host, endpoint.port) };
+      real.periods.set(endpoint.port, {});
+    }
+  };
+  const down = async (): Promise<void> => {
+    if (server.listening) {
+      server.close();
+      if (!binding && endpoint.path === undefined) real.periods.delete(endpoint.port);
+    }
+    await connections.cut();
+  };
+  // One at a time, so that a start cannot slip past the closing of the scope.
+  let last: Promise<unknown> = Promise.resolve();
+  const inTurn = (step: () => Promise<void>): Promise<void> => {
+    const result = last.then(step);
+    last = result.catch(() => {});
+    return result;
+  };
+
+  server.prependListener("connection", connections.add);
+  scope.defer(async () => {
+    binding?.link.heal();
+    await inTurn(down);
+    server.off("connection", connections.add);
+  });
+  await inTurn(up);
+
+  const address = formatAddress(endpoint);
+  return {
+    address,
+    url: `${secure ? "https" : "http"}://${endpoint.path === undefined ? address : "localhost"}`,
+    link: binding?.link,
+    stop: () => inTurn(down),
+    start: async () => {
+      scope.assertOpen();
+      await inTurn(up);
+    },
+  };
+}

@@ -1,0 +1,121 @@
+import net from "node:net";
+import { blamingCaller } from "../lifecycle/call-site.js";
+import { lazyRequire } from "../lifecycle/lazy-require.js";
+import { badArgument, checkMilliseconds, checkOptions } from "../lifecycle/options.js";
+import { type Closable, Scope } from "../lifecycle/scope.js";
+import { parseAddress } from "./address.js";
+import { route } from "./address-book.js";
+import { dial } from "./dial.js";
+import { intercept } from "./intercept.js";
+import type { Link, NetworkStats } from "./link.js";
+import { listen, type ListenOptions } from "./listener.js";
+
+const tls = lazyRequire<typeof import("node:tls")>("node:tls");
+
+export interface DialOptions {
+  /** Keep writing after the server has ended its side, as with `net.connect`. */
+  allowHalfOpen?: boolean;
+}
+
+/** A Node server that listens in memory. */
+export interface NetworkServer extends Closable {
+  /** `host:port`. Any client in this process can dial it. */
+  readonly address: string;
+  readonly url: string;
+  dial(options?: DialOptions): net.Socket;
+}
+
+/** The in-memory network, and its faults. */
+export interface Network extends Closable {
+  /** Starts a `node:net`, `http`, `https`, `http2` or `tls` server in memory. */
+  serve(server: net.Server, options?: ListenOptions): Promise<NetworkServer>;
+  /** The client end of a connection, at once, as `net.connect` gives it. It never leaves memory. */
+  dial(address: string, options?: DialOptions): net.Socket;
+  /** Until this network closes, every `listen()` in this process binds in memory. */
+  intercept(): void;
+  /** Holds all bytes to and from `address`, and lets dials hang. */
+  partition(address: string): void;
+  /** Ends the partition and the latency at `address`. What was held arrives. */
+  heal(address: string): void;
+  /** Gives both ends of every open connection `ECONNRESET`. */
+  reset(address: string): void;
+  /** Delays bytes by `ms` in each direction, on the test's clock. */
+  latency(address: string, ms: number): void;
+  stats(address: string): NetworkStats;
+}
+
+/** `onServer` hears of each server, with the scope that it lives in. */
+export function openNetwork(onServer: (scope: Scope) => void): Network {
+  const scope = new Scope("network");
+  const faulted = new Set<Link>();
+  let intercepting = false;
+  scope.defer(() => faulted.forEach((link) => link.heal()));
+
+  const linkAt = (verb: string, address: string): Link => {
+    scope.assertOpen();
+    const link = route(parseAddress(address))?.binding.link;
+    const cannot = `network.${verb}() cannot work on ${address}`;
+    if (!link) {
+      throw new Error(
+        `${cannot}: no in-memory server has that address. ` +
+          'A server on the "tcp" transport cannot have faults; give it transport: "memory".',
+      );
+    }
+    if (link.bypassed) {
+      throw new Error(
+        `${cannot}: its "direct" clients use no network. Give it transport: "memory".`,
+      );
+    }
+    link.watched = true;
+    if (verb !== "stats") faulted.add(link);
+    return link;
+  };
+
+  const dialAddress = (address: string, options?: DialOptions): net.Socket => {
+    checkOptions("network.dial()", options, ["allowHalfOpen"]);
+    scope.assertOpen();
+    const socket = dial(parseAddress(address), options);
+    const forget = scope.defer(() => new Promise((done) => socket.once("close", done).destroy()));
+    return socket.once("close", forget);
+  };
+
+  return {
+    serve: (server, options) =>
+      blamingCaller(() =>
+        scope.build("server", async (own) => {
+          if (!(server instanceof net.Server)) {
+            throw badArgument("The server", "a node:net, http, https, http2 or tls server", server);
+          }
+          if (server.listening)
+            throw new Error("This server already listens. Leave out its listen().");
+          checkOptions("network.serve()", options, ["address", "bufferSize"]);
+          onServer(own);
+          const { address, url } = await listen(own, server, {
+            ...options,
+            secure: server instanceof tls().Server,
+          });
+          return {
+            address,
+            url,
+            dial: (how?: DialOptions) => dialAddress(address, how),
+            ...own.closable(),
+          };
+        }),
+      ),
+    dial: dialAddress,
+    intercept() {
+      scope.assertOpen();
+      if (intercepting) return;
+      onServer(scope);
+      intercept(scope, () => onServer(scope));
+      intercepting = true;
+    },
+    partition: (address) => void (linkAt("partition", address).partitioned = true),
+    heal: (address) => linkAt("heal", address).heal(),
+    reset: (address) => linkAt("reset", address).reset(),
+    latency: (address, ms) =>
+      void (linkAt("latency", address).latencyMs = checkMilliseconds("The latency", ms)),
+    stats: (address) => ({ ...linkAt("stats", address).stats }),
+    ...scope.closable(),
+  };
+}

@@ -1,0 +1,203 @@
+import { Queue } from "../lifecycle/queue.js";
+import { setImmediate } from "../lifecycle/real-clock.js";
+import type { Link } from "./link.js";
+
+export type PipeError = "EPIPE" | "ECONNRESET" | "ECANCELED";
+
+export interface PipeReader {
+  data(bytes: Buffer): void;
+  end(): void;
+  reset(): void;
+}
+
+interface Packet {
+  content: Buffer | "FIN" | "RST";
+  /** False while latency still holds it back. */
+  due: boolean;
+}
+
+interface Write {
+  /** What has not entered the peer's buffer yet. A shutdown is a write of "FIN". */
+  rest: Buffer | "FIN";
+  done(error?: PipeError): void;
+}
+
+/** The most that one read gives, as in libuv. */
+const READ_SIZE = 64 * 1024;
+
+/**
+ * One end of a full-duplex pipe that behaves as a TCP connection does on Linux.
+ *
+ * Invariants: `buffered` counts the bytes in `inbox` and never exceeds `capacity`; a write finishes
+ * only when all of it is in the peer's inbox; a reader is called only from a turn of the event loop
+ * of its own, never from inside a write, because Node's HTTP/2 aborts when it is re-entered.
+ */
+export class PipeEnd {
+  reader: PipeReader | undefined;
+  bytesWritten = 0;
+  closed = false;
+  private peer!: PipeEnd;
+  private inbox = new Queue<Packet>();
+  private buffered = 0;
+  private readonly writes = new Queue<Write>();
+  private reading = false;
+  private scheduled = false;
+  private sentFin = false;
+  private resetPacket: Packet | undefined;
+  /** The kernel reports a reset once; after that, reads end and writes get EPIPE. */
+  private resetUnreported = false;
+
+  private constructor(
+    private readonly link: Link,
+    private readonly capacity: number,
+    private readonly side: "client" | "server",
+  ) {}
+
+  static pair(link: Link, capacity: number): { client: PipeEnd; server: PipeEnd } {
+    const client = new PipeEnd(link, capacity, "client");
+    const server = new PipeEnd(link, capacity, "server");
+    client.peer = server;
+    server.peer = client;
+    link.ends.add(client).add(server);
+    return { client, server };
+  }
+
+  /** Takes over `bytes`. Calls `done` at once if they fit, and otherwise when the reader made room. */
+  write(bytes: Buffer, done: Write["done"]): void {
+    this.bytesWritten += bytes.length;
+    this.writes.push({ rest: bytes, done });
+    this.drainWrites();
+  }
+
+  /** Half-close: the peer reads to the end, and can still answer. */
+  shutdown(done: Write["done"]): void {
+    this.writes.push({ rest: "FIN", done });
+    this.drainWrites();
+  }
+
+  setReading(reading: boolean): void {
+    this.reading = reading;
+    if (reading) this.wake();
+  }
+
+  /** What the peer has not read yet stays readable. Closing over unread bytes resets the peer. */
+  close(abort = false): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.link.ends.delete(this);
+    if (abort || this.buffered > 0) this.peer.receiveReset();
+    else this.sendFin();
+    this.inbox = new Queue();
+    this.buffered = 0;
+    while (this.writes.length > 0) this.writes.shift()!.done("ECANCELED");
+    this.peer.wake();
+  }
+
+  /** The network resets the connection: what was on its way is lost. */
+  sever(): void {
+    this.inbox = new Queue();
+    this.buffered = 0;
+    this.resetPacket = { content: "RST", due: true };
+    this.resetUnreported = true;
+    this.inbox.push(this.resetPacket);
+    this.wake();
+  }
+
+  /** Looks, on a later turn, at what can move now. */
+  wake(): void {
+    if (this.scheduled || this.closed) return;
+    if (this.inbox.length === 0 && this.writes.length === 0) return;
+    this.scheduled = true;
+    setImmediate(() => {
+      this.scheduled = false;
+      if (this.closed) return;
+      this.deliver();
+      this.drainWrites();
+      this.peer.drainWrites();
+    });
+  }
+
+  private receive(content: Packet["content"]): Packet {
+    const packet = { content, due: false };
+    this.inbox.push(packet);
+    this.link.carry(() => {
+      packet.due = true;
+      this.wake();
+    });
+    return packet;
+  }
+
+  private receiveReset(): void {
+    if (this.closed || this.resetPacket) return;
+    this.resetUnreported = !this.peer.sentFin;
+    this.resetPacket = this.receive("RST");
+  }
+
+  private sendFin(): void {
+    if (!this.sentFin && !this.peer.closed && !this.peer.resetPacket) this.peer.receive("FIN");
+    this.sentFin = true;
+  }
+
+  private drainWrites(): void {
+    for (let write = this.writes.peek(); write; write = this.writes.peek()) {
+      let error: PipeError | undefined;
+      if (write.rest === "FIN") {
+        if (!this.resetPacket) this.sendFin();
+      } else if (this.resetPacket?.due && !this.link.partitioned) {
+        error = this.resetUnreported ? "ECONNRESET" : "EPIPE";
+        this.resetUnreported = false;
+      } else if (this.peer.closed) {
+        // The sender learns only from the answer that nobody is there.
+        this.receiveReset();
+      } else {
+        write.rest = this.peer.admit(write.rest);
+        if (write.rest.length > 0) return;
+      }
+      this.writes.shift()!.done(error);
+    }
+  }
+
+  /** Takes what fits, and gives back the rest. */
+  private admit(bytes: Buffer): Buffer {
+    const taken = Math.min(bytes.length, this.capacity - this.buffered);
+    if (taken > 0) {
+      this.buffered += taken;
+      if (this.side === "client") this.link.stats.bytesSent += taken;
+      this.receive(bytes.subarray(0, taken));
+    }
+    return bytes.subarray(taken);
+  }
+
+  private deliver(): void {
+    const first = this.inbox.peek();
+    if (!first?.due || !this.reading || !this.reader || this.link.partitioned) return;
+    if (typeof first.content !== "string") {
+      const bytes = this.takeBytes();
+      if (this.side === "server") this.link.stats.bytesReceived += bytes.length;
+      // libuv takes a short read on a socket that is already reset for the end of the stream.
+      if (this.inbox.peek()?.content === "RST" && this.resetPacket?.due)
+        this.resetUnreported = false;
+      this.wake();
+      return this.reader.data(bytes);
+    }
+    this.inbox = new Queue();
+    if (first.content === "FIN" || !this.resetUnreported) return this.reader.end();
+    this.resetUnreported = false;
+    this.reader.reset();
+  }
+
+  private takeBytes(): Buffer {
+    const parts: Buffer[] = [];
+    let size = 0;
+    for (let next = this.inbox.peek(); next?.due && size < READ_SIZE; next = this.inbox.peek()) {
+      if (typeof next.content === "string") break;
+      const part = next.content.subarray(0, READ_SIZE - size);
+      parts.push(part);
+      size += part.length;
+      if (part.length === next.content.length) this.inbox.shift();
+      else next.content = next.content.subarray(part.length);
+    }
+    this.buffered -= size;
+    return parts.length === 1 ? parts[0]! : Buffer.concat(parts, size);
+  }
+}

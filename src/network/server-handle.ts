@@ -1,0 +1,54 @@
+import { AsyncResource } from "node:async_hooks";
+import { clearInterval, LONGEST_TIMER_MS, setInterval } from "../lifecycle/real-clock.js";
+import type { Binding } from "./address-book.js";
+import { errno, onOwner, type ServerHandle } from "./node-internals.js";
+import { nameReader, SocketHandle } from "./socket-handle.js";
+
+const nothing = (): void => {};
+
+/** Plays the kernel's part for a `net.Server` that listens at `binding`. */
+export function serverHandle(binding: Binding, onClose: () => void = nothing): ServerHandle {
+  const { endpoint } = binding;
+  // A listening server keeps its process alive, unless it is unref'd.
+  const keepAlive = setInterval(nothing, LONGEST_TIMER_MS);
+  // Connections are born in the server's async context, never in the dialer's.
+  const context = new AsyncResource("grpc-testkit.listener");
+  const handle: ServerHandle = {
+    listen() {
+      binding.accept = (end, names) =>
+        context.runInAsyncScope(() => {
+          const accepted = new SocketHandle(names !== undefined);
+          accepted.names = names ?? {};
+          accepted.attach(end);
+          onOwner(accepted.native, (socket) => accepted.adopt(socket));
+          binding.link.stats.connections++;
+          handle.onconnection!(0, accepted.native);
+        });
+      return 0;
+    },
+    close() {
+      binding.accept = undefined;
+      clearInterval(keepAlive);
+      context.emitDestroy();
+      onClose();
+    },
+    ref: () => void keepAlive.ref(),
+    unref: () => void keepAlive.unref(),
+    fchmod: () => 0,
+  };
+  if (endpoint.path === undefined) {
+    handle.getsockname = nameReader(() => ({ address: binding.ips[0]!, port: endpoint.port }));
+  }
+  return handle;
+}
+
+/** A handle on which `listen()` fails, so that Node raises its usual error. */
+export function failingHandle(code: "EADDRINUSE" | "EADDRNOTAVAIL"): ServerHandle {
+  return {
+    listen: () => errno(code),
+    close: nothing,
+    ref: nothing,
+    unref: nothing,
+    fchmod: () => 0,
+  };
+}

@@ -1,0 +1,110 @@
+import type net from "node:net";
+import { setImmediate } from "../lifecycle/real-clock.js";
+import type { SocketName } from "./address-book.js";
+import {
+  createStreamHandle,
+  errno,
+  shortCutWrites,
+  type StreamHandle,
+  systemError,
+} from "./node-internals.js";
+import type { PipeEnd, PipeError } from "./pipe.js";
+
+export function nameReader(name: () => SocketName | undefined): (out: object) => number {
+  return (out) => {
+    const known = name();
+    if (!known) return errno("ENOTCONN");
+    const family = known.address.includes(":") ? "IPv6" : "IPv4";
+    Object.assign(out, { address: known.address, family, port: known.port });
+    return 0;
+  };
+}
+
+const accepted = (): number => 0;
+
+/** Plays the kernel's part for one `net.Socket`, over one end of a pipe. */
+export class SocketHandle {
+  readonly native: StreamHandle = createStreamHandle();
+  names: { local?: SocketName; remote?: SocketName } = {};
+  closed = false;
+  private end: PipeEnd | undefined;
+  private socket: net.Socket | undefined;
+  private reading = false;
+  private abortOnClose = false;
+
+  constructor(isTcp: boolean) {
+    const { native } = this;
+    native.isClosing = () => this.closed;
+    native.onreadstart = () => this.setReading(true);
+    native.onreadstop = () => this.setReading(false);
+    native.onwrite = (request, buffers) => {
+      // The buffers are the caller's, so `concat` copies them.
+      const done = this.later((status) => native.finishWrite(request, status));
+      if (this.end && !this.closed) this.end.write(Buffer.concat(buffers), done);
+      else done("ECANCELED");
+      return 0;
+    };
+    native.onshutdown = (request) => {
+      const done = this.later((status) => native.finishShutdown(request, status));
+      if (this.end && !this.closed) this.end.shutdown(done);
+      else done("ECANCELED");
+      return 0;
+    };
+    native.close = (done) => {
+      this.closed = true;
+      this.end?.close(this.abortOnClose);
+      if (done) setImmediate(done);
+    };
+    Object.assign(native, {
+      ref: accepted,
+      unref: accepted,
+      setNoDelay: accepted,
+      setKeepAlive: accepted,
+    });
+    Object.defineProperty(native, "bytesWritten", { get: () => this.end?.bytesWritten ?? 0 });
+    if (isTcp) {
+      Object.assign(native, {
+        getsockname: nameReader(() => this.names.local),
+        getpeername: nameReader(() => this.names.remote),
+      });
+    }
+  }
+
+  /** Joins the socket that owns this handle. */
+  adopt(socket: net.Socket): void {
+    this.socket = socket;
+    shortCutWrites(socket, this.native, (bytes, done) => {
+      this.end!.write(bytes, (code) => {
+        if (code === "ECANCELED") setImmediate(() => done(systemError("write", code)));
+        else done(code && systemError("write", code));
+      });
+    });
+    // Node's own insists on a kernel handle.
+    socket.resetAndDestroy = () => {
+      if (socket.connecting) return socket.once("connect", () => socket.resetAndDestroy());
+      this.abortOnClose = true;
+      return socket.destroy();
+    };
+  }
+
+  attach(end: PipeEnd): void {
+    this.end = end;
+    end.reader = {
+      data: (bytes) => this.native.readBuffer(bytes),
+      end: () => this.native.emitEOF(),
+      reset: () => this.socket?.destroy(systemError("read", "ECONNRESET")),
+    };
+    end.setReading(this.reading);
+  }
+
+  private setReading(reading: boolean): number {
+    this.reading = reading;
+    this.end?.setReading(reading);
+    return 0;
+  }
+
+  /** Native code must have returned from a request before it hears the result. */
+  private later(finish: (status: number) => void): (error?: PipeError) => void {
+    return (error) => void setImmediate(finish, error ? errno(error) : 0);
+  }
+}

@@ -1,0 +1,149 @@
+import type { Message } from "@bufbuild/protobuf";
+import type { Transport } from "@connectrpc/connect";
+import { badArgument, checkOptions } from "../../lifecycle/options.js";
+import { checkIsMessage } from "../../messages/check-fields.js";
+import { metadataPairs } from "../../messages/metadata.js";
+import { UNIMPLEMENTED } from "../../messages/status-codes.js";
+import { generate, isAsyncIterable, isIterable, mapIterable } from "../iterables.js";
+import { type RpcMethod, streamsRequests } from "../method.js";
+import { CANCEL } from "../open-stream.js";
+import type { CallOptions } from "../service-types.js";
+import { statusError } from "./errors.js";
+
+const CALL_OPTIONS = ["headers", "timeoutMs", "signal", "onHeader", "onTrailer", "contextValues"];
+
+/** Lets the owner of a client see each failed call, with the promise that the test holds. */
+export type OnFailure = (error: unknown, held?: Promise<unknown>) => void;
+
+const ignore = (): void => {};
+
+function watched<T>(work: Promise<T>, onFailure: OnFailure): Promise<T> {
+  const held: Promise<T> = work.catch((error: unknown) => {
+    onFailure(error, held);
+    throw error;
+  });
+  return held;
+}
+
+function requestsOf(method: RpcMethod, input: unknown): AsyncIterable<Message> {
+  const convert = (message: unknown): Message => {
+    checkIsMessage(`A request of ${method.name}`, message);
+    return method.request.toCarried(message);
+  };
+  if (!streamsRequests(method.kind)) return generate([convert(input)]);
+  if (!isIterable(input))
+    throw badArgument(`The requests of ${method.name}`, "an array or an async iterable", input);
+  return mapIterable(isAsyncIterable(input) ? input : generate(input), convert);
+}
+
+const headersOf = (options: CallOptions | undefined): [string, string][] | undefined =>
+  options?.headers && metadataPairs(options.headers);
+
+async function callUnary(
+  method: RpcMethod,
+  transport: Transport,
+  input: unknown,
+  options?: CallOptions,
+): Promise<unknown> {
+  checkIsMessage(`The request of ${method.name}`, input);
+  const message = method.request.toCarried(input);
+  const response = await transport.unary(
+    method.desc as never,
+    options?.signal,
+    options?.timeoutMs,
+    headersOf(options),
+    message as never,
+    options?.contextValues,
+  );
+  options?.onHeader?.(response.header);
+  options?.onTrailer?.(response.trailer);
+  return method.response.fromCarried(response.message);
+}
+
+/** Starts the call at once, as Connect does. Once it has failed, every read fails alike. */
+function callStream(
+  method: RpcMethod,
+  transport: Transport,
+  input: unknown,
+  options: CallOptions | undefined,
+  signal: AbortSignal | undefined,
+  onFailure: OnFailure,
+): AsyncIterable<unknown> {
+  const started = transport.stream(
+    method.desc as never,
+    signal,
+    options?.timeoutMs,
+    headersOf(options),
+    requestsOf(method, input) as never,
+    options?.contextValues,
+  );
+  let messages: AsyncIterator<Message> | undefined;
+  let failure: { error: unknown } | undefined;
+  let finish: (() => void) | undefined;
+  const ready = started.then((response) => {
+    options?.onHeader?.(response.header);
+    finish = () => options?.onTrailer?.(response.trailer);
+    return (messages = response.message[Symbol.asyncIterator]());
+  });
+  // The reader gets this error. Until there is one, it must not count as unhandled.
+  ready.catch(ignore);
+
+  const deliver = (step: IteratorResult<Message>): IteratorResult<unknown> => {
+    if (!step.done)
+      return method.opaque ? { done: false, value: method.response.fromCarried(step.value) } : step;
+    const last = finish;
+    finish = undefined;
+    last?.();
+    return step;
+  };
+  const next = (): Promise<IteratorResult<unknown>> => {
+    if (failure) return Promise.reject(failure.error);
+    const step = messages ? messages.next() : ready.then((iterator) => iterator.next());
+    const held: Promise<IteratorResult<unknown>> = step.then(deliver, (error: unknown) => {
+      failure ??= { error };
+      onFailure(error, held);
+      throw error;
+    });
+    return held;
+  };
+  return { [Symbol.asyncIterator]: () => ({ next }) };
+}
+
+async function onlyResponse(responses: AsyncIterable<unknown>): Promise<unknown> {
+  const all: unknown[] = [];
+  for await (const response of responses) {
+    if (all.push(response) > 1)
+      throw statusError(
+        UNIMPLEMENTED,
+        "protocol error: received extra messages for client streaming method",
+      );
+  }
+  if (all.length === 0)
+    throw statusError(UNIMPLEMENTED, "protocol error: missing response message");
+  return all[0];
+}
+
+/** One method of a client in Connect's shape. */
+export function clientMethod(
+  method: RpcMethod,
+  transport: () => Transport,
+  onFailure: OnFailure,
+): (input: unknown, options?: CallOptions) => unknown {
+  return (input, options) => {
+    checkOptions(`a call of ${method.name}`, options, CALL_OPTIONS);
+    if (method.kind === "unary")
+      return watched(callUnary(method, transport(), input, options), onFailure);
+    if (method.kind === "server_streaming")
+      return callStream(method, transport(), input, options, options?.signal, onFailure);
+
+    // `rpc.open` cancels through this, as it cannot reach the call's options.
+    const controller = new AbortController();
+    const outer = options?.signal;
+    if (outer?.aborted) controller.abort(outer.reason);
+    outer?.addEventListener("abort", () => controller.abort(outer.reason), { once: true });
+    const responses = callStream(method, transport(), input, options, controller.signal, onFailure);
+    const result =
+      method.kind === "bidi_streaming" ? responses : watched(onlyResponse(responses), onFailure);
+    return Object.defineProperty(result, CANCEL, { value: () => controller.abort() });
+  };
+}

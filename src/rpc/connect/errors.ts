@@ -1,0 +1,15 @@
+import type { ConnectError } from "@connectrpc/connect";
+import { INTERNAL } from "../../messages/status-codes.js";
+import { connect } from "./library.js";
+
+/** What a Connect server tells its caller of a thrown value. */
+export function masked(thrown: unknown): ConnectError {
+  const { ConnectError } = connect();
+  return thrown instanceof ConnectError
+    ? thrown
+    : new ConnectError("internal error", INTERNAL, undefined, undefined, thrown);
+}
+
+export function statusError(code: number, message: string): ConnectError {
+  return new (connect().ConnectError)(message, code);
+}

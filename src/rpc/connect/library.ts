@@ -1,0 +1,53 @@
+/**
+ * Loads Connect, and is the one place that names its protocol helpers. They are exported but not
+ * covered by its versioning; `direct` uses them so that it forms headers and errors as the wire does.
+ */
+import { createRequire } from "node:module";
+import { lazy, lazyRequire, requireHere } from "../../lifecycle/lazy-require.js";
+
+type Protocol = typeof import("@connectrpc/connect/protocol");
+type GrpcProtocol = typeof import("@connectrpc/connect/protocol-grpc");
+
+/** connect-node pins one version of Connect, so take the copy that it has. */
+const besideNode = lazy(() => createRequire(requireHere.resolve("@connectrpc/connect-node")));
+
+function helpers<Module, Name extends keyof Module & string>(
+  path: string,
+  names: Name[],
+): Pick<Module, Name> {
+  const module = besideNode()(path) as Module;
+  const missing = names.find((name) => typeof module[name] !== "function");
+  if (!missing)
+    return Object.fromEntries(names.map((name) => [name, module[name]])) as Pick<Module, Name>;
+  throw new Error(`grpc-testkit does not know this version of Connect: ${path} has no ${missing}.`);
+}
+
+const PROTOCOL = [
+  "createMethodSerializationLookup",
+  "invokeUnaryImplementation",
+  "runStreamingCall",
+  "runUnaryCall",
+  "transformInvokeImplementation",
+  "validateReadWriteMaxBytes",
+] as const;
+const GRPC_PROTOCOL = [
+  "codeFromHttpStatus",
+  "requestHeaderWithCompression",
+  "setTrailerStatus",
+  "validateTrailer",
+] as const;
+
+export const connectNode: () => typeof import("@connectrpc/connect-node") = lazyRequire(
+  "@connectrpc/connect-node",
+);
+export const connect: () => typeof import("@connectrpc/connect") = lazy(() =>
+  besideNode()("@connectrpc/connect"),
+);
+export const protocol: () => Pick<Protocol, (typeof PROTOCOL)[number]> = lazy(() =>
+  helpers<Protocol, (typeof PROTOCOL)[number]>("@connectrpc/connect/protocol", [...PROTOCOL]),
+);
+export const grpcProtocol: () => Pick<GrpcProtocol, (typeof GRPC_PROTOCOL)[number]> = lazy(() =>
+  helpers<GrpcProtocol, (typeof GRPC_PROTOCOL)[number]>("@connectrpc/connect/protocol-grpc", [
+    ...GRPC_PROTOCOL,
+  ]),
+);

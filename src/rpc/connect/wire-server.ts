@@ -1,0 +1,181 @@
+import type net from "node:net";
+import type { TlsOptions } from "node:tls";
+import type { DescMessage, Message } from "@bufbuild/protobuf";
+import type { ConnectRouter, Interceptor } from "@connectrpc/connect";
+import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
+import { lazy } from "../../lifecycle/lazy-require.js";
+import type { AnyFunction } from "../../lifecycle/patch.js";
+import { loggedMetadata } from "../../messages/metadata.js";
+import { protobuf } from "../../messages/schema-shape.js";
+import { OK, UNIMPLEMENTED } from "../../messages/status-codes.js";
+import {
+  createHttpServer,
+  type NodeRequest,
+  type NodeResponse,
+} from "../../network/http-server.js";
+import { mapIterable } from "../iterables.js";
+import { type Ledger, unknownMethod } from "../ledger.js";
+import { fullName } from "../method.js";
+import { Ownership } from "../ownership.js";
+import type { Messages } from "../recorder.js";
+import { masked, statusError } from "./errors.js";
+import { connectNode, grpcProtocol } from "./library.js";
+import {
+  interceptorsOf,
+  observedHandler,
+  type Route,
+  type Tracked,
+  trackedIn,
+  withTracked,
+} from "./routes.js";
+import { statusInBody, statusInTrailers } from "./wire-status.js";
+
+export type AdapterOptions = Omit<ConnectNodeAdapterOptions, "routes">;
+
+interface WireCall extends Tracked {
+  /** What left the outermost interceptor, if that was an error. */
+  failure?: { thrown: unknown };
+  ownership?: Ownership;
+}
+
+function snapshot(messages: Messages, schema: DescMessage, message: Message): void {
+  let bytes: Uint8Array | undefined;
+  try {
+    if (messages.wanted) bytes = protobuf().toBinary(schema, message);
+  } catch {
+    // It never reaches the wire: Connect fails on it next, and says why.
+    return;
+  }
+  messages.add(bytes?.length ?? 0, () => bytes);
+}
+
+export function strictOwnership(ledger: Ledger, { method }: Route): Ownership | undefined {
+  if (ledger.checks.ownership !== "strict") return undefined;
+  return new Ownership(ledger, fullName(method), "Response", (message) =>
+    protobuf().toBinary(method.desc.output, message),
+  );
+}
+
+/** The outermost interceptor: it sees the messages that the wire does. */
+function recording(route: Route, ledger: Ledger): Interceptor {
+  const { input, output } = route.method.desc;
+  return (next) => async (request) => {
+    const tracked = trackedIn(request.contextValues) as WireCall;
+    const { call } = tracked;
+    const ownership = (tracked.ownership = strictOwnership(ledger, route));
+    const failed = (thrown: unknown): void => {
+      tracked.failure ??= { thrown };
+      ledger.threw(call, thrown);
+    };
+    const received = (message: Message): Message => (
+      snapshot(call.requests, input, message),
+      message
+    );
+    const sent = (message: Message): Message => {
+      ownership?.sent(message, false);
+      snapshot(call.responses, output, message);
+      return message;
+    };
+    try {
+      if (route.method.opaque && request.header.get("content-type")?.includes("json")) {
+        throw statusError(UNIMPLEMENTED, "a mock of a grpc-js service speaks only binary protobuf");
+      }
+      if (!request.stream) received(request.message);
+      const response = await next(
+        request.stream ? { ...request, message: mapIterable(request.message, received) } : request,
+      );
+      if (response.stream)
+        return { ...response, message: mapIterable(response.message, sent, failed) };
+      sent(response.message);
+      return response;
+    } catch (error) {
+      failed(error);
+      throw error;
+    }
+  };
+}
+
+/** Takes the status from the response itself, since Connect can still fail a call after its handler. */
+function watchResponse(response: NodeResponse, tracked: WireCall): void {
+  const { call } = tracked;
+  let lastPiece: Uint8Array | undefined;
+  const before = (
+    name: "writeHead" | "write" | "addTrailers" | "end",
+    look: (...args: any[]) => void,
+  ): void => {
+    const original = response[name] as AnyFunction;
+    response[name] = (...args: unknown[]) => (look(...args), original.apply(response, args));
+  };
+  before("writeHead", (_status, headers) => (call.headers = headers));
+  before("write", (piece) => (lastPiece = piece));
+  before("addTrailers", (trailers) => (call.trailers = trailers));
+  before("end", () => {
+    let status = statusInTrailers((call.trailers ?? {}) as Record<string, unknown>);
+    if (!status) {
+      const error = tracked.failure && masked(tracked.failure.thrown);
+      const trailers = new Headers(tracked.context?.responseTrailer);
+      call.trailers =
+        error && !trailers.has("grpc-message")
+          ? grpcProtocol().setTrailerStatus(trailers, error)
+          : trailers;
+      status = statusInBody(response.statusCode, loggedMetadata(call.headers), lastPiece);
+      status ??= { code: error?.code ?? OK, message: error?.rawMessage ?? "" };
+    }
+    // After a cancellation, the handler may still finish before the response notices.
+    if ("stream" in response && (response.stream.destroyed || response.stream.closed))
+      call.abandoned();
+    call.end(status.code, status.message);
+    tracked.ownership?.ended();
+  });
+  response.once("close", () => {
+    call.abandoned();
+    tracked.ownership?.ended();
+  });
+}
+
+/** Connect's own Node adapter, answering gRPC, gRPC-Web and Connect, with every call logged. */
+export function connectServer(
+  routes: readonly Route[],
+  options: AdapterOptions,
+  tls: TlsOptions | undefined,
+  ledger: Ledger,
+  onUnknown?: (path: string) => void,
+): net.Server {
+  const prefix = options.requestPathPrefix ?? "";
+  const byPath = new Map(routes.map((route) => [`${prefix}/${fullName(route.method)}`, route]));
+  const calls = new WeakMap<object, WireCall>();
+
+  // One adapter for each route, made on first use: building all of a service's costs a start dearly.
+  const adapterFor = (
+    route: Route | undefined,
+  ): ((request: NodeRequest, response: NodeResponse) => void) =>
+    connectNode().connectNodeAdapter({
+      ...options,
+      ...route?.options,
+      interceptors: route && [recording(route, ledger), ...interceptorsOf(route)],
+      routes: (router: ConnectRouter) =>
+        route &&
+        router.rpc(
+          route.method.desc,
+          observedHandler(route, ledger, interceptorsOf(route).length > 0) as never,
+        ),
+      contextValues: (request) =>
+        withTracked(calls.get(request)!, options.contextValues?.(request)),
+    });
+  const adapters = new Map(
+    [...byPath.values()].map((route) => [route, lazy(() => adapterFor(route))]),
+  );
+  const fallback = lazy(() => adapterFor(undefined));
+
+  return createHttpServer((request, response) => {
+    const path = request.url!.split("?", 1)[0]!;
+    const route = byPath.get(path);
+    if (!route && (options.fallback || request.method !== "POST"))
+      return fallback()(request, response);
+    const tracked = { call: ledger.begin(route?.method ?? unknownMethod(path), request.headers) };
+    calls.set(request, tracked);
+    watchResponse(response, tracked);
+    if (!route) onUnknown?.(path);
+    (route ? adapters.get(route)! : fallback)()(request, response);
+  }, tls);
+}

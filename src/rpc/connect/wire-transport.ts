@@ -1,0 +1,40 @@
+import type { Agent } from "node:http";
+import type { ConnectionOptions } from "node:tls";
+import type { Transport } from "@connectrpc/connect";
+import type { GrpcTransportOptions, Http2SessionManager } from "@connectrpc/connect-node";
+import type { Scope } from "../../lifecycle/scope.js";
+import { connectNode } from "./library.js";
+
+export type ConnectOptions = Omit<
+  GrpcTransportOptions,
+  "baseUrl" | "sessionManager" | "nodeOptions" | "interceptors"
+>;
+
+export interface WireOptions extends ConnectOptions, Pick<GrpcTransportOptions, "interceptors"> {
+  protocol: "grpc" | "grpc-web" | "connect";
+}
+
+/** One HTTP/2 connection to `url`, opened on first use and closed with `scope`. */
+export function openSession(
+  scope: Scope,
+  url: string,
+  nodeOptions: ConnectionOptions & Partial<Agent> & { createConnection?: unknown },
+): Http2SessionManager {
+  const session = new (connectNode().Http2SessionManager)(url, {}, nodeOptions as never);
+  scope.defer(() => session.abort());
+  return session;
+}
+
+export function wireTransport(
+  baseUrl: string,
+  sessionManager: Http2SessionManager,
+  { protocol, ...options }: WireOptions,
+): Transport {
+  const { createGrpcTransport, createGrpcWebTransport, createConnectTransport } = connectNode();
+  const create = {
+    grpc: createGrpcTransport,
+    "grpc-web": createGrpcWebTransport,
+    connect: createConnectTransport,
+  };
+  return create[protocol]({ ...options, baseUrl, sessionManager, httpVersion: "2" } as never);
+}

@@ -1,0 +1,53 @@
+import type { EventEmitter } from "node:events";
+import type { Readable } from "node:stream";
+import { Bell } from "../../lifecycle/bell.js";
+import { OK } from "../../messages/status-codes.js";
+import { endedCalls, type GrpcJsStatus } from "./ended-calls.js";
+
+export type GrpcJsCall = EventEmitter & Partial<Readable> & { cancel(): void };
+
+export function isGrpcJsCall(value: unknown): value is GrpcJsCall {
+  const call = value as (GrpcJsCall & { getPeer?: unknown }) | undefined;
+  return (
+    typeof call?.cancel === "function" &&
+    typeof call.getPeer === "function" &&
+    typeof call.on === "function"
+  );
+}
+
+/**
+ * The messages of a grpc-js call, then its status as an error unless it is OK. The stream's own
+ * iterator would drop the messages that are still buffered when the error comes.
+ */
+export function readGrpcJsCall(call: GrpcJsCall): AsyncIterator<unknown> {
+  const changed = new Bell();
+  const ring = (): void => changed.ring();
+  // The status tells the same, and an error without a listener would crash the worker.
+  call.on("error", ring);
+  call.once("status", (status: GrpcJsStatus) => {
+    endedCalls.set(call, status);
+    ring();
+  });
+  const gotItsEnd = (call as { _readableState?: { ended: boolean } })._readableState?.ended;
+  if (gotItsEnd && !endedCalls.has(call)) {
+    throw new TypeError(
+      "This grpc-js stream has already ended, and its status is gone. Give it to the matcher " +
+        "before anything is awaited, or make its client with grpcClient().",
+    );
+  }
+
+  return {
+    async next() {
+      for (;;) {
+        const value: unknown = call.read?.() ?? undefined;
+        if (value !== undefined) return { done: false, value };
+        const status = endedCalls.get(call);
+        if (status?.code === OK) return { done: true, value: undefined };
+        if (status) throw Object.assign(new Error(status.details), status);
+        call.on("readable", ring);
+        await changed.wait();
+        call.off("readable", ring);
+      }
+    },
+  };
+}

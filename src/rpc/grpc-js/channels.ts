@@ -1,0 +1,59 @@
+import type { Scope } from "../../lifecycle/scope.js";
+import { sharedState } from "../../lifecycle/shared-state.js";
+import { type Endpoint, tryParseAddress } from "../../network/address.js";
+import { listeningPeriod } from "../../network/listener.js";
+import { type Channel, endBackOff, rest, watchChannels } from "./internals.js";
+import { loadedCopies } from "./library.js";
+import { RealTicks } from "./real-ticks.js";
+
+const state = sharedState("grpc-js-channels", () => ({
+  scopes: new Set<Scope>(),
+  /** The way to undo the patch of each copy, by its path. */
+  patched: new Map<string, () => void>(),
+  /** Channels that have reached one of our servers, and which of its lives they last saw. */
+  users: new Map<Channel, { endpoint: Endpoint; period: object }>(),
+  ticks: new RealTicks(),
+}));
+
+export const keepTicksReal: () => void = state.ticks.ensure;
+
+function onUse(channel: Channel): void {
+  keepTicksReal();
+  const known = state.users.get(channel);
+  const { scheme, path } = channel.target;
+  const endpoint =
+    known?.endpoint ??
+    tryParseAddress(scheme === "unix" ? `unix:${path}` : path) ??
+    tryParseAddress(`${path}:443`);
+  const period = endpoint && listeningPeriod(endpoint);
+  if (!period || period === known?.period) return;
+  state.users.set(channel, { endpoint, period });
+  endBackOff(channel);
+}
+
+/**
+ * While `scope` lives, the application's own grpc-js clients reach a server of ours as soon as it
+ * listens, whatever failed before, and work under fake timers. Afterwards they stop dialling it.
+ */
+export function assistGrpcJsClients(scope: Scope): void {
+  if (!state.scopes.has(scope)) {
+    scope.defer(() => release(scope));
+    state.scopes.add(scope);
+  }
+  for (const { path } of loadedCopies()) {
+    if (!state.patched.has(path)) state.patched.set(path, watchChannels(path, onUse));
+  }
+}
+
+function release(scope: Scope): void {
+  state.scopes.delete(scope);
+  for (const [channel, { endpoint }] of state.users) {
+    if (state.scopes.size > 0 && listeningPeriod(endpoint)) continue;
+    state.users.delete(channel);
+    rest(channel);
+  }
+  if (state.scopes.size > 0) return;
+  for (const undo of state.patched.values()) undo();
+  state.patched.clear();
+  state.ticks.restore();
+}

@@ -1,0 +1,32 @@
+import type * as GrpcJs from "@grpc/grpc-js";
+import { lazyOptional, requireHere } from "../../lifecycle/lazy-require.js";
+
+export type Grpc = typeof GrpcJs;
+
+const installed = lazyOptional<Grpc>("@grpc/grpc-js", "A grpc-js server or client");
+const ENTRY = /grpc-js[/\\]build[/\\]src[/\\]index\.js$/;
+
+/** Every copy of grpc-js that this process has loaded, with the path of its entry. It loads none. */
+export function loadedCopies(): { path: string; grpc: Grpc }[] {
+  const { cache } = requireHere;
+  return Object.keys(cache)
+    .filter((path) => path.endsWith("index.js") && ENTRY.test(path))
+    .map((path) => ({ path, grpc: cache[path]!.exports as Grpc }))
+    .filter(({ grpc }) => grpc.Server !== undefined);
+}
+
+const owners = new WeakMap<object, Grpc>();
+
+/** The copy that made a server or a client class. It accepts only its own credentials. */
+export function copyOwning(prototype: object): Grpc {
+  let grpc = owners.get(prototype);
+  if (!grpc) {
+    const instance: unknown = Object.create(prototype);
+    const owner = loadedCopies().find(
+      (copy) => instance instanceof copy.grpc.Server || instance instanceof copy.grpc.Client,
+    );
+    grpc = owner?.grpc ?? installed();
+    owners.set(prototype, grpc);
+  }
+  return grpc;
+}

@@ -1,0 +1,55 @@
+import { type AnyFunction, patch } from "../../lifecycle/patch.js";
+import { setImmediate } from "../../lifecycle/real-clock.js";
+
+interface FakeClock {
+  _nextTick?: AnyFunction;
+}
+
+/** Whether the code that called a fake timer function is grpc-js's. */
+function calledByGrpcJs(): boolean {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  Error.prepareStackTrace = (_error, frames) => frames;
+  Error.stackTraceLimit = 6;
+  const holder: { stack?: NodeJS.CallSite[] | string } = {};
+  Error.captureStackTrace(holder, calledByGrpcJs);
+  const { stack = [] } = holder;
+  Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  const files =
+    typeof stack === "string"
+      ? stack.split("\n").slice(1)
+      : stack.map((frame) => frame.getFileName() ?? "");
+  // Ours are the first two frames, and the fake function is the third.
+  return /[/\\]grpc-js[/\\]/.test(files[3] ?? "");
+}
+
+/**
+ * grpc-js hands work to itself through `setImmediate` and `nextTick`, so where a runner fakes these
+ * every call hangs. This lets grpc-js alone through to the real ones; its timeouts stay fake.
+ */
+export class RealTicks {
+  private readonly undo = new Map<FakeClock, (() => void)[]>();
+
+  /** Cheap enough to call before every use of grpc-js. */
+  readonly ensure = (): void => {
+    const clock =
+      (globalThis.setImmediate as { clock?: FakeClock })?.clock ??
+      (process.nextTick as { clock?: FakeClock }).clock;
+    if (!clock || this.undo.has(clock)) return;
+    const divert = (name: string, real: AnyFunction): (() => void) =>
+      patch(
+        clock,
+        name,
+        (fake) =>
+          function (...args) {
+            return calledByGrpcJs() ? real(...args) : fake.apply(this, args);
+          },
+      );
+    const nextTick = clock._nextTick ?? process.nextTick;
+    this.undo.set(clock, [divert("setImmediate", setImmediate), divert("nextTick", nextTick)]);
+  };
+
+  restore(): void {
+    for (const step of [...this.undo.values()].flat()) step();
+    this.undo.clear();
+  }
+}

@@ -1,0 +1,46 @@
+/**
+ * Maps a stream, and lets `onError` and `onEnd` watch it. Unlike a generator, it hands `return` and
+ * `throw` on at once, even while a `next` is pending: that is how Connect cancels a handler.
+ */
+export function mapIterable<In, Out>(
+  source: AsyncIterable<In>,
+  each: (item: In) => Out,
+  onError?: (error: unknown) => void,
+  onEnd?: () => void,
+): AsyncIterable<Out> {
+  const pass = (result: IteratorResult<In>): IteratorResult<Out> => {
+    if (!result.done) return { done: false, value: each(result.value) };
+    onEnd?.();
+    return result;
+  };
+  const fail = (error: unknown): never => {
+    onError?.(error);
+    throw error;
+  };
+  return {
+    [Symbol.asyncIterator]() {
+      const inner = source[Symbol.asyncIterator]();
+      const outer: AsyncIterator<Out> = { next: () => inner.next().then(pass, fail) };
+      if (inner.return) outer.return = (value) => inner.return!(value).then(pass, fail);
+      if (inner.throw) outer.throw = (error) => inner.throw!(error).then(pass, fail);
+      return outer;
+    },
+  };
+}
+
+export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return (
+    typeof (value as AsyncIterable<unknown> | undefined)?.[Symbol.asyncIterator] === "function"
+  );
+}
+
+export function isIterable(value: unknown): value is Iterable<unknown> | AsyncIterable<unknown> {
+  return (
+    isAsyncIterable(value) ||
+    (typeof value === "object" && value !== null && Symbol.iterator in value)
+  );
+}
+
+export async function* generate<T>(items: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T> {
+  yield* items;
+}

@@ -1,0 +1,75 @@
+import type { DescFile, DescMethod, Message } from "@bufbuild/protobuf";
+import { suggest } from "../lifecycle/nearest.js";
+import { badArgument } from "../lifecycle/options.js";
+import type { Shape } from "../messages/shape.js";
+import type { MethodKind } from "./service-types.js";
+
+/** Reads one direction's messages, as the user's own library would. */
+export interface Decoder {
+  shape(): Shape | undefined;
+  decode(bytes: Uint8Array): unknown;
+}
+
+/** Also turns the user's messages into what Connect carries, and back. */
+export interface Codec extends Decoder {
+  toCarried(message: unknown): Message;
+  fromCarried(carried: Message): unknown;
+}
+
+/** What the log needs to know of a method. */
+export interface LoggedMethod {
+  /** Such as `users.v1.UserService`. */
+  readonly service: string;
+  /** As in the `.proto` file. */
+  readonly name: string;
+  /** All names that users may call it by. */
+  readonly aliases: readonly string[];
+  readonly request: Decoder;
+  readonly response: Decoder;
+}
+
+/** A method of any kind of service. */
+export interface RpcMethod extends LoggedMethod {
+  readonly kind: MethodKind;
+  readonly request: Codec;
+  readonly response: Codec;
+  /** What Connect is given. */
+  readonly desc: DescMethod;
+  /** True for a grpc-js service, whose messages Connect carries without knowing their fields. */
+  readonly opaque: boolean;
+  /** The schema, for reflection. Unset where the generated code has none. */
+  file(): DescFile | undefined;
+}
+
+export const fullName = (method: Pick<LoggedMethod, "service" | "name">): string =>
+  `${method.service}/${method.name}`;
+export const lowerFirst = (name: string): string => name.charAt(0).toLowerCase() + name.slice(1);
+export const streamsRequests = (kind: MethodKind): boolean =>
+  kind === "client_streaming" || kind === "bidi_streaming";
+export const streamsResponses = (kind: MethodKind): boolean =>
+  kind === "server_streaming" || kind === "bidi_streaming";
+
+export function splitPath(path: string): { service: string; name: string } {
+  const slash = path.lastIndexOf("/");
+  return {
+    service: path.slice(0, Math.max(slash, 0)).replace(/^\//, ""),
+    name: path.slice(slash + 1),
+  };
+}
+
+/** Finds a method by `getUser`, `GetUser`, `UserService/GetUser` or `users.v1.UserService/GetUser`. */
+export function findMethod<M extends LoggedMethod>(methods: readonly M[], given: string): M {
+  if (typeof given !== "string") throw badArgument("The method's name", "a string", given);
+  const { service, name } = splitPath(given);
+  const found = methods.filter(
+    (m) => m.aliases.includes(name) && `.${m.service}`.endsWith(service && `.${service}`),
+  );
+  if (found.length === 1) return found[0]!;
+  if (found.length > 1) {
+    throw new TypeError(
+      `"${given}" is a method of several services. Write one of: ${found.map(fullName).join(", ")}.`,
+    );
+  }
+  const names = methods.map((method) => (service ? fullName(method) : lowerFirst(method.name)));
+  throw new TypeError(`There is no method "${given}". ${suggest(given, names)}`);
+}

@@ -1,0 +1,65 @@
+import { blamingCaller } from "../lifecycle/call-site.js";
+import { type Closable, Scope } from "../lifecycle/scope.js";
+import { mock } from "./mock/mock.js";
+import type { RpcMock } from "./mock/types.js";
+import { DrivenStream, type OpenStream } from "./open-stream.js";
+import { connectTo, type Remote, type RemoteOptions } from "./remote/remote.js";
+import {
+  type GrpcServer,
+  type Routes,
+  type RoutesOptions,
+  type RpcServer,
+  serve,
+  type ServerOptions,
+} from "./server.js";
+import type { Service } from "./service-types.js";
+
+type RequestOf<Call> = "~sends" extends keyof Call
+  ? NonNullable<Call["~sends"]> extends (message: infer Request) => void
+    ? Request
+    : any
+  : any;
+
+type Opened<Call> = 0 extends 1 & Call
+  ? OpenStream<any, any, any>
+  : Call extends AsyncIterable<infer Response>
+    ? OpenStream<RequestOf<Call>, Response, Response[]>
+    : OpenStream<RequestOf<Call>, Awaited<Call>, Awaited<Call>>;
+
+/** Runs, mocks and calls gRPC and Connect services. */
+export interface Rpc extends Closable {
+  /** Runs Connect routes as a real server. */
+  serve(routes: Routes, options?: RoutesOptions): Promise<RpcServer>;
+  /** Runs a grpc-js `Server` that is not bound yet. */
+  serve(server: GrpcServer | Routes, options?: ServerOptions): Promise<RpcServer>;
+  /** A server that answers from stubs. */
+  mock<const S extends Service | readonly Service[]>(
+    service: S,
+    options?: RoutesOptions,
+  ): Promise<RpcMock<S>>;
+  /** A server that already runs, at `host:port` or a URL. */
+  connect(address: string, options?: RemoteOptions): Remote;
+  /**
+   * Drives a client or bidirectional stream step by step:
+   * `rpc.open((requests) => client.chat(requests))`.
+   */
+  open<Call extends AsyncIterable<unknown> | PromiseLike<unknown>>(
+    start: (requests: AsyncIterable<never>, options: { signal: AbortSignal }) => Call,
+  ): Opened<Call>;
+}
+
+/** What the `rpc` fixture is. Close it when you are done. */
+export function createRpc(): Rpc {
+  const scope = new Scope("rpc");
+  return {
+    serve: (source: unknown, options?: RoutesOptions) =>
+      blamingCaller((site) => scope.build("server", (own) => serve(own, site, source, options))),
+    mock: (services, options) =>
+      blamingCaller((site) =>
+        scope.build("mock", (own) => mock(own, site, services, options)),
+      ) as never,
+    connect: (address, options) => connectTo(scope, address, options),
+    open: (start) => new DrivenStream(new Scope("stream", scope), start as never) as never,
+    ...scope.closable(),
+  };
+}

@@ -1,0 +1,158 @@
+// Structural on purpose: these types must load where grpc-js is not installed.
+import type { DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
+import type { CallOptions as ConnectCallOptions } from "@connectrpc/connect";
+import type { MetadataInit } from "../messages/metadata.js";
+
+export type MethodKind = "unary" | "server_streaming" | "client_streaming" | "bidi_streaming";
+
+export interface GrpcMethodDefinition {
+  path: string;
+  requestStream: boolean;
+  responseStream: boolean;
+  requestSerialize: (value: any) => Uint8Array;
+  requestDeserialize: (bytes: any) => any;
+  responseSerialize: (value: any) => Uint8Array;
+  responseDeserialize: (bytes: any) => any;
+  originalName?: string;
+}
+
+/** A client class from proto-loader, ts-proto or static code generation. */
+export type GrpcClientConstructor = new (
+  address: string,
+  credentials: any,
+  options?: any,
+) => object;
+
+/** A protobuf-es service descriptor, a grpc-js client constructor or a grpc-js service definition. */
+export type Service = DescService | GrpcClientConstructor | object;
+
+/** The types of one method. `…Init` is what may be given for a message. */
+export interface MethodTypes<
+  Kind = MethodKind,
+  RequestInit = any,
+  Request = any,
+  ResponseInit = any,
+  Response = any,
+> {
+  kind: Kind;
+  requestInit: RequestInit;
+  request: Request;
+  responseInit: ResponseInit;
+  response: Response;
+}
+
+type Init<T> = T extends
+  Uint8Array | Date | { serializeBinary(): Uint8Array } | { toNumber(): number } | { $case: string }
+  ? T
+  : T extends readonly (infer Item)[]
+    ? readonly Init<Item>[]
+    : T extends object
+      ? { [Key in keyof T]?: Init<T[Key]> }
+      : T;
+
+type KindOfFlags<Definition> = Definition extends { requestStream: true; responseStream: true }
+  ? "bidi_streaming"
+  : Definition extends { requestStream: true; responseStream: false }
+    ? "client_streaming"
+    : Definition extends { requestStream: false; responseStream: true }
+      ? "server_streaming"
+      : Definition extends { requestStream: false; responseStream: false }
+        ? "unary"
+        : MethodKind;
+
+/** proto-loader's definitions type the flags as `boolean`; its clients' return types tell the kind. */
+type KindOfCall<Method, Otherwise> = Method extends (...args: any[]) => infer Call
+  ? 0 extends 1 & Call
+    ? Otherwise
+    : KindOfFlags<{
+        requestStream: "write" extends keyof Call ? true : false;
+        responseStream: "read" extends keyof Call ? true : false;
+      }>
+  : Otherwise;
+
+type MethodsOfDefinition<Definition, Instance = unknown> = {
+  [Key in keyof Definition & string as Key | Uncapitalize<Key>]: Definition[Key] extends {
+    requestSerialize(value: infer RequestInit): unknown;
+    requestDeserialize(bytes: any): infer Request;
+    responseSerialize(value: infer ResponseInit): unknown;
+    responseDeserialize(bytes: any): infer Response;
+  }
+    ? MethodTypes<
+        KindOfCall<
+          Key extends keyof Instance ? Instance[Key] : unknown,
+          KindOfFlags<Definition[Key]>
+        >,
+        Init<RequestInit>,
+        Request,
+        Init<ResponseInit>,
+        Response
+      >
+    : MethodTypes;
+};
+
+/** The methods of any kind of service, by the names that its client has. */
+export type MethodsOf<S> = 0 extends 1 & S
+  ? Untyped
+  : S extends DescService
+    ? {
+        [Key in keyof S["method"]]: MethodTypes<
+          S["method"][Key]["methodKind"],
+          MessageInitShape<S["method"][Key]["input"]>,
+          MessageShape<S["method"][Key]["input"]>,
+          MessageInitShape<S["method"][Key]["output"]>,
+          MessageShape<S["method"][Key]["output"]>
+        >;
+      }
+    : S extends GrpcClientConstructor
+      ? S extends { service: infer Definition }
+        ? string extends keyof Definition
+          ? Untyped
+          : MethodsOfDefinition<Definition, InstanceType<S>>
+        : Untyped
+      : string extends keyof S
+        ? Untyped
+        : MethodsOfDefinition<S>;
+
+type Untyped = Record<string, MethodTypes>;
+
+export interface CallOptions extends Omit<ConnectCallOptions, "headers"> {
+  /** Request metadata. A key that ends in `-bin` takes bytes. */
+  headers?: MetadataInit | ConnectCallOptions["headers"];
+}
+
+/** Exists in types only. It lets `rpc.open` infer what `send` takes. */
+export interface Sends<Request> {
+  readonly "~sends"?: (message: Request) => void;
+}
+
+type Requests<M extends MethodTypes> = AsyncIterable<M["requestInit"]> | Iterable<M["requestInit"]>;
+
+type ClientMethod<M extends MethodTypes> = MethodKind extends M["kind"]
+  ? (
+      input: M["requestInit"] | Requests<M>,
+      options?: CallOptions,
+    ) => Promise<M["response"]> & AsyncIterable<M["response"]>
+  : {
+      unary: (request: M["requestInit"], options?: CallOptions) => Promise<M["response"]>;
+      server_streaming: (
+        request: M["requestInit"],
+        options?: CallOptions,
+      ) => AsyncIterable<M["response"]>;
+      client_streaming: (
+        requests: Requests<M>,
+        options?: CallOptions,
+      ) => Promise<M["response"]> & Sends<M["requestInit"]>;
+      bidi_streaming: (
+        requests: Requests<M>,
+        options?: CallOptions,
+      ) => AsyncIterable<M["response"]> & Sends<M["requestInit"]>;
+    }[M["kind"]];
+
+/** A client in Connect's shape, for any kind of service. */
+export type Client<S> = string extends keyof MethodsOf<S>
+  ? any
+  : {
+      [Key in keyof MethodsOf<S>]: MethodsOf<S>[Key] extends MethodTypes
+        ? ClientMethod<MethodsOf<S>[Key]>
+        : never;
+    };

@@ -1,0 +1,46 @@
+import { type CallSite, callSite, pointAt } from "../lifecycle/call-site.js";
+import { isThenable } from "../lifecycle/must-await.js";
+import { type Matcher, matchers } from "../matchers/index.js";
+import type { MatcherContext, Verdict } from "../matchers/verdict.js";
+
+/** A runner makes its error when the verdict comes. By then the user's line is off the stack, and it drops `cause`. */
+function throwIfFailed(context: MatcherContext, verdict: Verdict, site: CallSite): Verdict {
+  if (verdict.pass !== (context.isNot ?? false)) return verdict;
+  const error = new Error(
+    verdict.message(),
+    verdict.cause === undefined ? undefined : { cause: verdict.cause },
+  );
+  error.name = "AssertionError";
+  throw pointAt(site, error);
+}
+
+/** Hands a waiting matcher's verdict to the runner. */
+export type Defer = (name: string, site: CallSite, verdict: Promise<Verdict>) => Promise<Verdict>;
+
+/** The matchers, with failures that point at the user's line under any runner. */
+export function adaptMatchers(
+  defer: Defer = (_name, _site, verdict) => verdict,
+): Record<string, Matcher> {
+  const adapt = (name: string, matcher: Matcher): Matcher =>
+    function (this: MatcherContext, received, ...args) {
+      let verdict: ReturnType<Matcher>;
+      try {
+        verdict = matcher.call(this, received, ...args);
+      } catch (error) {
+        // The call will be cut when the test ends. The usage error is the one to report.
+        if (isThenable(received)) received.then(undefined, () => {});
+        throw error;
+      }
+      if (!isThenable(verdict))
+        return verdict.cause === undefined ? verdict : throwIfFailed(this, verdict, callSite());
+      const site = callSite();
+      return defer(
+        name,
+        site,
+        verdict.then((settled) => throwIfFailed(this, settled, site)),
+      );
+    };
+  return Object.fromEntries(
+    Object.entries(matchers).map(([name, matcher]) => [name, adapt(name, matcher)]),
+  );
+}

@@ -1,0 +1,44 @@
+import { createNetwork, createSystem } from "../create.js";
+import { createHttp, type Http } from "../http/http.js";
+import { asError } from "../lifecycle/call-site.js";
+import type { Closable } from "../lifecycle/scope.js";
+import type { TestRun } from "../lifecycle/test-run.js";
+import type { Network } from "../network/network.js";
+import { createRpc, type Rpc } from "../rpc/rpc.js";
+import { type Nats, startNats } from "../services/nats.js";
+import { startVictoriaMetrics, type VictoriaMetrics } from "../services/victoria-metrics.js";
+import type { System } from "../system/system.js";
+
+/** Each is made only when a test names it, and is closed when that test ends. */
+export interface Fixtures {
+  /** Runs, mocks and calls gRPC and Connect services. */
+  rpc: Rpc;
+  /** The in-memory network, and its faults. */
+  network: Network;
+  /** Runs and mocks HTTP and JSON-RPC servers. */
+  http: Http;
+  /** Real processes, folders and ports. */
+  system: System;
+  /** A real NATS server, with JetStream. */
+  nats: Nats;
+  /** A real VictoriaMetrics server. */
+  victoriaMetrics: VictoriaMetrics;
+}
+
+export const IMMEDIATE_FIXTURES = {
+  rpc: createRpc,
+  network: createNetwork,
+  http: createHttp,
+  system: createSystem,
+};
+export const STARTED_FIXTURES = { nats: startNats, victoriaMetrics: startVictoriaMetrics };
+
+/** Gives the way to close a test's fixture. That never rejects: a runner would skip the other clean-ups. */
+export function adoptFixture(run: TestRun, fixture: Closable): () => Promise<void> {
+  const close = async (): Promise<void> => {
+    run.tearingDown = true;
+    await fixture.close().catch((error: unknown) => run.failures.add(asError(error)));
+  };
+  run.fixtures.push(close);
+  return close;
+}

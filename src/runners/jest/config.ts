@@ -1,0 +1,62 @@
+import { checkOptions } from "../../lifecycle/options.js";
+import {
+  checkSettings,
+  type Settings,
+  SETTINGS_GLOBAL,
+  transportFromEnvironment,
+} from "../../lifecycle/settings.js";
+import { planSuites, SUITE_NAMES, type SuiteName, type SuiteOptions } from "../suites.js";
+
+/** Options of a Jest project. */
+export type JestProject = Record<string, any>;
+
+export interface JestSuitesOptions
+  extends Settings, Partial<Record<SuiteName, SuiteOptions & JestProject>> {
+  /** Jest options for all three projects, such as `preset` or `transform`. Projects inherit none from the root. */
+  shared?: JestProject;
+}
+
+const DEFAULT_TEST_MATCH = [
+  "**/__tests__/**/*.?(c|m)[jt]s?(x)",
+  "**/*.{test,spec}.?(c|m)[jt]s?(x)",
+];
+
+/** Jest matches whole paths, so a folder above the project must not count as a suite's. */
+const relative = (glob: string): string => glob.replace(/^(!?)(?:<rootDir>\/|\.\/)/, "$1");
+const rooted = (glob: string): string =>
+  glob.startsWith("/") ? glob : `<rootDir>/${relative(glob)}`;
+
+/** The projects `unit`, `integration` and `system`, for Jest's `projects`. */
+export function suites(options: JestSuitesOptions = {}): JestProject[] {
+  checkOptions("suites()", options, ["transport", "checks", "shared", ...SUITE_NAMES]);
+  const { transport, checks, shared = {}, ...each } = options;
+  checkSettings({ transport, checks });
+  transportFromEnvironment();
+  const plan = planSuites((shared.testMatch ?? DEFAULT_TEST_MATCH).map(relative), each, {
+    transport,
+    checks,
+  });
+
+  return plan.map(({ name, include, exclude, settings, timeoutMs, rest }) => {
+    const { testTimeout = timeoutMs ?? shared.testTimeout, ...own } = rest as JestProject;
+    const { testTimeout: _, ...common } = shared;
+    // With only negative globs, Jest would take every other file.
+    const files = include.length > 0 ? include : ["no-test-files"];
+    return {
+      ...common,
+      ...own,
+      displayName: name,
+      testMatch: [...files.map(rooted), ...exclude.map((glob) => `!${rooted(glob)}`)],
+      setupFilesAfterEnv: [
+        "grpc-testkit/jest-setup",
+        ...(shared.setupFilesAfterEnv ?? []),
+        ...(own.setupFilesAfterEnv ?? []),
+      ],
+      globals: {
+        ...shared.globals,
+        ...own.globals,
+        [SETTINGS_GLOBAL]: { ...settings, timeoutMs: testTimeout },
+      },
+    };
+  });
+}

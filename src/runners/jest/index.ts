@@ -1,0 +1,115 @@
+import { test as base } from "@jest/globals";
+import { asError, type CallSite, callSite, pointAt } from "../../lifecycle/call-site.js";
+import type { AnyFunction } from "../../lifecycle/patch.js";
+import { LONGEST_TIMER_MS, TIMED_OUT, within } from "../../lifecycle/real-clock.js";
+import { currentTest, TestRun } from "../../lifecycle/test-run.js";
+import type { GrpcMatchers } from "../../matchers/types.js";
+import type { Fixtures } from "../fixtures.js";
+import { circus } from "./internals.js";
+import { finishTest, install } from "./lifecycle.js";
+import { withFixtures } from "./with-fixtures.js";
+
+export { expect } from "@jest/globals";
+export type { Fixtures, GrpcMatchers };
+
+// For `@jest/globals`.
+declare module "expect" {
+  interface Matchers<R extends void | Promise<void>> extends GrpcMatchers<R> {}
+}
+
+// For `@types/jest`.
+declare global {
+  namespace jest {
+    interface Matchers<R> extends GrpcMatchers<R> {}
+  }
+}
+
+install();
+
+/** Jest's `test`, with the fixtures where Jest would pass `done`. */
+export interface TestWithFixtures {
+  (name: string, body: (fixtures: Fixtures) => unknown, timeoutMs?: number): void;
+  /** The fixtures come after a row's values. */
+  each: {
+    <Row extends readonly [unknown, ...unknown[]]>(rows: readonly Row[]): Each<[...Row, Fixtures]>;
+    <Row>(rows: readonly Row[]): Each<[Row, Fixtures]>;
+    (table: TemplateStringsArray, ...cells: unknown[]): Each<[any, Fixtures]>;
+  };
+  only: TestWithFixtures;
+  skip: TestWithFixtures;
+  concurrent: TestWithFixtures;
+  failing: TestWithFixtures;
+  todo(name: string): void;
+}
+
+type Each<Args extends unknown[]> = (
+  name: string,
+  body: (...args: Args) => unknown,
+  timeoutMs?: number,
+) => void;
+type Body = (fixtures: Fixtures) => unknown;
+
+/**
+ * Jest's hooks cannot tell concurrent tests apart, and under `failing` they come too late. Such a
+ * test keeps its own time and runs its own checks.
+ */
+async function runAlone(body: Body, timeoutMs: number, site: CallSite): Promise<void> {
+  const run = new TestRun();
+  run.startClock(timeoutMs);
+  const errors: Error[] = [];
+  try {
+    if (
+      (await within(
+        timeoutMs,
+        run.enclose(() => withFixtures(run, body)),
+      )) === TIMED_OUT
+    ) {
+      throw pointAt(site, new Error(`Exceeded timeout of ${timeoutMs} ms for a test.`));
+    }
+  } catch (error) {
+    errors.push(asError(error));
+  }
+  const [first, ...more] = [...errors, ...(await finishTest(run, errors.length > 0))];
+  if (!first) return;
+  // Jest shows one error for a test's body, and nothing that follows its stack.
+  const frames = (error: Error): number => (error.stack ?? "").search(/\n\s+at |$/);
+  const extra = more.map((error) => `\n\n${error.message}`).join("");
+  first.stack =
+    first.stack?.slice(0, frames(first)) + extra + (first.stack?.slice(frames(first)) ?? "");
+  throw Object.defineProperty(first, "message", { value: first.message + extra });
+}
+
+function wrap(api: any, alone: boolean): TestWithFixtures {
+  const define =
+    (register: AnyFunction) =>
+    (name: string, body: AnyFunction, timeoutMs?: number): void => {
+      if (typeof body !== "function") return register(name, body, timeoutMs);
+      const site = callSite();
+      // With no named parameter, Jest does not take this for a test that wants `done`.
+      const test = (...row: unknown[]): Promise<void> => {
+        const withRow: Body = (fixtures) => body(...row, fixtures);
+        const limitMs = timeoutMs ?? circus().testTimeout;
+        if (alone) return runAlone(withRow, limitMs, site);
+        const run = currentTest()!;
+        run.startClock(limitMs);
+        return withFixtures(run, withRow).finally(() => (run.giveUpAt = undefined));
+      };
+      register(name, test, alone ? LONGEST_TIMER_MS : timeoutMs);
+    };
+  const wrapped = Object.assign(define(api), {
+    each: (...table: unknown[]) => define(api.each(...table)),
+    todo: api.todo,
+  });
+  for (const mode of ["only", "skip", "concurrent", "failing"]) {
+    const get = (): unknown =>
+      api[mode] && wrap(api[mode], alone || mode === "concurrent" || mode === "failing");
+    Object.defineProperty(wrapped, mode, { get });
+  }
+  return wrapped as TestWithFixtures;
+}
+
+/** Jest's `test`, with the fixtures `rpc`, `network`, `http`, `system`, `nats` and `victoriaMetrics`. */
+export const test: TestWithFixtures = wrap(base, false);
+
+/** The same as `test`. */
+export const it: TestWithFixtures = test;

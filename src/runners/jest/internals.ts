@@ -1,0 +1,51 @@
+/** All that we know of Jest's private parts: jest-circus's state, and how `expect` takes a promise. */
+import type { CallSite } from "../../lifecycle/call-site.js";
+import { mustAwait } from "../../lifecycle/must-await.js";
+import type { Verdict } from "../../matchers/verdict.js";
+
+interface CircusState {
+  testTimeout: number;
+  currentlyRunningTest?: {
+    timeout?: number;
+    errors: unknown[];
+    concurrent: boolean;
+    failing?: boolean;
+  } | null;
+  rootDescribeBlock: { hooks: { fn: unknown }[] };
+}
+
+export function circus(): CircusState {
+  const key = Object.getOwnPropertySymbols(globalThis).find(
+    (symbol) => symbol.description === "JEST_STATE_SYMBOL",
+  );
+  const state = key && (globalThis as Record<symbol, CircusState | undefined>)[key];
+  if (state?.rootDescribeBlock) return state;
+  throw new Error(
+    "grpc-testkit does not know this Jest: it needs Jest 29 or 30 with its default runner, jest-circus.",
+  );
+}
+
+/** Jest runs "after" hooks in the order of their making, and ours are made first. */
+export function moveLast(hook: unknown): void {
+  const { hooks } = circus().rootDescribeBlock;
+  hooks.push(
+    ...hooks.splice(
+      hooks.findIndex(({ fn }) => fn === hook),
+      1,
+    ),
+  );
+}
+
+/** `expect` returns `verdict.then(…).catch(…)`. That last promise is the one that users must await. */
+export function requireAwait(
+  name: string,
+  site: CallSite,
+  verdict: Promise<Verdict>,
+): Promise<Verdict> {
+  const then = (...judge: Parameters<typeof verdict.then>): object => ({
+    catch: (report: (error: unknown) => unknown) =>
+      mustAwait(`${name}()`, site, verdict.then(...judge).catch(report)),
+  });
+  // oxlint-disable-next-line unicorn/no-thenable
+  return { then } as Promise<Verdict>;
+}

@@ -1,0 +1,47 @@
+import { test as base, type RunnerTestCase, type TestAPI, type TestContext } from "vitest";
+import type { Closable } from "../../lifecycle/scope.js";
+import type { GrpcMatchers } from "../../matchers/types.js";
+import { adoptFixture, type Fixtures, IMMEDIATE_FIXTURES, STARTED_FIXTURES } from "../fixtures.js";
+import { registerMatchers, runOf, startClock, superviseTest } from "./lifecycle.js";
+
+export { expect } from "vitest";
+export type { Fixtures, GrpcMatchers };
+
+declare module "vitest" {
+  // `Matchers` has one type parameter in Vitest 4 and two in 5. An interface that leaves out
+  // parameters which have defaults merges with both.
+  interface Matchers extends GrpcMatchers {}
+}
+
+registerMatchers();
+
+type Use = (value: unknown) => Promise<void>;
+
+const fixture =
+  (make: () => Closable | Promise<Closable>) =>
+  async ({ task }: TestContext, use: Use): Promise<void> => {
+    const value = await make();
+    const close = adoptFixture(runOf(task)!, value);
+    await use(value);
+    await close();
+  };
+
+/** The plugin's setup file supervises every test. Without the plugin, this does so for ours. */
+async function supervised({ task, annotate }: TestContext, use: Use): Promise<void> {
+  if (runOf(task)) return use(undefined);
+  await superviseTest(task as RunnerTestCase, annotate, () => {
+    startClock(task as RunnerTestCase);
+    return use(undefined);
+  });
+}
+
+const makers = Object.entries({ ...IMMEDIATE_FIXTURES, ...STARTED_FIXTURES });
+
+/** Vitest's `test`, with the fixtures `rpc`, `network`, `http`, `system`, `nats` and `victoriaMetrics`. */
+export const test = base.extend({
+  grpcTestkit: [supervised, { auto: true }],
+  ...Object.fromEntries(makers.map(([name, make]) => [name, fixture(make)])),
+} as never) as unknown as TestAPI<Fixtures>;
+
+/** The same as `test`. */
+export const it: TestAPI<Fixtures> = test;

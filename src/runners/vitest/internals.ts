@@ -1,0 +1,55 @@
+/** All that we know of Vitest's private parts. */
+import { chai, type RunnerTestCase, type TestContext, TestRunner } from "vitest";
+import { callSite } from "../../lifecycle/call-site.js";
+import { isThenable, mustAwait } from "../../lifecycle/must-await.js";
+import type { AnyFunction } from "../../lifecycle/patch.js";
+
+/**
+ * Wraps what `expect(…).name()` finally returns, since Vitest itself consumes the promise that a
+ * matcher gives it, and then passes a test that never looked at the result.
+ */
+export function requireAwait(name: string): void {
+  const inner = (chai.Assertion.prototype as unknown as Record<string, AnyFunction>)[name];
+  if (!inner)
+    throw new Error(
+      "grpc-testkit does not know this version of Vitest: its matchers are not Chai's.",
+    );
+  chai.util.addMethod(chai.Assertion.prototype, name, function (this: object, ...args: unknown[]) {
+    const result: unknown = inner.apply(this, args);
+    const waits =
+      Object.prototype.toString.call(result) === "[object Promise]" && isThenable(result);
+    return waits ? mustAwait(`${name}()`, callSite(), result) : result;
+  });
+}
+
+const hooked = new WeakSet<object>();
+
+/** Runs `onStart` after all of the user's `beforeEach` hooks, and `onEnd` before their `afterEach` hooks. */
+export function aroundBody(
+  task: RunnerTestCase,
+  onStart: (task: RunnerTestCase) => void,
+  onEnd: (task: RunnerTestCase) => void,
+): void {
+  const suite = task.suite ?? task.file;
+  if (hooked.has(suite)) return;
+  hooked.add(suite);
+  const hooks = TestRunner.getSuiteHooks(suite);
+  hooks.beforeEach.push((context) => onStart(context.task as RunnerTestCase));
+  hooks.afterEach.push((context) => onEnd(context.task as RunnerTestCase));
+}
+
+/** Vitest refuses an annotation once a test has its result, but only then do we know that it failed. */
+export async function annotateFinished(
+  task: RunnerTestCase,
+  annotate: TestContext["annotate"],
+  text: string,
+): Promise<void> {
+  const result = task.result!;
+  const { state } = result;
+  result.state = "run";
+  try {
+    await annotate(text, "grpc-testkit");
+  } finally {
+    result.state = state;
+  }
+}

@@ -1,0 +1,62 @@
+import { expect, type RunnerTestCase, type TestContext } from "vitest";
+import { throwAll } from "../../lifecycle/failures.js";
+import { sharedState } from "../../lifecycle/shared-state.js";
+import { TestRun } from "../../lifecycle/test-run.js";
+import { snapshotSerializer } from "../../messages/snapshot-serializer.js";
+import { transcriptOf } from "../../stubs/transcript.js";
+import { adaptMatchers } from "../adapt-matchers.js";
+import { annotateFinished, aroundBody, requireAwait } from "./internals.js";
+
+const state = sharedState("vitest", () => ({
+  runs: new WeakMap<object, TestRun>(),
+  registered: new WeakSet<object>(),
+}));
+
+export function registerMatchers(): void {
+  if (state.registered.has(expect)) return;
+  state.registered.add(expect);
+  const matchers = adaptMatchers();
+  expect.extend(matchers);
+  for (const name of Object.keys(matchers)) requireAwait(name);
+  expect.addSnapshotSerializer(snapshotSerializer);
+}
+
+export const runOf = (task: object): TestRun | undefined => state.runs.get(task);
+
+function isConcurrent(task: { concurrent?: boolean; suite?: object } | undefined): boolean {
+  return task !== undefined && (task.concurrent === true || isConcurrent(task.suite));
+}
+
+export function startClock(task: RunnerTestCase): void {
+  runOf(task)?.startClock(task.timeout);
+}
+
+function stopClock(task: RunnerTestCase): void {
+  const run = runOf(task);
+  if (run) run.giveUpAt = undefined;
+}
+
+/** Runs one attempt at a test, with its hooks and fixtures, and then the end-of-test checks. */
+export async function superviseTest(
+  task: RunnerTestCase,
+  annotate: TestContext["annotate"],
+  work: () => Promise<void>,
+): Promise<void> {
+  const run = new TestRun();
+  state.runs.set(task, run);
+  aroundBody(task, startClock, stopClock);
+  if (!isConcurrent(task)) run.enter();
+  let failures: Error[];
+  try {
+    await (isConcurrent(task) ? run.enclose(work) : work());
+    // After a failed `afterEach`, Vitest has not torn the fixtures down yet.
+    await run.closeFixtures();
+  } finally {
+    failures = run.finish();
+    state.runs.delete(task);
+  }
+  const failed = failures.length > 0 || task.result?.state === "fail";
+  const transcript = failed && !task.fails ? transcriptOf(run) : "";
+  if (transcript) await annotateFinished(task, annotate, transcript);
+  throwAll(failures);
+}

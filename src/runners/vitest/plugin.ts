@@ -1,0 +1,95 @@
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import type { Plugin, TestUserConfig } from "vitest/config";
+import { badArgument, checkOptions, isRecord } from "../../lifecycle/options.js";
+import {
+  checkSettings,
+  type Settings,
+  SETTINGS_GLOBAL,
+  transportFromEnvironment,
+} from "../../lifecycle/settings.js";
+import { planSuites, type Suite, type SuiteName, type SuiteOptions } from "../suites.js";
+import { checkProjectOptions } from "./project-options.js";
+
+/** One suite: its files, its defaults, and Vitest's own project options. */
+export type VitestSuiteOptions = SuiteOptions &
+  Omit<TestUserConfig, "include" | "name" | "projects">;
+
+export interface GrpcTestkitOptions extends Settings {
+  /** Three projects, `unit`, `integration` and `system`, that inherit the root config. */
+  suites?: boolean | Partial<Record<SuiteName, VitestSuiteOptions>>;
+}
+
+// Copied, because importing them would load Vitest's whole config module.
+const DEFAULT_INCLUDE = ["**/*.{test,spec}.?(c|m)[jt]s?(x)"];
+const DEFAULT_EXCLUDE = ["**/node_modules/**", "**/.git/**"];
+
+/** What a suite's project carries, so that the plugin knows it when the root config is read again. */
+type Provided = Settings & { include?: string[] };
+
+function projectFor(
+  { name, include, exclude, settings, timeoutMs, rest }: Suite,
+  root: TestUserConfig,
+): object {
+  const own = rest as TestUserConfig;
+  checkProjectOptions(`suites.${name}`, own);
+  const timeouts = timeoutMs && {
+    testTimeout: timeoutMs,
+    hookTimeout: Math.max(timeoutMs, root.hookTimeout ?? 0),
+  };
+  const provided: Provided = { ...settings, include };
+  return {
+    extends: true,
+    test: {
+      ...timeouts,
+      ...own,
+      name,
+      include,
+      // Vitest adds these to the root's, but drops its own defaults.
+      exclude: [...(root.exclude ? [] : DEFAULT_EXCLUDE), ...(own.exclude ?? []), ...exclude],
+      provide: { ...own.provide, [SETTINGS_GLOBAL]: provided },
+    },
+  };
+}
+
+/** The Vitest plugin. It registers the matchers for every test file, and can split them into suites. */
+export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
+  checkOptions("grpcTestkit()", options, ["transport", "checks", "suites"]);
+  const { suites = false, ...settings } = options;
+  checkSettings(settings);
+  transportFromEnvironment();
+  if (typeof suites !== "boolean" && !isRecord(suites))
+    throw badArgument("suites", "true, false or an object", suites);
+  const plan = (root: TestUserConfig): object[] =>
+    planSuites(root.include ?? DEFAULT_INCLUDE, suites === true ? {} : suites || {}, settings).map(
+      (suite) => projectFor(suite, root),
+    );
+  // Finds a bad option now, where the stack shows the config's line.
+  plan({});
+  const setupFile = join(dirname(fileURLToPath(import.meta.url)), "../esm/vitest-setup.js");
+
+  return {
+    name: "grpc-testkit",
+    config(config) {
+      const test = ((config as { test?: TestUserConfig }).test ??= {});
+      const provide = (test.provide ??= {}) as { [SETTINGS_GLOBAL]?: Provided };
+      test.setupFiles = [
+        setupFile,
+        ...[test.setupFiles ?? []].flat().filter((file) => file !== setupFile),
+      ];
+      const ofSuite = provide[SETTINGS_GLOBAL]?.include;
+      if (ofSuite) {
+        // Vitest has joined the root's globs to the suite's.
+        test.include = ofSuite;
+        return;
+      }
+      provide[SETTINGS_GLOBAL] = settings;
+      if (!suites) return;
+      if (test.projects)
+        throw new TypeError(
+          'grpcTestkit({ suites }) makes the projects. Remove "test.projects", or give each of yours the plugin without "suites".',
+        );
+      test.projects = plan(test) as TestUserConfig["projects"];
+    },
+  };
+}

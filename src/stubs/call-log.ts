@@ -1,0 +1,142 @@
+import { checkCount, checkOptions } from "../lifecycle/options.js";
+import type { Scope } from "../lifecycle/scope.js";
+import { sharedState } from "../lifecycle/shared-state.js";
+import type { TestRun } from "../lifecycle/test-run.js";
+import type { Difference } from "../messages/compare.js";
+import type { LoggedMetadata } from "../messages/metadata.js";
+
+/** Past any of these, a server's log counts instead of keeping. */
+export interface LogLimits {
+  /** Default 50,000. */
+  maxCalls?: number;
+  /** Requests and responses together. Default 50,000. */
+  maxMessages?: number;
+  /** Of messages as serialized. Default 32 MiB. */
+  maxBytes?: number;
+}
+
+const DEFAULT_LIMITS: Required<LogLimits> = {
+  maxCalls: 50_000,
+  maxMessages: 50_000,
+  maxBytes: 32 * 1024 * 1024,
+};
+/** HTTP paths are unbounded, so the tally of dropped calls has a bound too. */
+const MOST_NAMES = 1000;
+
+/** A call of any protocol, as matchers and the transcript see it. */
+export interface CallRecord<Entry = unknown> {
+  /** What users find in `calls`. */
+  readonly entry: Entry;
+  /** Such as `users.v1.UserService/GetUser` or `GET /users/1`. */
+  readonly name: string;
+  readonly startedAt: number;
+  /** False if the log dropped some of what the caller sent. */
+  readonly isWhole: boolean;
+  summary(): CallSummary;
+}
+
+export interface CallSummary {
+  /** The name with any detail that only a reader wants. */
+  title: string;
+  metadata: LoggedMetadata;
+  requests: readonly unknown[];
+  responses: readonly unknown[];
+  requestCount: number;
+  responseCount: number;
+  /** Unset while the call is open. */
+  outcome: string | undefined;
+  durationMs: number | undefined;
+  error: unknown;
+}
+
+/** What `toHaveReceivedCall` asks for, in a protocol's own terms. */
+export interface CallQuery<Entry> {
+  covers(name: string): boolean;
+  /** Whether more than the name decides. */
+  looksInside: boolean;
+  /** Empty if the call fits the pattern. */
+  differences(entry: Entry): Difference[];
+}
+
+/** The key under which every server and mock holds its log. */
+export const CALL_LOG: unique symbol = Symbol.for("grpc-testkit.log");
+
+const openLogs = sharedState("logs", () => new Set<CallLog<any>>());
+
+/** The calls that one server got, in order of arrival. */
+export class CallLog<Entry> {
+  entries: Entry[] = [];
+  records: CallRecord<Entry>[] = [];
+  /** Calls past the limit, by name. Those past `MOST_NAMES` are under "". */
+  dropped: Map<string, number> = new Map();
+  readonly limits: Required<LogLimits>;
+  readonly test: TestRun | undefined;
+  private messages = 0;
+  private bytes = 0;
+
+  constructor(
+    scope: Scope,
+    limits: LogLimits | undefined,
+    /** Throws at a name or pattern that no call here could have. */
+    readonly query: (name: string, pattern: unknown) => CallQuery<Entry>,
+  ) {
+    checkOptions("log", limits, Object.keys(DEFAULT_LIMITS));
+    this.limits = { ...DEFAULT_LIMITS };
+    for (const [name, value] of Object.entries(limits ?? {})) {
+      if (value !== undefined)
+        this.limits[name as keyof LogLimits] = checkCount(`log.${name}`, value, 0);
+    }
+    this.test = scope.test;
+    if (scope.test?.finished === false) scope.test.logs.add(this);
+    openLogs.add(this);
+    scope.defer(() => openLogs.delete(this));
+  }
+
+  /** Gives false if the call was only counted. */
+  add(record: CallRecord<Entry>): boolean {
+    if (this.records.length < this.limits.maxCalls) {
+      this.records.push(record);
+      this.entries.push(record.entry);
+      return true;
+    }
+    const name = this.dropped.has(record.name) || this.dropped.size < MOST_NAMES ? record.name : "";
+    this.dropped.set(name, (this.dropped.get(name) ?? 0) + 1);
+    return false;
+  }
+
+  get hasRoom(): boolean {
+    return this.messages < this.limits.maxMessages && this.bytes < this.limits.maxBytes;
+  }
+
+  /** Asks for room for one message. */
+  reserve(bytes: number): boolean {
+    if (!this.hasRoom || this.bytes + bytes > this.limits.maxBytes) return false;
+    this.messages++;
+    this.bytes += bytes;
+    return true;
+  }
+
+  reset(): void {
+    this.entries = [];
+    this.records = [];
+    this.dropped = new Map();
+    this.messages = this.bytes = 0;
+  }
+}
+
+/** The logs that a test can have written to: its own, and those that outlive tests. */
+export function logsOf(test: TestRun | undefined): CallLog<unknown>[] {
+  const shared = [...openLogs].filter((log) => !test || !log.test || log.test.finished);
+  return [...new Set([...((test?.logs ?? []) as Iterable<CallLog<unknown>>), ...shared])];
+}
+
+/** Gives a server its `calls`, and lets matchers find the log. */
+export function withLog<Server extends object, Entry>(
+  server: Server,
+  log: CallLog<Entry>,
+): Server & { readonly calls: readonly Entry[] } {
+  return Object.defineProperties(server, {
+    calls: { enumerable: true, get: () => log.entries },
+    [CALL_LOG]: { value: log },
+  }) as never;
+}

@@ -1,0 +1,23 @@
+import { type CallSite, pointAt } from "../lifecycle/call-site.js";
+import { turns } from "../lifecycle/real-clock.js";
+import { plural } from "../messages/print.js";
+
+/** Enough for a call or a cancellation that is on its way to arrive. */
+const TURNS_TO_ARRIVE = 20;
+
+/** The `openCalls` check. `site` is where the server was made. */
+export async function checkOpenCalls(site: CallSite, describeOpen: () => string[]): Promise<void> {
+  await turns(TURNS_TO_ARRIVE);
+  const open = describeOpen();
+  if (open.length === 0) return;
+  const list = open
+    .slice(0, 10)
+    .map((line) => `  ${line}\n`)
+    .join("");
+  throw pointAt(
+    site,
+    new Error(
+      `${plural(open.length, "call")} still open when the test ended:\n${list}End, cancel or await each one.`,
+    ),
+  );
+}

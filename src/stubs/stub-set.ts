@@ -1,0 +1,64 @@
+import { type Condition, Stub } from "./stub.js";
+
+class Bucket<S> {
+  readonly limited = new Set<S>();
+  readonly standing: S[] = [];
+}
+
+/** Stubs that compete for the same calls. */
+export class StubSet<Call, Answer> {
+  /** Used-up ones too, which a report mentions. */
+  readonly all: Stub<Call, Answer>[] = [];
+  private readonly unindexed = new Bucket<Stub<Call, Answer>>();
+  private readonly indexed = new Map<string, Map<unknown, Bucket<Stub<Call, Answer>>>>();
+
+  constructor(private readonly readKey: (call: Call, key: string) => unknown) {}
+
+  add(condition: Condition<Call>): Stub<Call, Answer> {
+    const bucket = this.bucketFor(condition);
+    const stub = new Stub<Call, Answer>(condition, this.all.length, () => {
+      bucket.standing.splice(bucket.standing.lastIndexOf(stub), 1);
+      bucket.limited.add(stub);
+    });
+    bucket.standing.push(stub);
+    this.all.push(stub);
+    return stub;
+  }
+
+  /** As with `vi.fn()`: limited stubs first, oldest first; among the rest the newest wins. */
+  take(call: Call): Stub<Call, Answer> | undefined {
+    const fits = (stub: Stub<Call, Answer>): boolean =>
+      stub.condition.differences(call).length === 0;
+    const buckets = [this.unindexed];
+    for (const [key, byValue] of this.indexed) {
+      const bucket = byValue.get(this.readKey(call, key));
+      if (bucket) buckets.push(bucket);
+    }
+
+    let best: Stub<Call, Answer> | undefined;
+    for (const { limited } of buckets) {
+      for (const stub of limited) {
+        if (best && stub.order > best.order) break;
+        if (fits(stub)) best = stub;
+      }
+    }
+    if (best) {
+      if (--best.remaining! === 0) this.bucketFor(best.condition).limited.delete(best);
+      return best;
+    }
+    for (const { standing } of buckets) {
+      const stub = standing.findLast(fits);
+      if (stub && stub.order > (best?.order ?? -1)) best = stub;
+    }
+    return best;
+  }
+
+  private bucketFor({ index }: Condition<Call>): Bucket<Stub<Call, Answer>> {
+    if (!index) return this.unindexed;
+    const [key, value] = index;
+    const byValue = this.indexed.get(key) ?? new Map<unknown, Bucket<Stub<Call, Answer>>>();
+    const bucket = byValue.get(value) ?? new Bucket();
+    this.indexed.set(key, byValue.set(value, bucket));
+    return bucket;
+  }
+}

@@ -1,0 +1,93 @@
+import { type CallSite, callSite } from "../lifecycle/call-site.js";
+import { checkCount, checkMilliseconds } from "../lifecycle/options.js";
+import type { Difference } from "../messages/compare.js";
+
+/** What a stub asks of a call. */
+export interface Condition<Call> {
+  /** The stub as the user wrote it, for reports. */
+  describe(): string;
+  /** Empty if the call fits. */
+  differences(call: Call): Difference[];
+  /** A text that every fitting call has under this key. It spares comparing with every stub. */
+  index?: readonly [key: string, value: string];
+}
+
+export class Stub<Call, Answer> {
+  readonly site: CallSite = callSite();
+  answer: Answer | "hang" | undefined;
+  /** Unset if the stub has no limit. */
+  remaining: number | undefined;
+  delayMs = 0;
+
+  constructor(
+    readonly condition: Condition<Call>,
+    readonly order: number,
+    readonly onLimit: (stub: Stub<Call, Answer>) => void,
+  ) {}
+
+  /** Waits out the delay, on the test's clock. Gives no answer if the caller has left by then. */
+  async ready(signal: () => AbortSignal): Promise<Answer | undefined> {
+    const { answer } = this;
+    if (answer !== "hang" && this.delayMs === 0) return answer;
+    const left = signal();
+    if (!left.aborted) {
+      await new Promise<void>((resolve) => {
+        const cancel = globalThis.clearTimeout;
+        const finish = (): void => {
+          cancel(timer);
+          left.removeEventListener("abort", finish);
+          resolve();
+        };
+        const timer = answer === "hang" ? undefined : globalThis.setTimeout(finish, this.delayMs);
+        left.addEventListener("abort", finish);
+      });
+    }
+    return left.aborted || answer === "hang" ? undefined : answer;
+  }
+}
+
+/** The part of the grammar that gRPC, HTTP and JSON-RPC stubs share. */
+export interface StubModifiers {
+  /** Answer one call only. Limited stubs are used first, oldest first. */
+  once(): this;
+  /** Answer this many calls only. */
+  times(count: number): this;
+  /** Wait before answering. Fake timers drive this wait. */
+  delay(ms: number): this;
+  /** Never answer. */
+  hang(): this;
+}
+
+export class StubBuilder<Answer> implements StubModifiers {
+  constructor(private readonly stub: Stub<any, Answer>) {}
+
+  once(): this {
+    return this.times(1);
+  }
+
+  times(count: number): this {
+    checkCount("The argument of times()", count, 1);
+    if (this.stub.remaining === undefined) this.stub.onLimit(this.stub);
+    this.stub.remaining = count;
+    return this;
+  }
+
+  delay(ms: number): this {
+    this.stub.delayMs = checkMilliseconds("The argument of delay()", ms);
+    return this;
+  }
+
+  hang(): this {
+    return this.answerWith("hang");
+  }
+
+  protected answerWith(answer: Answer | "hang"): this {
+    if (this.stub.answer !== undefined) {
+      throw new TypeError(
+        "This stub already has an answer. For a sequence, call on() again with once().",
+      );
+    }
+    this.stub.answer = answer;
+    return this;
+  }
+}

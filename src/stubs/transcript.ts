@@ -1,0 +1,52 @@
+import { isError } from "../lifecycle/call-site.js";
+import type { TestRun } from "../lifecycle/test-run.js";
+import { printMetadata } from "../messages/metadata.js";
+import { plural, printBriefly } from "../messages/print.js";
+import { type CallRecord, logsOf } from "./call-log.js";
+
+const MOST_CALLS = 30;
+const MOST_MESSAGES = 4;
+
+function messageLines(arrow: string, kept: readonly unknown[], count: number): string[] {
+  const lines = kept.slice(0, MOST_MESSAGES).map((message) => `${arrow} ${printBriefly(message)}`);
+  if (count > lines.length)
+    lines.push(`${arrow} … ${plural(count - lines.length, "more message")}`);
+  return lines;
+}
+
+function printCall(record: CallRecord, number: number): string {
+  const call = record.summary();
+  const metadata = printMetadata(call.metadata);
+  const time = call.durationMs === undefined ? "" : `, ${call.durationMs.toFixed(1)} ms`;
+  const thrown = isError(call.error) && !("rawMessage" in call.error) ? call.error : undefined;
+  const details = [
+    ...(metadata ? [metadata] : []),
+    ...messageLines("→", call.requests, call.requestCount),
+    ...messageLines("←", call.responses, call.responseCount),
+    ...(thrown ? [`the handler threw ${printBriefly(thrown).split("\n")[0]}`] : []),
+  ];
+  const head = `${number}. ${call.title}: ${call.outcome ?? "still open"}${time}`;
+  return [head, ...details.map((line) => `     ${line}`)].join("\n");
+}
+
+function printCalls(test: TestRun): string | undefined {
+  const logs = logsOf(test);
+  const records = logs
+    .flatMap((log) => log.records.filter((record) => record.startedAt >= test.startedAt))
+    .toSorted((a, b) => a.startedAt - b.startedAt);
+  if (records.length === 0) return undefined;
+  const skipped = Math.max(records.length - MOST_CALLS, 0);
+  const dropped = logs
+    .flatMap((log) => [...log.dropped.values()])
+    .reduce((sum, count) => sum + count, 0);
+  return [
+    `${plural(records.length, "call")} in this test${skipped > 0 ? `, of which the last ${MOST_CALLS}` : ""}:`,
+    ...records.slice(skipped).map((record, index) => printCall(record, skipped + index + 1)),
+    ...(dropped > 0 ? [`… and ${plural(dropped, "later call")} past the log's limit.`] : []),
+  ].join("\n");
+}
+
+/** What happened in a test: the calls that reached our servers, and its notes. Empty if nothing did. */
+export function transcriptOf(test: TestRun): string {
+  return [printCalls(test), ...test.notes.map((note) => note())].filter(Boolean).join("\n\n");
+}

@@ -1,0 +1,137 @@
+import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { statSync } from "node:fs";
+import { Bell } from "../lifecycle/bell.js";
+import { badArgument } from "../lifecycle/options.js";
+import { turns, within } from "../lifecycle/real-clock.js";
+import { Tail } from "./output.js";
+import { membersOf, stopTree, type Tree } from "./process-tree.js";
+import type { Reaper } from "./reaper.js";
+
+export interface SpawnOptions {
+  cwd?: string;
+  /** Laid over this process's environment. `undefined` removes a variable. */
+  env?: Readonly<Record<string, string | number | undefined>>;
+}
+
+/** A process that has ended. Of each stream, the last 1 Mi characters are kept. */
+export interface FinishedProcess {
+  /** `null` if a signal ended it. */
+  readonly exitCode: number | null;
+  readonly signal: NodeJS.Signals | null;
+  readonly stdout: string;
+  readonly stderr: string;
+  /** Both streams, in order of arrival. */
+  readonly output: string;
+}
+
+/** Between SIGTERM and SIGKILL. */
+const GRACE_MS = 2000;
+/** A process that the child left running can hold its pipes open for ever. */
+const DRAIN_MS = 200;
+
+/** One child process, with all that it starts. */
+export class Child {
+  /** The command line, for messages. */
+  readonly label: string;
+  readonly output: Tail = new Tail();
+  /** Rings at new output, and at the end. */
+  readonly changed: Bell = new Bell();
+  readonly ended: Promise<FinishedProcess>;
+  result: FinishedProcess | undefined;
+  private readonly tree: Tree;
+  private readonly updateGuard: ReturnType<Reaper["guard"]>;
+  private readonly process: ChildProcessWithoutNullStreams;
+  private stopping: Promise<FinishedProcess> | undefined;
+
+  constructor(
+    reaper: Reaper,
+    command: string,
+    args: readonly string[],
+    { cwd, env }: SpawnOptions,
+  ) {
+    if (typeof command !== "string" || command === "")
+      throw badArgument("The command", "a program's name or path", command);
+    if (!Array.isArray(args) || args.some((arg) => typeof arg !== "string"))
+      throw badArgument("The arguments", "an array of strings", args);
+    // Node would blame the command for this.
+    if (cwd !== undefined && !statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
+      throw new Error(`The cwd ${cwd} is not a folder.`);
+    this.label = [command, ...args].join(" ").replace(/\s+/g, " ").slice(0, 200);
+
+    const marker = `GRPC_TESTKIT_TREE_${randomBytes(8).toString("hex")}`;
+    this.tree = { group: undefined, marker };
+    this.updateGuard = reaper.guard({ tree: this.tree });
+    const variables = { ...process.env, ...env, [marker]: "1" } as NodeJS.ProcessEnv;
+    this.process = spawn(command, args, {
+      cwd,
+      env: variables,
+      detached: process.platform !== "win32",
+      windowsHide: true,
+    });
+    this.tree.group = this.process.pid;
+    this.updateGuard({ tree: this.tree });
+    this.ended = this.watch(command);
+  }
+
+  get pid(): number | undefined {
+    return this.process.pid;
+  }
+
+  endInput(input: string | Uint8Array = ""): void {
+    // A child may rightly exit without reading it.
+    this.process.stdin?.on("error", () => {}).end(input);
+  }
+
+  stop(): Promise<FinishedProcess> {
+    return (this.stopping ??= this.stopAll());
+  }
+
+  private async stopAll(): Promise<FinishedProcess> {
+    await stopTree(this.tree, GRACE_MS);
+    this.updateGuard();
+    try {
+      return await this.ended;
+    } finally {
+      for (const stream of this.process.stdio ?? []) stream?.destroy();
+    }
+  }
+
+  private async watch(command: string): Promise<FinishedProcess> {
+    const child = this.process;
+    const streams = { stdout: new Tail(), stderr: new Tail() };
+    for (const name of ["stdout", "stderr"] as const) {
+      child[name]?.setEncoding("utf8").on("data", (text: string) => {
+        streams[name].add(text);
+        this.output.add(text);
+        this.changed.ring();
+      });
+    }
+    const closed = new Promise((resolve) => child.once("close", resolve));
+    const [exitCode, signal] = await once(child, "exit").catch((cause: NodeJS.ErrnoException) => {
+      const hint = /\s/.test(command)
+        ? " No shell is involved: give the arguments as an array."
+        : "";
+      const reason =
+        cause.code === "ENOENT" ? `there is no such program.${hint}` : `${cause.code}.`;
+      throw Object.assign(new Error(`Cannot run "${command}": ${reason}`, { cause }), {
+        code: cause.code,
+      });
+    });
+    await within(DRAIN_MS, closed);
+    await turns(2);
+    // Once the group is empty, its id may go to a stranger.
+    if (membersOf(this.tree).length === 0) this.tree.group = undefined;
+    if (!this.stopping) this.updateGuard({ tree: this.tree });
+    this.result = {
+      exitCode,
+      signal,
+      stdout: streams.stdout.text,
+      stderr: streams.stderr.text,
+      output: this.output.text,
+    };
+    this.changed.ring();
+    return this.result;
+  }
+}

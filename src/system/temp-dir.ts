@@ -1,0 +1,33 @@
+import { mkdirSync, mkdtempSync, realpathSync, writeFileSync } from "node:fs";
+import { rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { dirname, join, resolve, sep } from "node:path";
+import { badArgument, isRecord } from "../lifecycle/options.js";
+import type { Scope } from "../lifecycle/scope.js";
+import { isBytes } from "../messages/values.js";
+import type { Reaper } from "./reaper.js";
+
+/** Contents by relative path. Folders are made as needed. */
+export type Files = Readonly<Record<string, string | Uint8Array>>;
+
+export function makeTempDir(scope: Scope, reaper: Reaper, files: Files): string {
+  scope.assertOpen();
+  if (!isRecord(files))
+    throw badArgument("The argument of tempDir()", "an object of paths and contents", files);
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), "grpc-testkit-")));
+  const dropGuard = reaper.guard({ folder });
+  scope.defer(async () => {
+    await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+    dropGuard();
+  });
+  for (const [name, content] of Object.entries(files)) {
+    const path = resolve(folder, name);
+    if (!path.startsWith(folder + sep))
+      throw new TypeError(`The path "${name}" leads out of the temporary folder.`);
+    if (typeof content !== "string" && !isBytes(content))
+      throw badArgument(`The content of "${name}"`, "a string or bytes", content);
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, content);
+  }
+  return folder;
+}

@@ -1,0 +1,14 @@
+import { delimiter, resolve } from "node:path";
+import { grpcTestkit } from "grpc-testkit/config";
+import { defineConfig } from "vitest/config";
+
+// The tests use the built package by its own name, as users do.
+export default defineConfig({
+  plugins: [grpcTestkit({ suites: true })],
+  test: {
+    include: ["test/{unit,integration,system}/**/*.test.ts"],
+    env: { PATH: resolve(".cache/bin") + delimiter + process.env.PATH },
+    maxWorkers: "100%",
+    coverage: { include: ["dist/esm/*.js", "src/**"], reporter: ["text-summary", "html"] },
+  },
+});
