@@ -52,8 +52,8 @@ export function withContext(context: string, error: Error): Error {
   wrapped.name = error.name;
   const frames = (error.stack ?? "").split("\n").filter((line) => /^\s+at /.test(line));
   wrapped.stack = [`${wrapped.name}: ${wrapped.message}`, ...frames].join("\n");
-  // Vitest draws its diff from these.
-  for (const key of ["actual", "expected", "showDiff"]) {
+  // Runners draw their diff from these.
+  for (const key of ["actual", "expected", "operator", "showDiff"]) {
     if (key in error) Object.assign(wrapped, { [key]: Reflect.get(error, key) });
   }
   return wrapped;

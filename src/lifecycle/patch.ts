@@ -17,7 +17,8 @@ export function patch(
   const hook: AnyFunction = function (...args) {
     return current.apply(this, args);
   };
-  // Keeps markers such as the one that `util.promisify` reads.
+  // Keeps markers, such as those that `util.promisify` and fake timers read.
+  Object.assign(hook, original);
   for (const symbol of Object.getOwnPropertySymbols(original)) {
     Object.defineProperty(hook, symbol, Object.getOwnPropertyDescriptor(original, symbol)!);
   }

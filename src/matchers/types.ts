@@ -1,8 +1,8 @@
-import type { DescMessage, MessageShape } from "@bufbuild/protobuf";
+import type { DescMessage } from "@bufbuild/protobuf";
 import type { MetadataPattern } from "../messages/metadata.js";
 import type { GrpcCode } from "../messages/status-codes.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
-import type { PartialMessage } from "../stubs/pattern.js";
+
 import type { ReceivedCallOptions } from "./to-have-received-call.js";
 import type { ReceiveStreamOptions } from "./to-receive-stream.js";
 
@@ -18,10 +18,7 @@ export interface GrpcMatchers<R = void> {
   /** These response headers or trailers are there. `-bin` values compare as bytes. */
   toHaveGrpcMetadata(entries: MetadataPattern): Promise<void>;
   /** The status carries a detail of this type, with these fields. */
-  toHaveGrpcDetail<Schema extends DescMessage>(
-    schema: Schema,
-    partial?: PartialMessage<MessageShape<Schema>> | AsymmetricMatcher,
-  ): Promise<void>;
+  toHaveGrpcDetail(schema: DescMessage, partial?: object): Promise<void>;
   /** The named fields of the message match. */
   toMatchProto(partial: object): R;
   /** All fields of the message match. */

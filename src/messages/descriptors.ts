@@ -23,6 +23,21 @@ function eachMessage(
   }
 }
 
+const camelCase = (name: string): string =>
+  name.replace(/_+([^_]?)/g, (_, letter: string) => letter.toUpperCase());
+
+/** Other languages' libraries insist on this name for the type behind a map field. */
+export const mapEntryName = (field: string): string => `${camelCase(`_${field}`)}Entry`;
+
+function nameMapEntries(_scope: string, message: DescriptorProto): void {
+  for (const field of message.field) {
+    const entry = message.nestedType.find(
+      ({ name, options }) => options?.mapEntry && name === field.typeName,
+    );
+    if (entry) entry.name = field.typeName = mapEntryName(field.name);
+  }
+}
+
 function declarations(files: FileDescriptorProto[]): Map<string, Declared> {
   const types = new Map<string, Declared>();
   for (const file of files) {
@@ -52,9 +67,7 @@ function link(file: FileDescriptorProto, types: Map<string, Declared>): void {
   eachMessage(file.package, file.messageType, (scope, message) => {
     message.extension = [];
     for (const field of message.field) {
-      field.jsonName ||= field.name.replace(/_+([^_]?)/g, (_, letter: string) =>
-        letter.toUpperCase(),
-      );
+      field.jsonName ||= camelCase(field.name);
       if (!field.typeName) continue;
       field.typeName = resolve(scope, field.typeName);
       if (types.get(field.typeName.slice(1))!.isEnum) field.type = ENUM;
@@ -84,6 +97,7 @@ export function registryOf(given: FileDescriptorProto[]): FileRegistry {
     .map((file) => (file as { proto: FileDescriptorProto }).proto)
     .filter((file) => file.package === "google.protobuf");
   const files = given.filter((file) => file.package !== "google.protobuf");
+  for (const file of files) eachMessage(file.package, file.messageType, nameMapEntries);
   const types = declarations([...standard, ...files]);
   for (const file of files) link(file, types);
 

@@ -36,6 +36,11 @@ function attempt(decode: Decode, bytes: Uint8Array): Fields | undefined {
   }
 }
 
+/** ts-proto gives a `Struct` as JSON, which takes any key: here, the empty one. */
+function isStruct(decode: Decode): boolean {
+  return "" in (attempt(decode, delimited(1, delimited(2, delimited(3, new Uint8Array())))) ?? {});
+}
+
 function describe(
   typeName: string,
   decode: Decode,
@@ -64,6 +69,7 @@ function describe(
     kind: hasFields(item) ? "message" : item === "" || item === "a" ? "string" : "other",
     container: isMapField ? "map" : Array.isArray(sample) ? "list" : undefined,
     oneof: choice && key,
+    typeName: hasFields(item) && isStruct(inner) ? "google.protobuf.Struct" : undefined,
     shape: hasFields(item) ? lazy(() => probedShape(`${typeName}.${name}`, inner)) : undefined,
   };
   return [name, field];
@@ -101,10 +107,8 @@ function probe(typeName: string, decode: Decode, blank: Fields): Map<string, Fie
  */
 export function probedShape(typeName: string, decode: Decode): Shape | undefined {
   const empty = attempt(decode, new Uint8Array());
-  if (!empty || isMap(empty)) return undefined;
-  // A `Struct` takes any key.
-  const struct = attempt(decode, delimited(1, delimited(2, delimited(3, new Uint8Array()))));
-  if (struct && "" in struct) return undefined;
+  if (!empty || isMap(empty) || isStruct(decode)) return undefined;
+
   return {
     typeName,
     fields: lazy(() => probe(typeName, decode, plainFields(empty))),

@@ -13,6 +13,7 @@ import { plural } from "../messages/print.js";
 import { CANCELLED } from "../messages/status-codes.js";
 import { reportAssertion } from "../stubs/mock-checks.js";
 import { statusError } from "./connect/errors.js";
+import { abortHard } from "./connect/hard-cancel.js";
 import { isAsyncIterable } from "./iterables.js";
 import { localCause, statusOfError } from "./status.js";
 
@@ -100,8 +101,8 @@ export class DrivenStream implements OpenStream {
     if (this.ending) return;
     this.sending = "cancelled";
     this.finish({ failed: true, error: statusError(CANCELLED, "This operation was aborted") });
-    this.controller.abort();
     (this.call as { [CANCEL]?: () => void })[CANCEL]?.();
+    abortHard(this.controller);
   }
 
   async next(): Promise<unknown> {

@@ -79,6 +79,7 @@ export class Recorder implements CallRecord<LoggedCall>, CallState {
   /** The call was still open when its test ended. */
   cutShort = false;
   private parsedMetadata: LoggedMetadata | undefined;
+  private readonly startDate = Date.now();
   private bell: Bell | undefined;
 
   constructor(
@@ -131,17 +132,20 @@ export class Recorder implements CallRecord<LoggedCall>, CallState {
     this.bell?.ring();
   }
 
-  /**
-   * The caller went away. At a deadline it just hangs up, a moment before the server's own timer
-   * would fire, so a cancellation that close to the deadline is logged as the deadline.
-   */
-  abandoned(): void {
+  /** The caller went away. */
+  abandoned(late?: boolean): void {
     if (!this.isOpen) return;
+    if (late ?? this.isNearDeadline()) this.end(DEADLINE_EXCEEDED, "the deadline passed");
+    else this.end(CANCELLED, "the caller cancelled, or the connection was lost");
+  }
+
+  /** At its deadline a caller just hangs up, a moment before the server's own timer would fire. */
+  private isNearDeadline(): boolean {
     const header = this.metadata["grpc-timeout"] ?? `${this.metadata["connect-timeout-ms"]}m`;
     const timeoutMs = Number(header.slice(0, -1)) * TIMEOUT_UNITS[header.slice(-1)]!;
-    const late = now() - this.startedAt >= timeoutMs - Math.min(timeoutMs * 0.75, 50);
-    if (late) this.end(DEADLINE_EXCEEDED, "the deadline passed");
-    else this.end(CANCELLED, "the caller cancelled, or the connection was lost");
+    // Fake timers move only `Date`.
+    const elapsed = Math.max(now() - this.startedAt, Date.now() - this.startDate);
+    return elapsed >= timeoutMs - Math.min(timeoutMs * 0.75, 50);
   }
 
   async ended(): Promise<void> {

@@ -105,13 +105,17 @@ export type MethodsOf<S> = 0 extends 1 & S
       }
     : S extends GrpcClientConstructor
       ? S extends { service: infer Definition }
-        ? string extends keyof Definition
-          ? Untyped
-          : MethodsOfDefinition<Definition, InstanceType<S>>
+        ? MethodsIfTyped<Definition, InstanceType<S>>
         : Untyped
-      : string extends keyof S
-        ? Untyped
-        : MethodsOfDefinition<S>;
+      : MethodsIfTyped<S>;
+
+/** proto-loader's definitions also have an index signature, and without generated types only that. */
+type Named<T> = {
+  [Key in keyof T as string extends Key ? never : Key extends string ? Key : never]: T[Key];
+};
+type MethodsIfTyped<Definition, Instance = unknown> = [keyof Named<Definition>] extends [never]
+  ? Untyped
+  : MethodsOfDefinition<Named<Definition>, Instance>;
 
 type Untyped = Record<string, MethodTypes>;
 

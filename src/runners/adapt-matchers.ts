@@ -1,4 +1,4 @@
-import { type CallSite, callSite, pointAt } from "../lifecycle/call-site.js";
+import { type CallSite, callSite, isError, pointAt } from "../lifecycle/call-site.js";
 import { isThenable } from "../lifecycle/must-await.js";
 import { type Matcher, matchers } from "../matchers/index.js";
 import type { MatcherContext, Verdict } from "../matchers/verdict.js";
@@ -10,7 +10,10 @@ function throwIfFailed(context: MatcherContext, verdict: Verdict, site: CallSite
     verdict.message(),
     verdict.cause === undefined ? undefined : { cause: verdict.cause },
   );
-  error.name = "AssertionError";
+  // Marks it as an `expect` that failed, as Jest does its own.
+  Object.defineProperty(error, "matcherResult", {
+    value: { pass: verdict.pass, message: error.message },
+  });
   throw pointAt(site, error);
 }
 
@@ -29,7 +32,7 @@ export function adaptMatchers(
       } catch (error) {
         // The call will be cut when the test ends. The usage error is the one to report.
         if (isThenable(received)) received.then(undefined, () => {});
-        throw error;
+        throw isError(error) ? pointAt(callSite(), error) : error;
       }
       if (!isThenable(verdict))
         return verdict.cause === undefined ? verdict : throwIfFailed(this, verdict, callSite());

@@ -9,6 +9,7 @@ import { type RpcMethod, streamsRequests } from "../method.js";
 import { CANCEL } from "../open-stream.js";
 import type { CallOptions } from "../service-types.js";
 import { statusError } from "./errors.js";
+import { abortHard } from "./hard-cancel.js";
 
 const CALL_OPTIONS = ["headers", "timeoutMs", "signal", "onHeader", "onTrailer", "contextValues"];
 
@@ -144,6 +145,6 @@ export function clientMethod(
     const responses = callStream(method, transport(), input, options, controller.signal, onFailure);
     const result =
       method.kind === "bidi_streaming" ? responses : watched(onlyResponse(responses), onFailure);
-    return Object.defineProperty(result, CANCEL, { value: () => controller.abort() });
+    return Object.defineProperty(result, CANCEL, { value: () => abortHard(controller) });
   };
 }

@@ -5,10 +5,10 @@ import { CANCELLED, INTERNAL } from "../../messages/status-codes.js";
 import {
   type DirectCall,
   type DirectRoute,
-  type DirectServer,
   type Serializers,
   serializersOf,
-} from "./direct-server.js";
+} from "./direct-call.js";
+import type { DirectServer } from "./direct-server.js";
 import { breathe } from "./direct-stream.js";
 import { connect, connectNode, grpcProtocol, protocol } from "./library.js";
 import type { WireOptions } from "./wire-transport.js";
@@ -106,6 +106,7 @@ export function directTransport(
     void sendAll(call, request);
     while (!call.header && !call.broken) await call.progress.wait();
     if (!call.header) throw call.broken;
+    if (call.trailersOnly) validateTrailer(call.trailer!, call.header);
     const trailer = new Headers();
     const { parse } = serializers(request.method).response;
     const message = call.responses.read(

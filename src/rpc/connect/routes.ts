@@ -22,6 +22,7 @@ export interface Route {
   handler: Handler;
   /** The server's options, with those of this route on top. */
   options: ConnectRouterOptions;
+  isMock?: boolean;
 }
 
 /** What we attach to each call that Connect handles. */

@@ -28,6 +28,7 @@ import {
   trackedIn,
   withTracked,
 } from "./routes.js";
+import { failWithTrailersOnly } from "./trailers-only.js";
 import { statusInBody, statusInTrailers } from "./wire-status.js";
 
 export type AdapterOptions = Omit<ConnectNodeAdapterOptions, "routes">;
@@ -38,7 +39,12 @@ interface WireCall extends Tracked {
   ownership?: Ownership;
 }
 
-function snapshot(messages: Messages, schema: DescMessage, message: Message): void {
+function snapshot(
+  messages: Messages,
+  schema: DescMessage,
+  message: Message,
+  maxBytes = Infinity,
+): void {
   let bytes: Uint8Array | undefined;
   try {
     if (messages.wanted) bytes = protobuf().toBinary(schema, message);
@@ -46,7 +52,8 @@ function snapshot(messages: Messages, schema: DescMessage, message: Message): vo
     // It never reaches the wire: Connect fails on it next, and says why.
     return;
   }
-  messages.add(bytes?.length ?? 0, () => bytes);
+  const size = bytes?.length ?? 0;
+  if (size <= maxBytes) messages.add(size, () => bytes);
 }
 
 export function strictOwnership(ledger: Ledger, { method }: Route): Ownership | undefined {
@@ -73,7 +80,7 @@ function recording(route: Route, ledger: Ledger): Interceptor {
     );
     const sent = (message: Message): Message => {
       ownership?.sent(message, false);
-      snapshot(call.responses, output, message);
+      snapshot(call.responses, output, message, route.options.writeMaxBytes);
       return message;
     };
     try {
@@ -128,6 +135,9 @@ function watchResponse(response: NodeResponse, tracked: WireCall): void {
     tracked.ownership?.ended();
   });
   response.once("close", () => {
+    // Connect waits for ever on a full buffer whose stream has closed, and leaves the handler
+    // suspended. Woken, it fails its next write and runs the handler's `finally`.
+    if (!response.writableEnded) response.emit("drain");
     call.abandoned();
     tracked.ownership?.ended();
   });
@@ -174,6 +184,8 @@ export function connectServer(
       return fallback()(request, response);
     const tracked = { call: ledger.begin(route?.method ?? unknownMethod(path), request.headers) };
     calls.set(request, tracked);
+    const isGrpc = /^application\/grpc(?:\+|$)/.test(request.headers["content-type"] ?? "");
+    if (route?.isMock && isGrpc && "stream" in response) failWithTrailersOnly(response);
     watchResponse(response, tracked);
     if (!route) onUnknown?.(path);
     (route ? adapters.get(route)! : fallback)()(request, response);

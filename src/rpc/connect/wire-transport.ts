@@ -1,8 +1,8 @@
-import type { Agent } from "node:http";
 import type { ConnectionOptions } from "node:tls";
 import type { Transport } from "@connectrpc/connect";
 import type { GrpcTransportOptions, Http2SessionManager } from "@connectrpc/connect-node";
 import type { Scope } from "../../lifecycle/scope.js";
+import { allowHardCancel } from "./hard-cancel.js";
 import { connectNode } from "./library.js";
 
 export type ConnectOptions = Omit<
@@ -14,13 +14,25 @@ export interface WireOptions extends ConnectOptions, Pick<GrpcTransportOptions, 
   protocol: "grpc" | "grpc-web" | "connect";
 }
 
+const ignore = (): void => {};
+
 /** One HTTP/2 connection to `url`, opened on first use and closed with `scope`. */
 export function openSession(
   scope: Scope,
   url: string,
-  nodeOptions: ConnectionOptions & Partial<Agent> & { createConnection?: unknown },
+  nodeOptions: ConnectionOptions,
 ): Http2SessionManager {
   const session = new (connectNode().Http2SessionManager)(url, {}, nodeOptions as never);
+  const request = session.request.bind(session);
+  session.request = async (method, path, headers, options) => {
+    // Node 20 leaves the brackets off an IPv6 authority.
+    if (url.includes("[")) headers[":authority"] = new URL(url).host;
+    const stream = await request(method, path, headers, options);
+    // Calls get a connection's errors through their streams. Connect stops listening when we abort.
+    if (!stream.session!.listeners("error").includes(ignore)) stream.session!.on("error", ignore);
+    allowHardCancel(stream);
+    return stream;
+  };
   scope.defer(() => session.abort());
   return session;
 }

@@ -43,6 +43,7 @@ export async function mock(
     method: each.method,
     handler: each.handler(),
     options: shared,
+    isMock: true,
   }));
   const server = await hostRoutes(ledger, routes, options, (path) => {
     checks.unmatched(

@@ -5,7 +5,7 @@ import type { FileDescriptorProto } from "@bufbuild/protobuf/wkt";
 import type * as ProtobufJs from "protobufjs";
 import { asError } from "../../lifecycle/call-site.js";
 import { lazyOptional } from "../../lifecycle/lazy-require.js";
-import { registryOf } from "../../messages/descriptors.js";
+import { mapEntryName, registryOf } from "../../messages/descriptors.js";
 import { protobuf, wellKnown } from "../../messages/schema-shape.js";
 
 const protobufJs = lazyOptional<typeof ProtobufJs>(
@@ -51,7 +51,7 @@ function describeMessage(type: ProtobufJs.Type): object {
   const field = type.fieldsArray.map((each) => {
     const common = { name: each.name, number: each.id, jsonName: each.options?.json_name };
     if (each instanceof protobufJs().MapField) {
-      const name = `${each.name.replace(/(?:^|_)(.)/g, (_, letter: string) => letter.toUpperCase())}Entry`;
+      const name = mapEntryName(each.name);
       const part = (label: string, number: number, of: string): object => ({
         name: label,
         number,

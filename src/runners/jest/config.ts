@@ -26,6 +26,26 @@ const relative = (glob: string): string => glob.replace(/^(!?)(?:<rootDir>\/|\.\
 const rooted = (glob: string): string =>
   glob.startsWith("/") ? glob : `<rootDir>/${relative(glob)}`;
 
+const WILDCARDS: Record<string, string> = {
+  "**/": "(?:.*/)?",
+  "**": ".*",
+  "*": "[^/]*",
+  "?": "[^/]",
+  ".": "\\.",
+};
+
+function globToRegExp(glob: string): string {
+  return glob.replace(
+    /([?*+@])\(([^()]*)\)|\{([^{}]*)\}|\*\*\/?|[*?.]/g,
+    (token, count?: string, group?: string, choices?: string) => {
+      if (count) return `(?:${globToRegExp(group!)})${count.replace("@", "")}`;
+      return choices === undefined
+        ? WILDCARDS[token]!
+        : `(?:${choices.split(",").map(globToRegExp).join("|")})`;
+    },
+  );
+}
+
 /** The projects `unit`, `integration` and `system`, for Jest's `projects`. */
 export function suites(options: JestSuitesOptions = {}): JestProject[] {
   checkOptions("suites()", options, ["transport", "checks", "shared", ...SUITE_NAMES]);
@@ -40,13 +60,17 @@ export function suites(options: JestSuitesOptions = {}): JestProject[] {
   return plan.map(({ name, include, exclude, settings, timeoutMs, rest }) => {
     const { testTimeout = timeoutMs ?? shared.testTimeout, ...own } = rest as JestProject;
     const { testTimeout: _, ...common } = shared;
-    // With only negative globs, Jest would take every other file.
-    const files = include.length > 0 ? include : ["no-test-files"];
+
     return {
       ...common,
       ...own,
       displayName: name,
-      testMatch: [...files.map(rooted), ...exclude.map((glob) => `!${rooted(glob)}`)],
+      testMatch: include.length > 0 ? include.map(rooted) : ["<rootDir>/no-test-files"],
+      // Jest does not fill in <rootDir> in a negative glob.
+      testPathIgnorePatterns: [
+        ...(own.testPathIgnorePatterns ?? shared.testPathIgnorePatterns ?? ["/node_modules/"]),
+        ...exclude.map((glob) => `${globToRegExp(rooted(glob))}$`),
+      ],
       setupFilesAfterEnv: [
         "grpc-testkit/jest-setup",
         ...(shared.setupFilesAfterEnv ?? []),

@@ -88,10 +88,9 @@ function wrap(api: any, alone: boolean): TestWithFixtures {
       // With no named parameter, Jest does not take this for a test that wants `done`.
       const test = (...row: unknown[]): Promise<void> => {
         const withRow: Body = (fixtures) => body(...row, fixtures);
-        const limitMs = timeoutMs ?? circus().testTimeout;
-        if (alone) return runAlone(withRow, limitMs, site);
+        if (alone) return runAlone(withRow, timeoutMs ?? circus().testTimeout, site);
         const run = currentTest()!;
-        run.startClock(limitMs);
+
         return withFixtures(run, withRow).finally(() => (run.giveUpAt = undefined));
       };
       register(name, test, alone ? LONGEST_TIMER_MS : timeoutMs);

@@ -1,16 +1,19 @@
 /** All that we know of Jest's private parts: jest-circus's state, and how `expect` takes a promise. */
 import type { CallSite } from "../../lifecycle/call-site.js";
 import { mustAwait } from "../../lifecycle/must-await.js";
+import type { AnyFunction } from "../../lifecycle/patch.js";
 import type { Verdict } from "../../matchers/verdict.js";
+
+interface CircusTest {
+  fn: AnyFunction;
+  timeout?: number;
+  errors: unknown[];
+  concurrent: boolean;
+}
 
 interface CircusState {
   testTimeout: number;
-  currentlyRunningTest?: {
-    timeout?: number;
-    errors: unknown[];
-    concurrent: boolean;
-    failing?: boolean;
-  } | null;
+  currentlyRunningTest?: CircusTest | null;
   rootDescribeBlock: { hooks: { fn: unknown }[] };
 }
 
@@ -34,6 +37,14 @@ export function moveLast(hook: unknown): void {
       1,
     ),
   );
+}
+
+/** Runs `onStart` after all of the user's `beforeEach` hooks. */
+export function beforeBody(test: CircusTest, onStart: () => void): void {
+  // A proxy keeps what Jest reads from the function, such as whether it takes `done`.
+  test.fn = new Proxy(test.fn, {
+    apply: (body, self, args) => (onStart(), body.apply(self, args)),
+  });
 }
 
 /** `expect` returns `verdict.then(…).catch(…)`. That last promise is the one that users must await. */

@@ -7,8 +7,11 @@ import { snapshotSerializer } from "../../messages/snapshot-serializer.js";
 import { transcriptOf } from "../../stubs/transcript.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
-import { circus, moveLast, requireAwait } from "./internals.js";
+import { beforeBody, circus, moveLast, requireAwait } from "./internals.js";
 import { restoreWebGlobals } from "./web-globals.js";
+
+/** Stopping a child can take longer than a short test's timeout. */
+const CLEAN_UP_MS = 30_000;
 
 /** Jest has no annotations. It prints an error that is only a stack as it is. */
 function asReport(text: string): Error {
@@ -54,11 +57,8 @@ export function install(): void {
     if (!test || test.concurrent) return;
     run = new TestRun();
     run.enter();
-    run.startClock(test.timeout ?? testTimeout);
+    beforeBody(test, () => run?.startClock(test.timeout ?? testTimeout));
   });
-  // Stopping a child can take longer than a short test's timeout.
   afterEach(afterTest, CLEAN_UP_MS);
   afterAll(afterFile, CLEAN_UP_MS);
 }
-
-export const CLEAN_UP_MS = 30_000;

@@ -1,7 +1,7 @@
 /** All that we know of Vitest's private parts. */
 import { chai, type RunnerTestCase, type TestContext, TestRunner } from "vitest";
-import { callSite } from "../../lifecycle/call-site.js";
-import { isThenable, mustAwait } from "../../lifecycle/must-await.js";
+import { callSite, isError, pointAt } from "../../lifecycle/call-site.js";
+import { mustAwait } from "../../lifecycle/must-await.js";
 import type { AnyFunction } from "../../lifecycle/patch.js";
 
 /**
@@ -15,10 +15,14 @@ export function requireAwait(name: string): void {
       "grpc-testkit does not know this version of Vitest: its matchers are not Chai's.",
     );
   chai.util.addMethod(chai.Assertion.prototype, name, function (this: object, ...args: unknown[]) {
-    const result: unknown = inner.apply(this, args);
-    const waits =
-      Object.prototype.toString.call(result) === "[object Promise]" && isThenable(result);
-    return waits ? mustAwait(`${name}()`, callSite(), result) : result;
+    let result: unknown;
+    try {
+      result = inner.apply(this, args);
+    } catch (error) {
+      throw isError(error) ? pointAt(callSite(), error) : error;
+    }
+    const waits = Object.prototype.toString.call(result) === "[object Promise]";
+    return waits ? mustAwait(`${name}()`, callSite(), result as Promise<unknown>) : result;
   });
 }
 
@@ -34,8 +38,14 @@ export function aroundBody(
   if (hooked.has(suite)) return;
   hooked.add(suite);
   const hooks = TestRunner.getSuiteHooks(suite);
-  hooks.beforeEach.push((context) => onStart(context.task as RunnerTestCase));
-  hooks.afterEach.push((context) => onEnd(context.task as RunnerTestCase));
+  // A suite's hooks also run for the tests of suites inside it, and there they are not innermost.
+  const ifOwn =
+    (act: typeof onStart) =>
+    ({ task: test }: TestContext) => {
+      if ((test.suite ?? test.file) === suite) act(test as RunnerTestCase);
+    };
+  hooks.beforeEach.push(ifOwn(onStart));
+  hooks.afterEach.push(ifOwn(onEnd));
 }
 
 /** Vitest refuses an annotation once a test has its result, but only then do we know that it failed. */

@@ -1,0 +1,44 @@
+import type { Http2ServerResponse, OutgoingHttpHeaders } from "node:http2";
+import type { AnyFunction } from "../../lifecycle/patch.js";
+
+const PROTOCOL_HEADERS = new Set(["content-type", "grpc-encoding"]);
+
+export const hasOnlyProtocolHeaders = (names: Iterable<string>): boolean =>
+  [...names].every((name) => PROTOCOL_HEADERS.has(name));
+
+/**
+ * Connect always sends headers before a status, and gRPC clients never retry a call that got headers.
+ * A mock stands for any server, so it fails as most do: in one frame, if it has sent nothing yet.
+ */
+export function failWithTrailersOnly(response: Http2ServerResponse): void {
+  const writeHead = response.writeHead as AnyFunction;
+  const write = response.write as AnyFunction;
+  const { addTrailers } = response;
+  let held: [status: number, headers: OutgoingHttpHeaders] | undefined;
+  const release = (): void => {
+    if (held) writeHead.apply(response, held);
+    held = undefined;
+  };
+
+  response.writeHead = (status: number, headers?: any) => {
+    if (status !== 200 || !headers) return writeHead.call(response, status, headers);
+    held = [status, headers];
+    return response;
+  };
+  response.write = (...args: unknown[]) => (release(), write.apply(response, args));
+  response.addTrailers = (trailers) => {
+    const { stream } = response;
+    if (
+      held &&
+      trailers["grpc-status"] !== "0" &&
+      hasOnlyProtocolHeaders(Object.keys(held[1])) &&
+      !stream.destroyed &&
+      !stream.closed
+    ) {
+      stream.respond({ ...held[1], ...trailers, ":status": 200 }, { endStream: true });
+    } else {
+      release();
+      addTrailers.call(response, trailers);
+    }
+  };
+}

@@ -1,0 +1,4 @@
+import { callCases } from "../support/call-cases.js";
+
+callCases("memory");
+callCases("direct");

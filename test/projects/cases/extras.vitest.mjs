@@ -1,0 +1,55 @@
+// What only Vitest has. A test named "fails: …" must fail with that wording.
+import { createRpc } from "grpc-testkit";
+import { test as withFixtures } from "grpc-testkit/vitest";
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { EchoService } from "./gen/kit_pb.js";
+
+let mock;
+const rpc = createRpc();
+beforeAll(async () => {
+  mock = await rpc.mock(EchoService);
+  mock.on("say").fail("NOT_FOUND");
+});
+afterAll(() => rpc.close());
+const say = () => mock.client(EchoService).say({});
+
+test("plain test and expect have the matchers", () => expect(say()).toHaveGrpcCode("NOT_FOUND"));
+
+test("so have the context's expect, and poll", async ({ expect: own }) => {
+  await own(say()).toHaveGrpcCode("NOT_FOUND");
+  await expect.poll(() => mock).toHaveReceivedCall("say");
+});
+
+test("fails: Expected: DATA_LOSS (15)", async () => {
+  await expect.soft(say()).toHaveGrpcCode("ABORTED");
+  await expect.soft(say()).toHaveGrpcCode("DATA_LOSS");
+});
+
+test("fails: toHaveGrpcCode() was not awaited", () => {
+  expect.soft(say()).toHaveGrpcCode("NOT_FOUND");
+});
+
+describe("after a slow hook", () => {
+  beforeEach(() =>
+    expect(
+      () => (mock.on("count").hang(), mock.client(EchoService).count({}, { timeoutMs: 600 })),
+    ).toHaveGrpcCode(4),
+  );
+  test("a matcher still has the test's whole time", { timeout: 500 }, () =>
+    expect(say()).toHaveGrpcCode("NOT_FOUND"),
+  );
+});
+
+describe("with a broken hook", () => {
+  afterEach(() => Promise.reject(new Error("broken")));
+  withFixtures("fails: No stub matched", async ({ rpc: own }) => {
+    await expect((await own.mock(EchoService)).client(EchoService).say({})).toHaveGrpcCode(12);
+  });
+});
+
+let attempt = 0;
+withFixtures("a retry gets new fixtures", { retry: 1 }, async ({ rpc: own }) => {
+  const fresh = await own.mock(EchoService, { address: "retry.test:1" });
+  if (attempt++ > 0) fresh.on("say").fail("UNIMPLEMENTED");
+  await expect(fresh.client(EchoService).say({})).toHaveGrpcCode(12);
+});

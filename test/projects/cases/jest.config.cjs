@@ -1,0 +1,1 @@
+module.exports = { preset: "grpc-testkit", testMatch: ["**/*.jest.cjs"], transform: {} };

@@ -1,0 +1,3 @@
+import { callCases } from "../support/call-cases.js";
+
+callCases("tcp");

@@ -1,0 +1,147 @@
+// The packed package, installed into a new project, under real runs of both runners.
+import { join, relative } from "node:path";
+import { createSystem } from "grpc-testkit";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { asLocked, expectTable, Project } from "../support/project.js";
+
+const system = createSystem();
+let project: Project;
+
+beforeAll(async () => {
+  project = await Project.create(system);
+  const packages = [
+    "vitest",
+    "jest",
+    "@jest/globals",
+    "typescript",
+    "@types/node",
+    "@grpc/grpc-js",
+    "@grpc/proto-loader",
+    "@connectrpc/connect",
+    "@bufbuild/protobuf",
+  ];
+  await project.install(project.pack(), ...asLocked(...packages));
+  project.addCases();
+}, 300_000);
+afterAll(() => system.close());
+
+test.for([
+  ["vitest", []],
+  ["vitest", ["--pool=threads", "--no-isolate", "--no-file-parallelism"]],
+  ["jest", ["--maxWorkers=2", "--workerIdleMemoryLimit=2GB"]],
+  ["jest", ["--detectOpenHandles"]],
+] as const)("the shared table holds under %s %j", async ([runner, args]) => {
+  expectTable(project, await project.report(runner, [...args]));
+});
+
+test("the kit works under node:test", async () => {
+  expect((await project.succeeds("node", ["--test", "node-test.mjs"])).output).toMatch(/pass 1/);
+});
+
+test("tsc accepts the fixtures and matchers, and infers each kind of service", async () => {
+  expect(await project.run("tsc")).toHaveExitCode(0);
+});
+
+test("nothing heavy loads until a test uses it", async () => {
+  const script = `import "grpc-testkit"; import { createRequire } from "node:module";
+    console.log(JSON.stringify([Object.keys(createRequire(import.meta.url).cache), process.moduleLoadList.filter((m) => /^NativeModule (http2|tls)$/.test(m))]))`;
+  project.write({ "light.mjs": script });
+  expect(JSON.parse((await project.succeeds("node", ["light.mjs"])).stdout)).toEqual([[], []]);
+});
+
+describe("suites", () => {
+  const FILES = {
+    "src/a.test.js": "unit",
+    "src/system/a.test.js": "unit",
+    "test/unit/system/a.test.js": "unit",
+    "src/integration/a.test.js": "integration",
+    "test/a.integration.test.js": "integration",
+    "test/system/a.test.js": "system",
+    "lib/tests/system/integration/a.test.js": "system",
+    "src/integration/a.system.test.js": "system",
+  };
+  const body = (runner: string, timeout: string) => `
+    test("probe", async ({ rpc${runner === "vitest" ? ", task" : ""} }) => {
+      const mock = await rpc.mock(EchoService);
+      const facts = [mock.address.startsWith("127.0.0.1:") ? "tcp" : "memory", ${timeout}, globalThis.fromSetup];
+      await expect(mock.client(EchoService).say({})).toHaveGrpcCode("UNIMPLEMENTED");
+      throw new Error("<" + facts.join(" ") + ">");
+    });`;
+  const factsOf = (report: Awaited<ReturnType<Project["report"]>>, root: string) =>
+    report.tests
+      .map(
+        ({ file, failure }) =>
+          `${relative(join(project.folder, root), file)} ${/<(.*)>/.exec(failure)?.[1]}${failure.includes("No stub") ? " checked" : ""}`,
+      )
+      .toSorted();
+  const each = (text: string, root: string) =>
+    Object.fromEntries(Object.keys(FILES).map((file) => [`${root}/${file}`, text]));
+  const expected = (facts: Record<string, string>, only = /./) =>
+    Object.entries(FILES)
+      .filter(([file]) => only.test(file))
+      .map(([file, suite]) => `${file} ${facts[suite]}`)
+      .toSorted();
+
+  test("put each file in one Vitest project, which inherits the root config", async () => {
+    const config = (more: string) => `import { grpcTestkit } from "grpc-testkit/config";
+      export default { plugins: [grpcTestkit({ suites: { unit: { testTimeout: 4000 } }, checks: { unmatched: false } })],
+        resolve: { alias: { "#gen": ${JSON.stringify(join(project.folder, "gen/kit_pb.js"))} } }, test: { setupFiles: ["setup.js"], ${more} } };`;
+    const text = `import { expect, test } from "grpc-testkit/vitest"; import { EchoService } from "#gen";${body("vitest", "task.timeout")}`;
+    project.write({
+      ...each(text, "v"),
+      "v/setup.js": "globalThis.fromSetup = (globalThis.fromSetup ?? 0) + 1",
+      "v/vitest.config.js": config(""),
+    });
+    const run = async (args: string[] = [], env = {}) =>
+      factsOf(await project.report("vitest", ["--root=v", ...args], env), "v");
+    const facts = { unit: "memory 4000 1", integration: "memory 15000 1", system: "tcp 60000 1" };
+    expect(await run()).toEqual(expected(facts));
+    expect(await run(["--project=integration"], { GRPC_TESTKIT_TRANSPORT: "tcp" })).toEqual(
+      expected({ integration: "tcp 15000 1" }).filter((line) => !line.endsWith("undefined")),
+    );
+    project.write({ "v/vitest.config.js": config('include: ["{lib,test}/**/*.test.js"]') });
+    expect(await run()).toEqual(expected(facts, /^(lib|test)/));
+  });
+
+  test("put each file in one Jest project, wherever the project lies", async () => {
+    const text = `const { expect, test } = require("grpc-testkit/jest"); const { EchoService } = require(${JSON.stringify(join(project.folder, "gen/kit_pb.js"))});
+      ${body("jest", 'globalThis[Symbol.for("TEST_TIMEOUT_SYMBOL")]')}`;
+    project.write({
+      ...each(text, "integration/j"),
+      "integration/j/package.json": "{}",
+      "integration/j/setup.js": "globalThis.fromSetup = 1",
+      "integration/j/jest.config.js": `module.exports = { projects: require("grpc-testkit/jest-config").suites({
+        shared: { transform: {}, setupFilesAfterEnv: ["./setup.js"] }, unit: { testTimeout: 4000, checks: { unmatched: false } } }) };`,
+    });
+    const report = await project.report("jest", ["--config=integration/j/jest.config.js"]);
+    expect(factsOf(report, "integration/j")).toEqual(
+      expected({
+        unit: "memory 4000 1",
+        integration: "memory 15000 1 checked",
+        system: "tcp 60000 1 checked",
+      }),
+    );
+  });
+});
+
+test("without the plugin, the fixtures still run their checks, and annotate a failure", async () => {
+  project.write({
+    "bare/vitest.config.js": `export default { test: { reporters: ["default", { onTestCaseAnnotate: (_, note) => console.log("annotation", note.type) }] } };`,
+    "bare/a.test.js": `import { expect, test } from "grpc-testkit/vitest"; import { EchoService } from "../gen/kit_pb.js";
+      test("a", async ({ rpc }) => expect((await rpc.mock(EchoService)).client(EchoService).say({})).toHaveGrpcCode(12));`,
+  });
+  const result = await project.run("vitest", ["run", "--root=bare"]);
+  expect(result).toHaveExitCode(1);
+  expect(result.output).toMatch(/annotation grpc-testkit[^]*No stub matched/);
+});
+
+test("what was never closed still fails its file", async () => {
+  project.write({
+    "forgot/vitest.config.js": `import { grpcTestkit } from "grpc-testkit/config"; export default { plugins: [grpcTestkit()] };`,
+    "forgot/a.test.js": `import { createRpc } from "grpc-testkit"; import { expect, test } from "vitest"; import { EchoService } from "../gen/kit_pb.js";
+      test("a", async () => expect((await createRpc().mock(EchoService)).client(EchoService).say({})).toHaveGrpcCode(12));`,
+  });
+  const result = await project.run("vitest", ["run", "--root=forgot"]);
+  expect(result).toHaveExitCode(1);
+  expect(result.output).toContain("No stub matched");
+});
