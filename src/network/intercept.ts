@@ -1,5 +1,6 @@
 import type net from "node:net";
 import { whileUsed } from "../lifecycle/patch.js";
+import { recogniseNodeErrors } from "../lifecycle/realm.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { sharedState } from "../lifecycle/shared-state.js";
 import { currentTest } from "../lifecycle/test-run.js";
@@ -55,7 +56,7 @@ export function intercept(scope: Scope, onListen: () => void): void {
   };
 
   const interceptor = { scope, take };
-  for (const hook of [hookDials, hookDns, hookListens]) scope.defer(hook());
+  for (const hook of [recogniseNodeErrors, hookDials, hookDns, hookListens]) scope.defer(hook());
   interceptors.add(interceptor);
   scope.defer(async () => {
     interceptors.delete(interceptor);

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import net from "node:net";
 import { checkCount } from "../lifecycle/options.js";
+import { recogniseNodeErrors } from "../lifecycle/realm.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { sharedState } from "../lifecycle/shared-state.js";
 import { type Endpoint, formatAddress, isNamed, parseAddress } from "./address.js";
@@ -93,6 +94,7 @@ export async function listen(
   server: net.Server,
   options: ListenOptions & { tcp?: boolean; secure?: boolean },
 ): Promise<Listener> {
+  scope.defer(recogniseNodeErrors());
   const secure = options.secure ?? false;
   if (options.bufferSize !== undefined) checkCount("bufferSize", options.bufferSize, 1);
   const binding = options.tcp ? undefined : hold(scope, options, secure);

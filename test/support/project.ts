@@ -175,6 +175,7 @@ export function expectTable(
     "hunter2",
     '→ { text: "only in a passing test',
     "Unhandled",
+    "handler for rpc",
     "open handle",
     "did not exit",
     "failed to exit",

@@ -1,18 +1,20 @@
+import { join } from "node:path";
 import type * as GrpcJs from "@grpc/grpc-js";
 import { lazyOptional, requireHere } from "../../lifecycle/lazy-require.js";
 
 export type Grpc = typeof GrpcJs;
 
 const installed = lazyOptional<Grpc>("@grpc/grpc-js", "A grpc-js server or client");
-const ENTRY = /grpc-js[/\\]build[/\\]src[/\\]index\.js$/;
+// By its files and not by its folder, which an alias or a package manager may rename.
+const ENTRY = join("build", "src", "index.js");
 
 /** Every copy of grpc-js that this process has loaded, with the path of its entry. It loads none. */
 export function loadedCopies(): { path: string; grpc: Grpc }[] {
   const { cache } = requireHere;
   return Object.keys(cache)
-    .filter((path) => path.endsWith("index.js") && ENTRY.test(path))
+    .filter((path) => path.endsWith(ENTRY))
     .map((path) => ({ path, grpc: cache[path]!.exports as Grpc }))
-    .filter(({ grpc }) => grpc.Server !== undefined);
+    .filter(({ grpc }) => Object.hasOwn(grpc ?? {}, "ServerInterceptingCall"));
 }
 
 const owners = new WeakMap<object, Grpc>();

@@ -5,6 +5,7 @@ import { blamingCaller } from "../../lifecycle/call-site.js";
 import { lazy } from "../../lifecycle/lazy-require.js";
 import { suggest } from "../../lifecycle/nearest.js";
 import { badArgument, checkOptions } from "../../lifecycle/options.js";
+import { recogniseNodeErrors } from "../../lifecycle/realm.js";
 import { type Closable, Scope } from "../../lifecycle/scope.js";
 import { formatAddress, parseAddress } from "../../network/address.js";
 import { CLIENT_OPTIONS, type ClientOptions, createEndpoint, type Endpoint } from "../endpoint.js";
@@ -95,6 +96,7 @@ export function connectTo(owner: Scope, target: string, options: RemoteOptions =
   const tls = givenTls ?? (target.startsWith("https:") ? {} : undefined);
   const url = `${tls ? "https" : "http"}://${place.path === undefined ? address : "localhost"}`;
   const scope = new Scope("remote", owner);
+  scope.defer(recogniseNodeErrors());
   const endpoint = createEndpoint({ scope, address, url, tls, defaults });
 
   const givenSchema = lazy(() => {

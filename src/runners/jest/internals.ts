@@ -14,7 +14,7 @@ interface CircusTest {
 interface CircusState {
   testTimeout: number;
   currentlyRunningTest?: CircusTest | null;
-  rootDescribeBlock: { hooks: { fn: unknown }[] };
+  rootDescribeBlock: { hooks: unknown[] };
 }
 
 export function circus(): CircusState {
@@ -28,15 +28,11 @@ export function circus(): CircusState {
   );
 }
 
-/** Jest runs "after" hooks in the order of their making, and ours are made first. */
-export function moveLast(hook: unknown): void {
+/** Jest runs "after" hooks in the order of their making. This keeps the `count` newest ones last. */
+export function keepLast(count: number): void {
   const { hooks } = circus().rootDescribeBlock;
-  hooks.push(
-    ...hooks.splice(
-      hooks.findIndex(({ fn }) => fn === hook),
-      1,
-    ),
-  );
+  const push = (hook: unknown): unknown => hooks.splice(hooks.length - count, 0, hook);
+  Object.defineProperty(hooks, "push", { value: push });
 }
 
 /** Runs `onStart` after all of the user's `beforeEach` hooks. */

@@ -1,4 +1,4 @@
-import { afterAll, afterEach, beforeAll, beforeEach, expect, jest } from "@jest/globals";
+import { afterAll, afterEach, beforeEach, expect, jest } from "@jest/globals";
 import { asError } from "../../lifecycle/call-site.js";
 import { openScopes } from "../../lifecycle/scope.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
@@ -7,7 +7,7 @@ import { snapshotSerializer } from "../../messages/snapshot-serializer.js";
 import { transcriptOf } from "../../stubs/transcript.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
-import { beforeBody, circus, moveLast, requireAwait } from "./internals.js";
+import { beforeBody, circus, keepLast, requireAwait } from "./internals.js";
 import { restoreWebGlobals } from "./web-globals.js";
 
 /** Stopping a child can take longer than a short test's timeout. */
@@ -51,7 +51,7 @@ export function install(): void {
       await scope.close().catch((error: unknown) => file.failures.add(asError(error)));
     finishFile(file);
   };
-  beforeAll(() => [afterTest, afterFile].forEach(moveLast));
+
   beforeEach(() => {
     const { currentlyRunningTest: test, testTimeout } = circus();
     if (!test || test.concurrent) return;
@@ -61,4 +61,5 @@ export function install(): void {
   });
   afterEach(afterTest, CLEAN_UP_MS);
   afterAll(afterFile, CLEAN_UP_MS);
+  keepLast(2);
 }

@@ -70,6 +70,22 @@ module.exports = (expect, timers) => [
       timers.useRealTimers();
     }
   } },
+  { name: "a stopped server is unavailable, and a restarted one is not", async run({ rpc }) {
+    for (const transport of ["memory", "tcp", "direct"]) {
+      const server = await rpc.serve(routes, { transport });
+      const [client, grpcClient] = [server.client(EchoService), server.grpcClient(EchoClient)];
+      await server.stop();
+      for (const each of [client, grpcClient]) await expect(each.count({})).toHaveGrpcCode("UNAVAILABLE");
+      await server.start();
+      for (const each of [client, grpcClient]) await expect(each.count({})).toHaveGrpcCode("OK");
+    }
+  } },
+  { name: "a JSON call by a .proto file", async run({ rpc }) {
+    const { address } = await rpc.serve(routes, { reflection: true });
+    for (const options of [{}, { proto: join(__dirname, "gen/kit.proto") }]) {
+      expect(await rpc.connect(address, options).call("kit.v1.EchoService/Count", { id: 1 })).toEqual([{ id: 1 }]);
+    }
+  } },
   { name: "a wrong code", fails: ['Expected: ABORTED (10)\nReceived: NOT_FOUND (5) "no such note"'], async run({ rpc }) {
     await expect((await echo(rpc)).say({ text: "missing" })).toHaveGrpcCode("ABORTED"); // here
   } },

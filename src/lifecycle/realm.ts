@@ -1,0 +1,21 @@
+import { lazyRequire } from "./lazy-require.js";
+import { whileUsed } from "./patch.js";
+
+const vm = lazyRequire<typeof import("node:vm")>("node:vm");
+
+/**
+ * In Jest's sandbox, Node's own errors are no `instanceof Error`, so Connect reports a refused
+ * connection as INTERNAL and not as UNAVAILABLE. While in use, this makes them count, as in production.
+ */
+export const recogniseNodeErrors: () => () => void = whileUsed("realm", () => {
+  if (vm().runInThisContext instanceof Function) return () => {};
+  const NodeError: ErrorConstructor = vm().runInThisContext("Error");
+  const usual = Function.prototype[Symbol.hasInstance];
+  Object.defineProperty(Error, Symbol.hasInstance, {
+    configurable: true,
+    value(this: unknown, value: unknown): boolean {
+      return usual.call(this, value) || (this === Error && value instanceof NodeError);
+    },
+  });
+  return () => void Reflect.deleteProperty(Error, Symbol.hasInstance);
+});

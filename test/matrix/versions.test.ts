@@ -1,0 +1,71 @@
+// Both ends of every range in package.json.
+import { readFileSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { expect, test } from "grpc-testkit/vitest";
+import { expectTable, Project, ROOT } from "../support/project.js";
+
+const { dependencies, peerDependencies, engines } = JSON.parse(
+  readFileSync(join(ROOT, "package.json"), "utf8"),
+);
+const ranges = Object.entries<string>({ ...dependencies, ...peerDependencies });
+const lowest = (range: string) => /\d+(\.\d+)+/.exec(range)![0];
+
+async function nodeFolder(system, version: string) {
+  const home = await Project.create(system);
+  await home.install(`node-${process.platform}-${process.arch}@${version}`);
+  return join(home.folder, `node_modules/node-${process.platform}-${process.arch}`);
+}
+
+test.for([
+  {
+    node: lowest(engines.node),
+    end: "lowest",
+    tools: ["jest@29.7.0", "typescript@5.6"],
+    pick: lowest,
+  },
+  {
+    node: "24",
+    end: "highest",
+    tools: ["jest@30", "typescript@latest"],
+    pick: (range: string) => range.split("||").at(-1)!.trim(),
+  },
+])(
+  "on Node $node, with the $end of every range",
+  async ({ node, tools, pick }, { system, annotate }) => {
+    const project = await Project.create(system);
+    project.useNode(await nodeFolder(system, node));
+    const packages = ranges.map(([name, range]) => `${name}@${pick(range)}`);
+    await project.install(
+      "--save-exact",
+      project.pack(),
+      ...packages,
+      ...tools,
+      "@grpc/proto-loader",
+      `@types/node@${node.slice(0, 2)}`,
+    );
+    project.addCases();
+    await annotate(ranges.map(([name]) => `${name} ${project.versionOf(name)}`).join(", "));
+
+    expect((await project.succeeds("node", ["--version"])).stdout).toContain(`v${node}`);
+    expectTable(project, await project.report("vitest"));
+    expectTable(project, await project.report("jest"));
+    await project.succeeds("node", ["--test", "node-test.mjs"]);
+    await project.succeeds("tsc");
+  },
+);
+
+test.for(["22", "24"])(
+  "the network and the transports pass their tests on Node %s",
+  async (node, { system }) => {
+    const PATH = join(await nodeFolder(system, node), "bin") + delimiter + process.env.PATH;
+    const args = [
+      "node_modules/vitest/vitest.mjs",
+      "run",
+      "test/unit",
+      "test/integration",
+      "differential",
+      "system/calls",
+    ];
+    expect(await system.run("node", args, { cwd: ROOT, env: { PATH } })).toHaveExitCode(0);
+  },
+);
