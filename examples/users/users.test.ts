@@ -5,7 +5,8 @@ import { memoryRepository, recordingMailer } from "./fakes.js";
 import { requireToken, userRoutes } from "./service.js";
 
 const test = base.extend<{ mailer: ReturnType<typeof recordingMailer>; server: RpcServer }>({
-  mailer: async ({ task: _ }, use) => use(recordingMailer()),
+  // oxlint-disable-next-line no-empty-pattern
+  mailer: async ({}, use) => use(recordingMailer()),
   server: async ({ rpc, mailer }, use) =>
     use(
       await rpc.serve(userRoutes(memoryRepository(), mailer), {

@@ -8,7 +8,7 @@ const vm = lazyRequire<typeof import("node:vm")>("node:vm");
  * connection as INTERNAL and not as UNAVAILABLE. While in use, this makes them count, as in production.
  */
 export const recogniseNodeErrors: () => () => void = whileUsed("realm", () => {
-  if (vm().runInThisContext instanceof Function) return () => {};
+  if (Object.getPrototypeOf(vm().runInThisContext) === Function.prototype) return () => {};
   const NodeError: ErrorConstructor = vm().runInThisContext("Error");
   const usual = Function.prototype[Symbol.hasInstance];
   Object.defineProperty(Error, Symbol.hasInstance, {

@@ -84,7 +84,7 @@ const internals = lazy(() => {
 });
 
 const errnos = lazy(
-  () => new Map([...getSystemErrorMap()].map(([errno, [name]]) => [name, errno])),
+  () => new Map([...getSystemErrorMap()].map(([number, [name]]) => [name, number])),
 );
 
 export function errno(code: string): number {

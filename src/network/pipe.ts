@@ -158,7 +158,7 @@ export class PipeEnd {
   }
 
   /** Takes what fits, and gives back the rest. */
-  private admit(bytes: Buffer): Buffer {
+  admit(bytes: Buffer): Buffer {
     const taken = Math.min(bytes.length, this.capacity - this.buffered);
     if (taken > 0) {
       this.buffered += taken;

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "grpc-testkit/vitest";
@@ -58,18 +59,23 @@ test.for([
   "%s installs %s into a %s project that has only Connect",
   async ([manager, source, type], { system }) => {
     const project = await Project.create(system, type);
-    const from = source === "a tarball" ? project.pack() : `git+file://${ROOT}`;
+    const from =
+      source === "a tarball"
+        ? project.pack()
+        : `git+file://${ROOT}#${execFileSync("git", ["rev-parse", "HEAD"], { encoding: "utf8" }).trim()}`;
     if (manager === "npm") {
       await project.install(from, ...BASICS);
     } else {
       const tools = await Project.create(system);
       await tools.install("pnpm@10");
-      const build = source === "a tarball" ? [] : ["--allow-build=grpc-testkit"];
+      project.write({
+        "pnpm-workspace.yaml": `onlyBuiltDependencies: ["grpc-testkit${source === "a tarball" ? "" : `@${from}`}"]`,
+      });
       await project.succeeds(join(tools.folder, "node_modules/.bin/pnpm"), [
         "add",
         "--save-dev",
         `--store-dir=${tools.folder}/store`,
-        ...build,
+
         from,
         ...BASICS,
       ]);

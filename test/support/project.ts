@@ -83,7 +83,7 @@ export class Project {
     return this.system.run(command, args, {
       cwd: this.folder,
       env: { ...inherited, ...this.env, PATH, ...env },
-      timeoutMs: 600_000,
+      timeoutMs: 300_000,
     });
   }
 

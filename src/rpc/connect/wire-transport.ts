@@ -22,7 +22,12 @@ export function openSession(
   url: string,
   nodeOptions: ConnectionOptions,
 ): Http2SessionManager {
-  const session = new (connectNode().Http2SessionManager)(url, {}, nodeOptions as never);
+  // No idle timer: `scope` closes the connection, and connect-node spins on jsdom's timers.
+  const session = new (connectNode().Http2SessionManager)(
+    url,
+    { idleConnectionTimeoutMs: Infinity },
+    nodeOptions as never,
+  );
   const request = session.request.bind(session);
   session.request = async (method, path, headers, options) => {
     // Node 20 leaves the brackets off an IPv6 authority.

@@ -50,7 +50,7 @@ class WatchedCall {
   constructor(
     private readonly grpc: Grpc,
     private readonly ledger: Ledger,
-    private readonly wire: WireCall,
+    wire: WireCall,
   ) {
     const handler = (this.handler = wire.handler);
     const metadata = wire.metadata.toHttp2Headers();

@@ -70,9 +70,8 @@ async function callWithJson(
   const requests = ((many ? (json ?? []) : [json ?? {}]) as unknown[]).map((each) =>
     messageFromJson(method.input, each, registry),
   );
-  const call = endpoint
-    .client(method.parent)
-    [method.localName](many ? requests : requests[0], options);
+  const client = endpoint.client(method.parent);
+  const call = client[method.localName](many ? requests : requests[0], options);
   if (!streamsResponses(method.methodKind))
     return messageToJson(method.output, await call, registry);
   const responses: unknown[] = [];

@@ -1,0 +1,30 @@
+// Usage: npm run bench [-- pattern]. Each measure runs in a process of its own.
+import { execFileSync } from "node:child_process";
+import { cpus } from "node:os";
+import { MEASURES } from "./measures.mjs";
+
+const [pattern = "", only] = process.argv.slice(2);
+
+if (pattern === "--measure") {
+  console.log(JSON.stringify(await MEASURES[Number(only)][2]()));
+} else {
+  console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`);
+  console.log(
+    "| measure | ours (µs) | peer (µs) | ratio | target |\n| --- | --: | --: | --: | --: |",
+  );
+  for (const [index, [name, target]] of MEASURES.entries()) {
+    if (!new RegExp(pattern).test(name)) continue;
+    const [ours, peer] = JSON.parse(
+      execFileSync(process.execPath, [
+        "--expose-gc",
+        import.meta.filename,
+        "--measure",
+        String(index),
+      ]),
+    );
+    const shown = [ours, peer].map((value) => Number(value.toPrecision(3)).toLocaleString("en-US"));
+    console.log(
+      `| ${name} | ${shown.join(" | ")} | ${(ours / peer).toFixed(2)} | ${target}${ours / peer > target ? ", missed" : ""} |`,
+    );
+  }
+}

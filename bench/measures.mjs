@@ -1,0 +1,78 @@
+import { createRpc } from "grpc-testkit";
+import { EchoService } from "../test/support/gen/kit_pb.js";
+import { interleave, timeEach } from "./measure.mjs";
+import { kitConnect, kitGrpcJs, routerTransport, tcpConnect, tcpGrpcJs } from "./stacks.mjs";
+import { startUp } from "./start-up.mjs";
+
+// Each round has a new server, so that its log has room and keeps every message: the costly case.
+const running = (work) => (start) => async () => {
+  const stack = await start();
+  await stack.say();
+  const result = await work(stack);
+  await stack.stop();
+  return result;
+};
+const unary = (calls) => running((stack) => timeEach(calls, stack.say));
+const streamed = (count) =>
+  running(async (stack) => (await timeEach(1, () => stack.count(count))) / count);
+
+async function startCallStop(start) {
+  const stack = await start();
+  await stack.say();
+  await stack.stop();
+}
+const lifeCycle = (start) => () => timeEach(200, () => startCallStop(start));
+
+async function stubs(count) {
+  const rpc = createRpc();
+  const mock = await rpc.mock(EchoService, { transport: "direct" });
+  const echo = mock.client(EchoService);
+  for (let id = 0; id < count; id++) mock.on("say", { text: `key ${id}` }).reply({ id });
+  for (let id = 0; id < count; id++) await echo.say({ text: `key ${id}` });
+  await rpc.close();
+}
+
+async function servers(count) {
+  const all = [];
+  for (let index = 0; index < count; index++) all.push(await kitConnect("memory")());
+  for (const stack of all) await stack.say();
+  for (const stack of all) await stack.stop();
+}
+
+async function heap(start) {
+  const after = async (rounds) => {
+    await timeEach(rounds, () => startCallStop(start));
+    globalThis.gc();
+    return process.memoryUsage().heapUsed / 1024;
+  };
+  const early = await after(1000);
+  return [await after(9000), early];
+}
+
+const against = (work, ours, peer) => () => interleave(work(ours), work(peer));
+const tenfold = (size, work) => () =>
+  interleave(
+    () => timeEach(1, () => work(size * 10)),
+    () => timeEach(1, () => work(size)),
+    7,
+  );
+const [direct, memory] = [kitConnect("direct"), kitConnect("memory")];
+
+/** A name, the highest ratio that we accept, and a function that gives our figure and the peer's. */
+export const MEASURES = [
+  ["direct: unary call", 0.5, against(unary(3000), direct, routerTransport)],
+  ["direct: streamed message", 0.5, against(streamed(20_000), direct, routerTransport)],
+  ["memory, Connect: start, one call, stop", 0.85, against(lifeCycle, memory, tcpConnect)],
+  ["memory, grpc-js: start, one call, stop", 0.85, against(lifeCycle, kitGrpcJs, tcpGrpcJs)],
+  ["memory, Connect: unary call", 1, against(unary(500), memory, tcpConnect)],
+  ["memory, grpc-js: unary call", 1, against(unary(1500), kitGrpcJs, tcpGrpcJs)],
+  ["memory, Connect: streamed message", 1, against(streamed(20_000), memory, tcpConnect)],
+  ["memory, grpc-js: streamed message", 1, against(streamed(20_000), kitGrpcJs, tcpGrpcJs)],
+  ["20 test files that never use the kit", 1.15, startUp],
+  ["ten times 4,000 messages", 12, tenfold(4000, (count) => streamed(count)(memory)())],
+  ["ten times 1,000 stubs, each called once", 12, tenfold(1000, stubs)],
+  ["ten times 200 calls", 12, tenfold(200, (count) => unary(count)(memory)())],
+  ["ten times 50 servers, all open at once", 12, tenfold(50, servers)],
+  ["heap (KiB), Connect: 10,000 rounds to 1,000", 1.2, () => heap(memory)],
+  ["heap (KiB), grpc-js: 10,000 rounds to 1,000", 1.2, () => heap(kitGrpcJs)],
+];
