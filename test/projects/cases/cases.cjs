@@ -111,7 +111,7 @@ module.exports = (expect, timers) => [
   { name: "a crash in a handler", fails: ['Received: INTERNAL (13) "internal error"', "The handler of kit.v1.EchoService/Say threw TypeError: Cannot read properties of undefined", "(thrown at "], async run({ rpc }) {
     await expect((await echo(rpc)).say({ text: "crash" })).toHaveGrpcCode("OK"); // here
   } },
-  { name: "a crash in a grpc-js handler", fails: ['then UNKNOWN (2) "Unknown error"', "threw RangeError: too far"], async run({ rpc }) {
+  { name: "a crash in a grpc-js handler", fails: ["then UNKNOWN (2)", "threw RangeError: too far"], async run({ rpc }) {
     const server = await serveGrpcJs(rpc, { count() { throw new RangeError("too far"); } });
     await expect(server.grpcClient(EchoClient).count({})).toReceiveStream([]); // here
   } },

@@ -7,7 +7,7 @@ import { expect, test } from "grpc-testkit/vitest";
 import { expectTypeOf } from "vitest";
 import { defineConfig } from "vitest/config";
 import type { ProtoGrpcType } from "./gen/loader/kit.js";
-import { EchoService, type Note, NoteSchema, ThingService } from "./gen/kit_pb.js";
+import { EchoService, type Note, NoteSchema, ThingService } from "./gen-esm/kit_pb.js";
 import * as tsProto from "./gen/ts-proto/kit.js";
 
 declare const loaded: ProtoGrpcType["kit"]["v1"];
