@@ -14,7 +14,7 @@ if (pattern === "--measure") {
   );
   for (const [index, [name, target]] of MEASURES.entries()) {
     if (!new RegExp(pattern).test(name)) continue;
-    const [ours, peer] = JSON.parse(
+    const [ours, peer, ratio = ours / peer] = JSON.parse(
       execFileSync(process.execPath, [
         "--expose-gc",
         import.meta.filename,
@@ -24,7 +24,7 @@ if (pattern === "--measure") {
     );
     const shown = [ours, peer].map((value) => Number(value.toPrecision(3)).toLocaleString("en-US"));
     console.log(
-      `| ${name} | ${shown.join(" | ")} | ${(ours / peer).toFixed(2)} | ${target}${ours / peer > target ? ", missed" : ""} |`,
+      `| ${name} | ${shown.join(" | ")} | ${ratio.toFixed(2)} | ${target}${ratio > target ? ", missed" : ""} |`,
     );
   }
 }

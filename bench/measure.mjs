@@ -7,14 +7,18 @@ export async function timeEach(count, step) {
   return ((performance.now() - start) * 1000) / count;
 }
 
-/** Runs both in turns, swapping who goes first, after a round of warm-up. Gives both medians. */
-export async function interleave(ours, peer, rounds = 11) {
+/**
+ * Runs both in turns, swapping who goes first, after a quarter as many rounds of warm-up. Gives both
+ * medians, and the median of each round's ratio, which a change in the machine's load disturbs least.
+ */
+export async function interleave(ours, peer, rounds = 41) {
   const sides = [ours, peer].map((run) => ({ run, results: [] }));
-  for (let round = 0; round <= rounds; round++) {
+  for (let round = -Math.ceil(rounds / 4); round < rounds; round++) {
     for (const { run, results } of round % 2 ? sides : sides.toReversed()) {
       const result = await run();
-      if (round > 0) results.push(result);
+      if (round >= 0) results.push(result);
     }
   }
-  return sides.map(({ results }) => median(results));
+  const [first, second] = sides.map(({ results }) => results);
+return [first, second, first.map((result, round) => result / second[round])].map(median);
 }

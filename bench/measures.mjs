@@ -21,7 +21,7 @@ async function startCallStop(start) {
   await stack.say();
   await stack.stop();
 }
-const lifeCycle = (start) => () => timeEach(200, () => startCallStop(start));
+const lifeCycle = (start) => () => timeEach(60, () => startCallStop(start));
 
 async function stubs(count) {
   const rpc = createRpc();
@@ -60,14 +60,14 @@ const [direct, memory] = [kitConnect("direct"), kitConnect("memory")];
 
 /** A name, the highest ratio that we accept, and a function that gives our figure and the peer's. */
 export const MEASURES = [
-  ["direct: unary call", 0.5, against(unary(3000), direct, routerTransport)],
-  ["direct: streamed message", 0.5, against(streamed(20_000), direct, routerTransport)],
+  ["direct: unary call", 0.5, against(unary(1000), direct, routerTransport)],
+  ["direct: streamed message", 0.5, against(streamed(5000), direct, routerTransport)],
   ["memory, Connect: start, one call, stop", 0.85, against(lifeCycle, memory, tcpConnect)],
   ["memory, grpc-js: start, one call, stop", 0.85, against(lifeCycle, kitGrpcJs, tcpGrpcJs)],
-  ["memory, Connect: unary call", 1, against(unary(500), memory, tcpConnect)],
-  ["memory, grpc-js: unary call", 1, against(unary(1500), kitGrpcJs, tcpGrpcJs)],
-  ["memory, Connect: streamed message", 1, against(streamed(20_000), memory, tcpConnect)],
-  ["memory, grpc-js: streamed message", 1, against(streamed(20_000), kitGrpcJs, tcpGrpcJs)],
+  ["memory, Connect: unary call", 1, against(unary(150), memory, tcpConnect)],
+  ["memory, grpc-js: unary call", 1, against(unary(400), kitGrpcJs, tcpGrpcJs)],
+  ["memory, Connect: streamed message", 1, against(streamed(5000), memory, tcpConnect)],
+  ["memory, grpc-js: streamed message", 1, against(streamed(5000), kitGrpcJs, tcpGrpcJs)],
   ["20 test files that never use the kit", 1.15, startUp],
   ["ten times 4,000 messages", 12, tenfold(4000, (count) => streamed(count)(memory)())],
   ["ten times 1,000 stubs, each called once", 12, tenfold(1000, stubs)],

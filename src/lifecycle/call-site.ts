@@ -13,9 +13,8 @@ function isUsers(frame: string): boolean {
 }
 
 export function callSite(): CallSite {
-  const site = {};
-  Error.captureStackTrace(site, callSite);
-  return site;
+  // Unlike `Error.captureStackTrace`, this formats the stack only if somebody reads it.
+  return new Error();
 }
 
 /** The frames of a stack that lie in the user's code; all of them if none does. */

@@ -13,14 +13,19 @@ export interface SocketName {
 /** Takes the server's end of a new connection. Unix sockets have no names. */
 export type Acceptor = (end: PipeEnd, names?: { local: SocketName; remote: SocketName }) => void;
 
-/** An address that we hold. Dials to it never reach the kernel; with no acceptor they are refused. */
+/** One stretch of time in which a server listens. */
+export interface Period {
+  isOver: boolean;
+}
+
+/** An address that we hold. Dials to it never reach the kernel; outside a period they are refused. */
 export interface Binding {
   readonly endpoint: Endpoint;
   readonly ips: readonly string[];
   readonly ipv6Only: boolean;
   readonly bufferSize: number;
   readonly link: Link;
-  accept?: Acceptor;
+  period?: Period & { accept: Acceptor };
   /** Its server has closed: dials are still refused, but anybody may bind here again. */
   vacant: boolean;
 }
@@ -102,7 +107,7 @@ export function unbind(binding: Binding): void {
   if (!set?.delete(binding)) return;
   if (set.size === 0) book.bindings.delete(key);
   countName(binding.endpoint, -1);
-  binding.accept = undefined;
+
   binding.link.heal();
 }
 

@@ -34,20 +34,20 @@ function dialingHandle(socket: net.Socket, endpoint: Endpoint): SocketHandle {
       if (binding?.link.partitioned) {
         return binding.link.park(AsyncResource.bind(() => void setImmediate(attempt)));
       }
-      if (!binding?.accept)
+      if (!binding?.period)
         return finish(errno(target.path === undefined ? "ECONNREFUSED" : "ENOENT"));
 
       const { client, server } = PipeEnd.pair(binding.link, binding.bufferSize);
       handle.attach(client);
       setImmediate(finish, 0);
-      if (target.path !== undefined) return binding.accept(server);
+      if (target.path !== undefined) return binding.period.accept(server);
       const remote = { address: found!.ip!, port: target.port };
       const loopback = remote.address.includes(":") ? "::1" : "127.0.0.1";
       const local = { address: from.address ?? loopback, port: from.port || clientPort() };
       handle.names = { local, remote };
       // A dual-stack listener sees IPv4 addresses in their IPv6 form.
       const seen = binding.ips[0] === "::" ? mapped : (name: SocketName) => name;
-      binding.accept(server, { local: seen(remote), remote: seen(local) });
+      binding.period.accept(server, { local: seen(remote), remote: seen(local) });
     };
     setImmediate(attempt);
     return 0;

@@ -5,7 +5,15 @@ import { recogniseNodeErrors } from "../lifecycle/realm.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { sharedState } from "../lifecycle/shared-state.js";
 import { type Endpoint, formatAddress, isNamed, parseAddress } from "./address.js";
-import { bind, type Binding, route, unbind, uniqueEndpoint, unusedPort } from "./address-book.js";
+import {
+  bind,
+  type Binding,
+  type Period,
+  route,
+  unbind,
+  uniqueEndpoint,
+  unusedPort,
+} from "./address-book.js";
 import { Connections } from "./connections.js";
 import { hookDials } from "./dial.js";
 import { hookDns } from "./dns-hook.js";
@@ -34,7 +42,7 @@ export interface Listener {
 const real = sharedState("real-listeners", () => ({
   /** Servers that must get a port from the kernel, also under `network.intercept()`. */
   servers: new WeakSet<net.Server>(),
-  periods: new Map<number, object>(),
+  periods: new Map<number, Period>(),
 }));
 
 export const wantsRealPort = (server: net.Server): boolean => real.servers.has(server);
@@ -49,10 +57,10 @@ export async function listenOnRealPort(
   return (server.address() as net.AddressInfo).port;
 }
 
-/** A token that is new each time that one of our servers starts to listen at `endpoint`. */
-export function listeningPeriod(endpoint: Endpoint): object | undefined {
+/** Since when one of our servers has been listening at `endpoint`, if one is. */
+export function listeningPeriod(endpoint: Endpoint): Period | undefined {
   const held = route(endpoint);
-  if (held || endpoint.path !== undefined) return held?.binding.accept;
+  if (held || endpoint.path !== undefined) return held?.binding.period;
   return ["127.0.0.1", "localhost"].includes(endpoint.host)
     ? real.periods.get(endpoint.port)
     : undefined;
@@ -109,13 +117,16 @@ export async function listen(
     } else if (endpoint.path === undefined) {
       const host = endpoint.host === "localhost" ? "127.0.0.1" : endpoint.host;
       endpoint = { host: endpoint.host, port: await listenOnRealPort(server, host, endpoint.port) };
-      real.periods.set(endpoint.port, {});
+      real.periods.set(endpoint.port, { isOver: false });
     }
   };
   const down = async (): Promise<void> => {
     if (server.listening) {
       server.close();
-      if (!binding && endpoint.path === undefined) real.periods.delete(endpoint.port);
+      if (!binding && endpoint.path === undefined) {
+        real.periods.get(endpoint.port)!.isOver = true;
+        real.periods.delete(endpoint.port);
+      }
     }
     await connections.cut();
   };

@@ -1,6 +1,6 @@
 import { AsyncResource } from "node:async_hooks";
 import { clearInterval, LONGEST_TIMER_MS, setInterval } from "../lifecycle/real-clock.js";
-import type { Binding } from "./address-book.js";
+import type { Acceptor, Binding } from "./address-book.js";
 import { errno, onOwner, type ServerHandle } from "./node-internals.js";
 import { nameReader, SocketHandle } from "./socket-handle.js";
 
@@ -15,7 +15,7 @@ export function serverHandle(binding: Binding, onClose: () => void = nothing): S
   const context = new AsyncResource("grpc-testkit.listener");
   const handle: ServerHandle = {
     listen() {
-      binding.accept = (end, names) =>
+      const accept: Acceptor = (end, names) =>
         context.runInAsyncScope(() => {
           const accepted = new SocketHandle(names !== undefined);
           accepted.names = names ?? {};
@@ -24,10 +24,12 @@ export function serverHandle(binding: Binding, onClose: () => void = nothing): S
           binding.link.stats.connections++;
           handle.onconnection!(0, accepted.native);
         });
+      binding.period = { isOver: false, accept };
       return 0;
     },
     close() {
-      binding.accept = undefined;
+      if (binding.period) binding.period.isOver = true;
+      binding.period = undefined;
       clearInterval(keepAlive);
       context.emitDestroy();
       onClose();

@@ -66,7 +66,7 @@ export class Ledger {
       !currentFile(),
     );
     // After the end, it is only the handler's echo of the cancellation.
-    if (call.isOpen || failed) call.entry.error ??= error;
+    if (call.isOpen || failed) call.error ??= error;
     return failed;
   }
 

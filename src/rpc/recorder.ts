@@ -40,7 +40,7 @@ export class Messages {
   }
 }
 
-type Entry = { -readonly [Key in keyof LoggedCall]: LoggedCall[Key] } & { [CALL_STATE]: Recorder };
+type Entry = LoggedCall & { [CALL_STATE]: Recorder };
 
 const computed = (read: (recorder: Recorder) => unknown): PropertyDescriptor => ({
   enumerable: true,
@@ -57,6 +57,10 @@ const COMPUTED = {
   metadata: computed((call) => call.metadata),
   headers: computed((call) => loggedMetadata(call.headers)),
   trailers: computed((call) => loggedMetadata(call.trailers)),
+  code: computed((call) => call.code),
+  message: computed((call) => call.message),
+  error: computed((call) => call.error),
+  durationMs: computed((call) => call.durationMs),
   trace: computed((call) => parseTraceparent(call.metadata.traceparent)),
   [Symbol.for("nodejs.util.inspect.custom")]: {
     value(this: Entry): object {
@@ -69,15 +73,19 @@ const TIMEOUT_UNITS: Record<string, number> = { H: 3.6e6, M: 6e4, S: 1e3, m: 1, 
 
 /** Writes one call into the log. */
 export class Recorder implements CallRecord<LoggedCall>, CallState {
-  readonly entry: Entry;
   readonly startedAt: number = now();
   readonly requests: Messages;
   readonly responses: Messages;
+  code: number | undefined;
+  message: string | undefined;
+  error: unknown;
+  durationMs: number | undefined;
   /** In any form that `loggedMetadata` reads. Nobody may change them afterwards. */
   headers: unknown;
   trailers: unknown;
   /** The call was still open when its test ended. */
   cutShort = false;
+  private view: Entry | undefined;
   private parsedMetadata: LoggedMetadata | undefined;
   private readonly startDate = Date.now();
   private bell: Bell | undefined;
@@ -88,22 +96,18 @@ export class Recorder implements CallRecord<LoggedCall>, CallState {
     private readonly rawMetadata: unknown,
     private readonly onEnd: (call: Recorder) => void,
   ) {
-    const { service, name } = method;
-    const entry = {
-      service,
-      method: name,
-      code: undefined,
-      message: undefined,
-      error: undefined,
-      durationMs: undefined,
-    };
-    this.entry = Object.defineProperties(
-      Object.defineProperty(entry, CALL_STATE, { value: this }),
-      COMPUTED,
-    ) as Entry;
     const home = log.add(this) ? log : undefined;
     this.requests = new Messages(home, method.request);
     this.responses = new Messages(home, method.response);
+  }
+
+  /** Made on demand: most calls are never looked at, and its getters cost more than a `direct` call. */
+  get entry(): LoggedCall {
+    const { service, name } = this.method;
+    return (this.view ??= Object.defineProperties(
+      { service, method: name },
+      { ...COMPUTED, [CALL_STATE]: { value: this } },
+    ) as Entry);
   }
 
   get name(): string {
@@ -115,7 +119,7 @@ export class Recorder implements CallRecord<LoggedCall>, CallState {
   }
 
   get isOpen(): boolean {
-    return this.entry.code === undefined;
+    return this.code === undefined;
   }
 
   get metadata(): LoggedMetadata {
@@ -125,9 +129,9 @@ export class Recorder implements CallRecord<LoggedCall>, CallState {
   /** The first status is the one that the caller gets. */
   end(code: number, message: string): void {
     if (!this.isOpen) return;
-    this.entry.code = code;
-    this.entry.message = message;
-    this.entry.durationMs = now() - this.startedAt;
+    this.code = code;
+    this.message = message;
+    this.durationMs = now() - this.startedAt;
     this.onEnd(this);
     this.bell?.ring();
   }

@@ -6,7 +6,8 @@ import { isMetadata, type LoggedMetadata, loggedMetadata } from "../messages/met
 import { protobuf, wire } from "../messages/schema-shape.js";
 import { findCode, INTERNAL, UNKNOWN } from "../messages/status-codes.js";
 import { type CallLog, logsOf } from "../stubs/call-log.js";
-import { type LoggedCall, stateOf } from "./logged-call.js";
+import type { LoggedCall } from "./logged-call.js";
+import type { Recorder } from "./recorder.js";
 
 export interface StatusDetail {
   typeName: string;
@@ -61,11 +62,9 @@ function crashOf({ service, method, error, message }: LoggedCall): ReturnType<St
 function findCrash(error: object, code: number, message: string): ReturnType<Status["crash"]> {
   const source = errorSources.get(error);
   const records = (source ? [source] : logsOf(currentTest())).flatMap(
-    (log) => log.records as CallLog<LoggedCall>["records"],
+    (log) => log.records as Recorder[],
   );
-  const alike = records.filter(
-    ({ entry }) => stateOf(entry) && entry.code === code && entry.message === message,
-  );
+  const alike = records.filter((call) => call.code === code && call.message === message);
   const latest = alike.toSorted((a, b) => a.startedAt - b.startedAt).at(-1);
   return latest && crashOf(latest.entry);
 }

@@ -65,12 +65,13 @@ const openLogs = sharedState("logs", () => new Set<CallLog<any>>());
 
 /** The calls that one server got, in order of arrival. */
 export class CallLog<Entry> {
-  entries: Entry[] = [];
   records: CallRecord<Entry>[] = [];
   /** Calls past the limit, by name. Those past `MOST_NAMES` are under "". */
   dropped: Map<string, number> = new Map();
   readonly limits: Required<LogLimits>;
   readonly test: TestRun | undefined;
+  /** Made at the first look, and kept up to date from then on. */
+  private view: Entry[] | undefined;
   private messages = 0;
   private bytes = 0;
 
@@ -96,12 +97,16 @@ export class CallLog<Entry> {
   add(record: CallRecord<Entry>): boolean {
     if (this.records.length < this.limits.maxCalls) {
       this.records.push(record);
-      this.entries.push(record.entry);
+      this.view?.push(record.entry);
       return true;
     }
     const name = this.dropped.has(record.name) || this.dropped.size < MOST_NAMES ? record.name : "";
     this.dropped.set(name, (this.dropped.get(name) ?? 0) + 1);
     return false;
+  }
+
+  get entries(): Entry[] {
+    return (this.view ??= this.records.map(({ entry }) => entry));
   }
 
   get hasRoom(): boolean {
@@ -117,7 +122,7 @@ export class CallLog<Entry> {
   }
 
   reset(): void {
-    this.entries = [];
+    this.view = undefined;
     this.records = [];
     this.dropped = new Map();
     this.messages = this.bytes = 0;

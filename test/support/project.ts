@@ -66,8 +66,8 @@ export class Project {
     copy("projects/cases", ".");
     copy("support/gen-cjs", "gen");
     copy("support/proto", "gen");
-copy("support/gen", "gen-esm");
-this.write({ "gen-esm/package.json": '{ "type": "module" }' });
+    copy("support/gen", "gen-esm");
+    this.write({ "gen-esm/package.json": '{ "type": "module" }' });
     copy("support/gen-ts-proto", "gen/ts-proto");
     copy("support/gen-loader", "gen/loader");
   }

@@ -36,24 +36,31 @@ export type AdapterOptions = Omit<ConnectNodeAdapterOptions, "routes">;
 interface WireCall extends Tracked {
   /** What left the outermost interceptor, if that was an error. */
   failure?: { thrown: unknown };
+  /** The response that Connect is serializing. */
+  unsent?: { schema: DescMessage; message: Message };
   ownership?: Ownership;
 }
 
-function snapshot(
-  messages: Messages,
-  schema: DescMessage,
-  message: Message,
-  maxBytes = Infinity,
-): void {
-  let bytes: Uint8Array | undefined;
-  try {
-    if (messages.wanted) bytes = protobuf().toBinary(schema, message);
-  } catch {
-    // It never reaches the wire: Connect fails on it next, and says why.
-    return;
+function snapshot(messages: Messages, schema: DescMessage, message: Message): void {
+  const bytes = messages.wanted ? protobuf().toBinary(schema, message) : undefined;
+  messages.add(bytes?.length ?? 0, () => bytes);
+}
+
+const COMPRESSED = 1;
+const ENVELOPE_BYTES = 5;
+
+/** Logs a response once it is written, since Connect may yet refuse it. Plain bytes are taken as they are. */
+function logWritten({ call, unsent }: WireCall, piece: Uint8Array): void {
+  if (!unsent) return;
+  const type = (call.headers as Record<string, string>)["content-type"]!;
+  const isEnveloped =
+    type.startsWith("application/grpc") || type.startsWith("application/connect+");
+  if (isEnveloped && piece[0]! > COMPRESSED) return;
+  if (isEnveloped && piece[0] !== COMPRESSED && !type.endsWith("json")) {
+    call.responses.add(piece.length - ENVELOPE_BYTES, () => piece.subarray(ENVELOPE_BYTES));
+  } else {
+    snapshot(call.responses, unsent.schema, unsent.message);
   }
-  const size = bytes?.length ?? 0;
-  if (size <= maxBytes) messages.add(size, () => bytes);
 }
 
 export function strictOwnership(ledger: Ledger, { method }: Route): Ownership | undefined {
@@ -80,7 +87,7 @@ function recording(route: Route, ledger: Ledger): Interceptor {
     );
     const sent = (message: Message): Message => {
       ownership?.sent(message, false);
-      snapshot(call.responses, output, message, route.options.writeMaxBytes);
+      tracked.unsent = { schema: output, message };
       return message;
     };
     try {
@@ -113,8 +120,13 @@ function watchResponse(response: NodeResponse, tracked: WireCall): void {
     const original = response[name] as AnyFunction;
     response[name] = (...args: unknown[]) => (look(...args), original.apply(response, args));
   };
-  before("writeHead", (_status, headers) => (call.headers = headers));
-  before("write", (piece) => (lastPiece = piece));
+  let httpStatus = 200;
+  before("writeHead", (status, headers) => ([httpStatus, call.headers] = [status, headers]));
+  before("write", (piece) => {
+    if (httpStatus === 200) logWritten(tracked, piece);
+    tracked.unsent = undefined;
+    lastPiece = piece;
+  });
   before("addTrailers", (trailers) => (call.trailers = trailers));
   before("end", () => {
     let status = statusInTrailers((call.trailers ?? {}) as Record<string, unknown>);
@@ -125,7 +137,7 @@ function watchResponse(response: NodeResponse, tracked: WireCall): void {
         error && !trailers.has("grpc-message")
           ? grpcProtocol().setTrailerStatus(trailers, error)
           : trailers;
-      status = statusInBody(response.statusCode, loggedMetadata(call.headers), lastPiece);
+      status = statusInBody(httpStatus, loggedMetadata(call.headers), lastPiece);
       status ??= { code: error?.code ?? OK, message: error?.rawMessage ?? "" };
     }
     // After a cancellation, the handler may still finish before the response notices.

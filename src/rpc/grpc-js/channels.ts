@@ -1,6 +1,7 @@
 import type { Scope } from "../../lifecycle/scope.js";
 import { sharedState } from "../../lifecycle/shared-state.js";
-import { type Endpoint, tryParseAddress } from "../../network/address.js";
+import { tryParseAddress } from "../../network/address.js";
+import type { Period } from "../../network/address-book.js";
 import { listeningPeriod } from "../../network/listener.js";
 import { type Channel, endBackOff, rest, watchChannels } from "./internals.js";
 import { loadedCopies } from "./library.js";
@@ -11,7 +12,7 @@ const state = sharedState("grpc-js-channels", () => ({
   /** The way to undo the patch of each copy, by its path. */
   patched: new Map<string, () => void>(),
   /** Channels that have reached one of our servers, and which of its lives they last saw. */
-  users: new Map<Channel, { endpoint: Endpoint; period: object }>(),
+  users: new Map<Channel, Period>(),
   ticks: new RealTicks(),
 }));
 
@@ -19,15 +20,13 @@ export const keepTicksReal: () => void = state.ticks.ensure;
 
 function onUse(channel: Channel): void {
   keepTicksReal();
-  const known = state.users.get(channel);
+  if (state.users.get(channel)?.isOver === false) return;
   const { scheme, path } = channel.target;
   const endpoint =
-    known?.endpoint ??
-    tryParseAddress(scheme === "unix" ? `unix:${path}` : path) ??
-    tryParseAddress(`${path}:443`);
+    tryParseAddress(scheme === "unix" ? `unix:${path}` : path) ?? tryParseAddress(`${path}:443`);
   const period = endpoint && listeningPeriod(endpoint);
-  if (!period || period === known?.period) return;
-  state.users.set(channel, { endpoint, period });
+  if (!period) return;
+  state.users.set(channel, period);
   endBackOff(channel);
 }
 
@@ -47,8 +46,8 @@ export function assistGrpcJsClients(scope: Scope): void {
 
 function release(scope: Scope): void {
   state.scopes.delete(scope);
-  for (const [channel, { endpoint }] of state.users) {
-    if (state.scopes.size > 0 && listeningPeriod(endpoint)) continue;
+  for (const [channel, period] of state.users) {
+    if (state.scopes.size > 0 && !period.isOver) continue;
     state.users.delete(channel);
     rest(channel);
   }

@@ -100,7 +100,9 @@ export function createGrpcClient(
     };
   };
 
-  const client = new Constructor(address, credentialsFor(grpc, tls), {
+  // The default scheme sets up a DNS resolver even for an IP address.
+  const target = /^[\d.]+:\d+$/.test(address) ? `ipv4:${address}` : address;
+  const client = new Constructor(target, credentialsFor(grpc, tls), {
     "grpc.use_local_subchannel_pool": 1,
     ...(ledger && { "grpc.enable_http_proxy": 0 }),
     ...(tls?.servername && { "grpc.ssl_target_name_override": tls.servername }),

@@ -8,13 +8,25 @@ const installed = lazyOptional<Grpc>("@grpc/grpc-js", "A grpc-js server or clien
 // By its files and not by its folder, which an alias or a package manager may rename.
 const ENTRY = join("build", "src", "index.js");
 
+interface Copy {
+  path: string;
+  grpc: Grpc;
+}
+
+let scan = { stamp: "", copies: [] as Copy[] };
+
 /** Every copy of grpc-js that this process has loaded, with the path of its entry. It loads none. */
-export function loadedCopies(): { path: string; grpc: Grpc }[] {
+export function loadedCopies(): Copy[] {
   const { cache } = requireHere;
-  return Object.keys(cache)
+  const paths = Object.keys(cache);
+  const stamp = `${paths.length} ${paths.at(-1)}`;
+  if (stamp === scan.stamp) return scan.copies;
+  const copies = paths
     .filter((path) => path.endsWith(ENTRY))
     .map((path) => ({ path, grpc: cache[path]!.exports as Grpc }))
     .filter(({ grpc }) => Object.hasOwn(grpc ?? {}, "ServerInterceptingCall"));
+  scan = { stamp, copies };
+  return copies;
 }
 
 const owners = new WeakMap<object, Grpc>();

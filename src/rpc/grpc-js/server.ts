@@ -123,7 +123,7 @@ class WatchedCall {
     const { call, ledger } = this;
     const brokenByUs = call.cutShort || (call.isOpen && ledger.scope.test?.tearingDown);
     if (!ledger.threw(call, thrown) && !brokenByUs) {
-      call.entry.error ??= thrown;
+      call.error ??= thrown;
       const context = `The grpc-js handler of ${call.name} ${how}. In production that crashes the process.`;
       ledger.scope.fail(withContext(context, asError(thrown)));
     }
