@@ -20,5 +20,5 @@ export async function interleave(ours, peer, rounds = 41) {
     }
   }
   const [first, second] = sides.map(({ results }) => results);
-return [first, second, first.map((result, round) => result / second[round])].map(median);
+  return [first, second, first.map((result, round) => result / second[round])].map(median);
 }

@@ -37,14 +37,19 @@ const names = entries.map(([path, entry]) => {
   const file = program.getSourceFile(entry.import.types);
   const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(file));
   exported.forEach(reach);
-  for (const augmentation of file.statements.filter(ts.isModuleDeclaration))
-    reached.add(augmentation);
+
   const labels = exported.map(
     (symbol) =>
       `  ${symbol.name}${unaliased(symbol).flags & ts.SymbolFlags.Value ? "" : " (type)"}`,
   );
   return [`grpc-testkit${path.slice(1)}`, ...labels.toSorted()].join("\n");
 });
+for (const file of program
+  .getSourceFiles()
+  .filter(({ fileName }) => resolve(fileName).startsWith(resolve("dist")))) {
+  for (const augmentation of file.statements.filter(ts.isModuleDeclaration))
+    reached.add(augmentation);
+}
 // The loop also visits what it adds.
 for (const statement of reached) reachAllIn(statement);
 const declarations = [...reached].map((node) =>

@@ -3,7 +3,9 @@
 export { createNetwork, createSystem } from "./create.js";
 export type { HttpOptions, HttpServer } from "./http/host.js";
 export { createHttp, type Http } from "./http/http.js";
-export type { JsonRpcCall, JsonRpcMock, JsonRpcStub } from "./http/json-rpc.js";
+export type { JsonRpcMock } from "./http/json-rpc.js";
+export type { JsonRpcCall } from "./http/json-rpc-call.js";
+export type { JsonRpcStub } from "./http/json-rpc-stub.js";
 export type { HttpCall } from "./http/logged-request.js";
 export type { HttpMock, HttpStub } from "./http/mock.js";
 export { eventually } from "./lifecycle/eventually.js";

@@ -7,18 +7,15 @@ import {
   compareMetadata,
   type LoggedMetadata,
   loggedMetadata,
-  type MetadataInit,
-  metadataPairs,
 } from "../messages/metadata.js";
 import { printBriefly } from "../messages/print.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
-import { CallLog, type CallRecord } from "../stubs/call-log.js";
+import { CallLog } from "../stubs/call-log.js";
 import { MockChecks } from "../stubs/mock-checks.js";
 import { comparePattern, printPattern } from "../stubs/pattern.js";
-import { StubBuilder, type StubModifiers } from "../stubs/stub.js";
 import { StubSet } from "../stubs/stub-set.js";
-import { parseTraceparent, type Trace } from "../stubs/trace.js";
-import { decompress, encodeBody, readBody, RefusedBody, toJsonText } from "./body.js";
+import { parseTraceparent } from "../stubs/trace.js";
+import { decompress, encodeBody, readBody, RefusedBody } from "./body.js";
 import { host, type HttpServer, type HttpSetup, send } from "./host.js";
 import {
   type Envelope,
@@ -26,45 +23,13 @@ import {
   INTERNAL_ERROR,
   INVALID_REQUEST,
   type JsonRpcError,
-  type JsonRpcId,
   METHOD_NOT_FOUND,
   PARSE_ERROR,
   parseEnvelopes,
 } from "./json-rpc-protocol.js";
-import { singleExchange } from "./logged-request.js";
+import { type JsonRpcCall, recordOf } from "./json-rpc-call.js";
+import { type Answer, type JsonRpcStub, JsonRpcStubBuilder } from "./json-rpc-stub.js";
 import type { HttpStubOptions } from "./mock.js";
-
-/** One JSON-RPC request. A batch gives one entry for each of its members. */
-export interface JsonRpcCall {
-  method: string;
-  /** An array or an object. Unset if there were none, or if they were past the log's limit. */
-  params: any;
-  paramsDropped: boolean;
-  /** Unset for a notification. */
-  id: JsonRpcId | undefined;
-  /** The HTTP request's headers. */
-  headers: LoggedMetadata;
-  result: unknown;
-  /** The error that was sent. */
-  error: JsonRpcError | undefined;
-  durationMs: number | undefined;
-  /** From the `traceparent` header. */
-  trace: Trace | undefined;
-}
-
-type Json = object | string | number | boolean | null | undefined;
-
-export interface JsonRpcStub extends StubModifiers {
-  reply(
-    result?: ((params: any, call: JsonRpcCall) => Json | PromiseLike<Json>) | Json,
-    options?: { headers?: MetadataInit },
-  ): this;
-  fail(
-    code: number,
-    message: string,
-    options?: { data?: unknown; details?: unknown; headers?: MetadataInit },
-  ): this;
-}
 
 /** A JSON-RPC 2.0 server that answers from stubs, at any path. */
 export interface JsonRpcMock extends HttpServer<JsonRpcCall> {
@@ -76,77 +41,6 @@ export interface JsonRpcMock extends HttpServer<JsonRpcCall> {
   ): JsonRpcStub;
   /** Drops all stubs and calls. */
   reset(): void;
-}
-
-interface Answer {
-  member: "result" | "error";
-  headers: [string, string][];
-  json(call: JsonRpcCall): Promise<string>;
-}
-
-class JsonRpcStubBuilder extends StubBuilder<Answer> implements JsonRpcStub {
-  reply(result?: unknown, options?: { headers?: MetadataInit }): this {
-    checkOptions("reply()", options, ["headers"]);
-    return this.answer("result", result, options?.headers);
-  }
-
-  fail(
-    code: number,
-    message: string,
-    options?: { data?: unknown; details?: unknown; headers?: MetadataInit },
-  ): this {
-    checkOptions("fail()", options, ["data", "details", "headers"]);
-    if (!Number.isInteger(code))
-      throw badArgument("A JSON-RPC error code", "an integer, such as -32602", code);
-    if (typeof message !== "string")
-      throw badArgument("A JSON-RPC error message", "a string", message);
-    return this.answer(
-      "error",
-      { code, message, data: options?.data ?? options?.details },
-      options?.headers,
-    );
-  }
-
-  private answer(
-    member: Answer["member"],
-    value: unknown,
-    headers: MetadataInit | undefined,
-  ): this {
-    const fixed = typeof value === "function" ? undefined : toJsonText(value ?? null);
-    const make = value as (params: unknown, call: JsonRpcCall) => unknown;
-    const json = async (call: JsonRpcCall): Promise<string> =>
-      fixed ?? toJsonText((await make(call.params, call)) ?? null);
-    return this.answerWith({ member, headers: [...new Headers(metadataPairs(headers))], json });
-  }
-}
-
-function recordOf(entry: JsonRpcCall): CallRecord<JsonRpcCall> {
-  const summary: CallRecord["summary"] = () => {
-    const { method, headers, params, result, error, durationMs, id } = entry;
-    const ending = error
-      ? `error ${error.code} ${JSON.stringify(error.message)}`
-      : id === undefined
-        ? "notification"
-        : "OK";
-    const outcome = durationMs === undefined ? undefined : ending;
-    return {
-      title: method,
-      metadata: headers,
-      ...singleExchange(params, result),
-      outcome,
-      durationMs,
-      error: undefined,
-    };
-  };
-  return {
-    entry,
-    name: entry.method,
-    startedAt: now(),
-    summary,
-    get isWhole() {
-      return !entry.paramsDropped;
-    },
-  };
 }
 
 interface Reply {

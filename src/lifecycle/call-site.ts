@@ -36,13 +36,20 @@ export function pointAt<E extends Error>(site: CallSite, error: E): E {
   return error;
 }
 
+/** Points `error` at `site`, unless it shows the user's code already. */
+export function fallBackTo(site: CallSite, error: unknown): void {
+  if (isError(error) && Object.isExtensible(error) && !userFrames(error).some(isUsers))
+    pointAt(site, error);
+}
+
 /** Runs asynchronous work whose own errors would otherwise show only our frames. */
 export async function blamingCaller<T>(work: (site: CallSite) => Promise<T>): Promise<T> {
   const site = callSite();
   try {
     return await work(site);
   } catch (error) {
-    throw isError(error) && !userFrames(error).some(isUsers) ? pointAt(site, error) : error;
+    fallBackTo(site, error);
+    throw error;
   }
 }
 

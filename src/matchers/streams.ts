@@ -3,6 +3,9 @@ import { isGrpcJsCall, readGrpcJsCall } from "../rpc/grpc-js/call-reader.js";
 import { isAsyncIterable } from "../rpc/iterables.js";
 import { asOpenStream } from "../rpc/open-stream.js";
 
+/** A generator that has thrown reads as a clean end afterwards, which a second matcher would take for OK. */
+const failures = new WeakMap<object, unknown>();
+
 /** Reads any kind of stream. An open stream is read from its start, and keeps its messages. */
 export function readerOf(value: unknown): AsyncIterator<unknown> | undefined {
   const open = asOpenStream(value);
@@ -11,7 +14,19 @@ export function readerOf(value: unknown): AsyncIterator<unknown> | undefined {
     return { next: () => open.messageAt(index++) };
   }
   if (isGrpcJsCall(value)) return readGrpcJsCall(value);
-  return isAsyncIterable(value) ? value[Symbol.asyncIterator]() : undefined;
+  if (!isAsyncIterable(value)) return undefined;
+  const iterator = value[Symbol.asyncIterator]();
+  return {
+    async next() {
+      if (failures.has(value)) throw failures.get(value);
+      try {
+        return await iterator.next();
+      } catch (error) {
+        failures.set(value, error);
+        throw error;
+      }
+    },
+  };
 }
 
 /** Reads and counts until the end, or until `stopped`. */

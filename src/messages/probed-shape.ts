@@ -3,7 +3,7 @@ import { lazy } from "../lifecycle/lazy-require.js";
 import { isGoogleMessage, plainFields } from "./plain.js";
 import { wire } from "./schema-shape.js";
 import type { Field, Shape } from "./shape.js";
-import { chosenCase, type Fields, hasFields, isBookkeeping, isMap } from "./values.js";
+import { chosenCase, type Fields, hasFields, isBookkeeping, isMap, typeNameOf } from "./values.js";
 
 type Decode = (bytes: Uint8Array) => unknown;
 
@@ -107,7 +107,8 @@ function probe(typeName: string, decode: Decode, blank: Fields): Map<string, Fie
  */
 export function probedShape(typeName: string, decode: Decode): Shape | undefined {
   const empty = attempt(decode, new Uint8Array());
-  if (!empty || isMap(empty) || isStruct(decode)) return undefined;
+  // A definition that wraps protobuf-es gives messages that name their own type.
+  if (!empty || typeNameOf(empty) || isMap(empty) || isStruct(decode)) return undefined;
 
   return {
     typeName,

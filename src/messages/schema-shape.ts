@@ -88,7 +88,7 @@ export function learnSchemas(file: DescFile): void {
   if (learnt.has(file)) return;
   learnt.add(file);
   const learn = (schema: DescMessage): void => {
-    knownShapes.byTypeName.set(schema.typeName, () => schemaShape(schema));
+    knownShapes.set(schema.typeName, () => schemaShape(schema));
     schema.nestedMessages.forEach(learn);
   };
   file.messages.forEach(learn);

@@ -23,19 +23,23 @@ export interface Field {
   shape?: () => Shape | undefined;
 }
 
-/** A cache of schemas. They are code, not test state, so it is never cleared. */
-export const knownShapes: {
-  byTypeName: Map<string, () => Shape | undefined>;
-  byMessage: WeakMap<object, () => Shape | undefined>;
-} = sharedState("shapes", () => ({ byTypeName: new Map(), byMessage: new WeakMap() }));
+type ShapeSource = () => Shape | undefined;
 
-/** Notes the type of a plain message, which does not carry it itself. */
-export function withShape<T>(message: T, shape: () => Shape | undefined): T {
-  if (typeof message === "object" && message !== null) knownShapes.byMessage.set(message, shape);
+/** A cache of schemas by their types' names. They are code, not test state, so it is never cleared. */
+export const knownShapes: Map<string, ShapeSource> = sharedState("shapes", () => new Map());
+
+const SHAPE: unique symbol = Symbol.for("grpc-testkit.shape");
+
+/** Notes the type of a plain message, which does not carry it itself. No equality check sees the note. */
+export function withShape<T>(message: T, shape: ShapeSource): T {
+  if (Object.isExtensible(message))
+    Object.defineProperty(message, SHAPE, { value: shape, configurable: true });
   return message;
 }
 
+export const hasNotedShape = (message: object): boolean => Object.hasOwn(message, SHAPE);
+
 export function shapeOf(message: object): Shape | undefined {
   const typeName = typeNameOf(message);
-  return (typeName ? knownShapes.byTypeName.get(typeName) : knownShapes.byMessage.get(message))?.();
+  return (typeName ? knownShapes.get(typeName) : (message as { [SHAPE]?: ShapeSource })[SHAPE])?.();
 }

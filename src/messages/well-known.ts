@@ -74,9 +74,7 @@ export function openAny(message: Fields): { typeName: string; content?: unknown 
   try {
     return {
       typeName,
-      content: isBytes(bytes)
-        ? knownShapes.byTypeName.get(typeName)?.()?.decode?.(bytes)
-        : undefined,
+      content: isBytes(bytes) ? knownShapes.get(typeName)?.()?.decode?.(bytes) : undefined,
     };
   } catch {
     // Bytes that do not parse are compared and shown as bytes.

@@ -6,10 +6,11 @@ import { checkChoice, checkOptions } from "../lifecycle/options.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
 import { clientMethod, type OnFailure } from "./connect/client.js";
-import { connectNode } from "./connect/library.js";
+
 import { connectMethod } from "./connect/methods.js";
 import { seeingMessages } from "./connect/opaque.js";
 import {
+  compressingWith,
   type ConnectOptions,
   openSession,
   type WireOptions,
@@ -134,13 +135,7 @@ export function createEndpoint(target: Target): Endpoint {
     checkChoice("protocol", protocol, ["grpc", "grpc-web", "connect"]);
     const tls = tlsWith(ownTls);
     const session = ownTls ? lazy(() => sessionWith(tls)) : sharedSession;
-    const compressing = compression !== undefined && {
-      sendCompression:
-        checkChoice("compression", compression, ["gzip", "br"]) === "gzip"
-          ? connectNode().compressionGzip
-          : connectNode().compressionBrotli,
-      compressMinBytes: 0,
-    };
+    const compressing = compression !== undefined && compressingWith(compression);
     const pairs = metadataPairs(headers);
     return (method) => {
       const options = {

@@ -25,8 +25,15 @@ export class Messages {
     return this.count === this.kept.length && this.log !== undefined && this.log.hasRoom;
   }
 
-  /** `snapshot` gives bytes that nobody will change, or a copy of the message. */
-  add(size: number, snapshot: () => unknown): void {
+  /** Keeps a copy of a serialized message, which starts after `skip` bytes. */
+  addBytes(bytes: Uint8Array, skip = 0): void {
+    if (this.wanted && this.log!.reserve(bytes.length - skip))
+      this.kept.push(this.log!.arena.keep(bytes, skip));
+    this.count++;
+  }
+
+  /** `snapshot` gives a copy of the message. */
+  addObject(size: number, snapshot: () => unknown): void {
     if (this.wanted && this.log!.reserve(size)) this.kept.push(snapshot());
     this.count++;
   }

@@ -5,6 +5,8 @@ import type { TestRun } from "../lifecycle/test-run.js";
 import type { Difference } from "../messages/compare.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
 
+import { Arena } from "./arena.js";
+
 /** Past any of these, a server's log counts instead of keeping. */
 export interface LogLimits {
   /** Default 50,000. */
@@ -68,6 +70,7 @@ export class CallLog<Entry> {
   records: CallRecord<Entry>[] = [];
   /** Calls past the limit, by name. Those past `MOST_NAMES` are under "". */
   dropped: Map<string, number> = new Map();
+  arena: Arena = new Arena();
   readonly limits: Required<LogLimits>;
   readonly test: TestRun | undefined;
   /** Made at the first look, and kept up to date from then on. */
@@ -123,6 +126,7 @@ export class CallLog<Entry> {
 
   reset(): void {
     this.view = undefined;
+    this.arena = new Arena();
     this.records = [];
     this.dropped = new Map();
     this.messages = this.bytes = 0;

@@ -2,7 +2,7 @@ import { startNats } from "grpc-testkit/nats";
 import { remoteWritePayload } from "grpc-testkit/victoria-metrics";
 import { expect, test } from "grpc-testkit/vitest";
 import { connect } from "nats";
-import { describe } from "vitest";
+import { describe, vi } from "vitest";
 import { hasServer } from "../support/processes.js";
 
 describe.runIf(hasServer("nats-server"))("NATS", () => {
@@ -11,6 +11,15 @@ describe.runIf(hasServer("nats-server"))("NATS", () => {
     await (await bus.jetstreamManager()).streams.add({ name: "orders", subjects: ["orders.*"] });
     expect(await bus.jetstream().publish("orders.new")).toMatchObject({ stream: "orders", seq: 1 });
     await bus.close();
+  });
+
+  test("takes its version from the environment", async ({ system, onTestFinished }) => {
+    const installed = /v[\d.]+/.exec((await system.run("nats-server", ["--version"])).stdout)![0];
+    onTestFinished(() => void vi.unstubAllEnvs());
+    vi.stubEnv("GRPC_TESTKIT_NATS_VERSION", installed);
+    await (await startNats()).close();
+    vi.stubEnv("GRPC_TESTKIT_NATS_VERSION", "not a version");
+    await expect(startNats()).rejects.toThrow("version must be made of");
   });
 
   test("can go without it, and is gone once closed", async () => {

@@ -1,5 +1,6 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { Transport } from "@connectrpc/connect";
+import { callSite, fallBackTo } from "../../lifecycle/call-site.js";
 import { badArgument, checkOptions } from "../../lifecycle/options.js";
 import { checkIsMessage } from "../../messages/check-fields.js";
 import { metadataPairs } from "../../messages/metadata.js";
@@ -128,10 +129,15 @@ async function onlyResponse(responses: AsyncIterable<unknown>): Promise<unknown>
 export function clientMethod(
   method: RpcMethod,
   transport: () => Transport,
-  onFailure: OnFailure,
+  onAnyFailure: OnFailure,
 ): (input: unknown, options?: CallOptions) => unknown {
   return (input, options) => {
     checkOptions(`a call of ${method.name}`, options, CALL_OPTIONS);
+    const site = callSite();
+    const onFailure: OnFailure = (error, held) => {
+      fallBackTo(site, error);
+      onAnyFailure(error, held);
+    };
     if (method.kind === "unary")
       return watched(callUnary(method, transport(), input, options), onFailure);
     if (method.kind === "server_streaming")

@@ -151,15 +151,14 @@ export class DirectCall {
 
   private parse(bytes: Uint8Array): Message {
     const message = this.target.serializers.request.parse(bytes);
-    // A decoded `bytes` field is a view, through which the handler could change the log.
-    this.call.requests.add(bytes.length, () => bytes.slice());
+    this.call.requests.addBytes(bytes);
     return message;
   }
 
   private send(message: Message): Promise<void> | undefined {
     const bytes = this.target.serializers.response.serialize(message);
     this.ownership?.sent(message, false);
-    this.call.responses.add(bytes.length, () => bytes.slice());
+    this.call.responses.addBytes(bytes);
     this.sendHeaders();
     return this.responses.send(bytes);
   }

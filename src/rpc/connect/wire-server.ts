@@ -42,8 +42,8 @@ interface WireCall extends Tracked {
 }
 
 function snapshot(messages: Messages, schema: DescMessage, message: Message): void {
-  const bytes = messages.wanted ? protobuf().toBinary(schema, message) : undefined;
-  messages.add(bytes?.length ?? 0, () => bytes);
+  if (messages.wanted) messages.addBytes(protobuf().toBinary(schema, message));
+  else messages.count++;
 }
 
 const COMPRESSED = 1;
@@ -57,7 +57,7 @@ function logWritten({ call, unsent }: WireCall, piece: Uint8Array): void {
     type.startsWith("application/grpc") || type.startsWith("application/connect+");
   if (isEnveloped && piece[0]! > COMPRESSED) return;
   if (isEnveloped && piece[0] !== COMPRESSED && !type.endsWith("json")) {
-    call.responses.add(piece.length - ENVELOPE_BYTES, () => piece.subarray(ENVELOPE_BYTES));
+    call.responses.addBytes(piece, ENVELOPE_BYTES);
   } else {
     snapshot(call.responses, unsent.schema, unsent.message);
   }
@@ -165,7 +165,8 @@ export function connectServer(
 ): net.Server {
   const prefix = options.requestPathPrefix ?? "";
   const byPath = new Map(routes.map((route) => [`${prefix}/${fullName(route.method)}`, route]));
-  const calls = new WeakMap<object, WireCall>();
+  // The adapter asks for its context values before it returns, so one variable carries the call.
+  let arriving: WireCall;
 
   // One adapter for each route, made on first use: building all of a service's costs a start dearly.
   const adapterFor = (
@@ -181,8 +182,7 @@ export function connectServer(
           route.method.desc,
           observedHandler(route, ledger, interceptorsOf(route).length > 0) as never,
         ),
-      contextValues: (request) =>
-        withTracked(calls.get(request)!, options.contextValues?.(request)),
+      contextValues: (request) => withTracked(arriving, options.contextValues?.(request)),
     });
   const adapters = new Map(
     [...byPath.values()].map((route) => [route, lazy(() => adapterFor(route))]),
@@ -195,7 +195,7 @@ export function connectServer(
     if (!route && (options.fallback || request.method !== "POST"))
       return fallback()(request, response);
     const tracked = { call: ledger.begin(route?.method ?? unknownMethod(path), request.headers) };
-    calls.set(request, tracked);
+    arriving = tracked;
     const isGrpc = /^application\/grpc(?:\+|$)/.test(request.headers["content-type"] ?? "");
     if (route?.isMock && isGrpc && "stream" in response) failWithTrailersOnly(response);
     watchResponse(response, tracked);

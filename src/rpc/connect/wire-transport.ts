@@ -1,6 +1,7 @@
 import type { ConnectionOptions } from "node:tls";
 import type { Transport } from "@connectrpc/connect";
 import type { GrpcTransportOptions, Http2SessionManager } from "@connectrpc/connect-node";
+import { checkChoice } from "../../lifecycle/options.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import { allowHardCancel } from "./hard-cancel.js";
 import { connectNode } from "./library.js";
@@ -40,6 +41,12 @@ export function openSession(
   };
   scope.defer(() => session.abort());
   return session;
+}
+
+export function compressingWith(name: unknown): ConnectOptions {
+  const isGzip = checkChoice("compression", name, ["gzip", "br"]) === "gzip";
+  const { compressionGzip, compressionBrotli } = connectNode();
+  return { sendCompression: isGzip ? compressionGzip : compressionBrotli, compressMinBytes: 0 };
 }
 
 export function wireTransport(

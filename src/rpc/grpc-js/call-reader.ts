@@ -2,7 +2,7 @@ import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
 import { Bell } from "../../lifecycle/bell.js";
 import { OK } from "../../messages/status-codes.js";
-import { endedCalls, type GrpcJsStatus } from "./ended-calls.js";
+import { type GrpcJsStatus, keepStatus, keptStatus } from "./ended-calls.js";
 
 export type GrpcJsCall = EventEmitter & Partial<Readable> & { cancel(): void };
 
@@ -25,11 +25,11 @@ export function readGrpcJsCall(call: GrpcJsCall): AsyncIterator<unknown> {
   // The status tells the same, and an error without a listener would crash the worker.
   call.on("error", ring);
   call.once("status", (status: GrpcJsStatus) => {
-    endedCalls.set(call, status);
+    keepStatus(call, status);
     ring();
   });
   const gotItsEnd = (call as { _readableState?: { ended: boolean } })._readableState?.ended;
-  if (gotItsEnd && !endedCalls.has(call)) {
+  if (gotItsEnd && !keptStatus(call)) {
     throw new TypeError(
       "This grpc-js stream has already ended, and its status is gone. Give it to the matcher " +
         "before anything is awaited, or make its client with grpcClient().",
@@ -41,7 +41,7 @@ export function readGrpcJsCall(call: GrpcJsCall): AsyncIterator<unknown> {
       for (;;) {
         const value: unknown = call.read?.() ?? undefined;
         if (value !== undefined) return { done: false, value };
-        const status = endedCalls.get(call);
+        const status = keptStatus(call);
         if (status?.code === OK) return { done: true, value: undefined };
         if (status) throw Object.assign(new Error(status.details), status);
         call.on("readable", ring);

@@ -15,7 +15,7 @@ import type { Ledger } from "../ledger.js";
 import { Ownership } from "../ownership.js";
 import type { GrpcClientConstructor } from "../service-types.js";
 import { assistGrpcJsClients, keepTicksReal } from "./channels.js";
-import { endedCalls, type GrpcJsStatus } from "./ended-calls.js";
+import { type GrpcJsStatus, keepStatus } from "./ended-calls.js";
 import { interceptsMessages } from "./internals.js";
 import { copyOwning, type Grpc } from "./library.js";
 import { decoderOf, definitionOf, grpcJsMethods } from "./methods.js";
@@ -85,7 +85,7 @@ export function createGrpcClient(
     open.add(call);
     (call as EventEmitter).once("status", (status: GrpcJsStatus) => {
       open.delete(call);
-      endedCalls.set(call, status);
+      keepStatus(call, status);
     });
     const requestSerialize = ledger?.checks.ownership
       ? watchRequests(grpc, ledger, properties)

@@ -1,13 +1,17 @@
-import { sharedState } from "../../lifecycle/shared-state.js";
-
 export interface GrpcJsStatus {
   code: number;
   details: string;
   metadata: unknown;
 }
 
-/** grpc-js emits a call's status once. For calls of our clients, it is kept for later matchers. */
-export const endedCalls: WeakMap<object, GrpcJsStatus> = sharedState(
-  "grpc-js-statuses",
-  () => new WeakMap(),
-);
+// A property and not a `WeakMap`, whose entries make every call outlive a young collection.
+const STATUS: unique symbol = Symbol.for("grpc-testkit.status");
+
+/** grpc-js emits a call's status once. This keeps it for later matchers. */
+export function keepStatus(call: object, status: GrpcJsStatus): void {
+  (call as { [STATUS]?: GrpcJsStatus })[STATUS] = status;
+}
+
+export function keptStatus(call: object): GrpcJsStatus | undefined {
+  return (call as { [STATUS]?: GrpcJsStatus })[STATUS];
+}

@@ -105,7 +105,7 @@ class WatchedCall {
     }
   };
 
-  /** What a listener such as `call.on("data")` throws or rejects with would crash the process too. */
+  /** What a listener such as `call.on("data")` throws would crash the process too. */
   private watchListeners(surface: Writable & { call: WireCall }): void {
     const emit = surface.emit as AnyFunction;
     surface.emit = (event: string, ...args: unknown[]) => {
@@ -132,7 +132,7 @@ class WatchedCall {
 
   private deserialize(bytes: Buffer): unknown {
     const message = this.noting(() => this.handler.deserialize(bytes));
-    this.call.requests.add(bytes.length, () => new Uint8Array(bytes));
+    this.call.requests.addBytes(bytes);
     return message;
   }
 
@@ -140,7 +140,7 @@ class WatchedCall {
     const copy = this.intercepted ? undefined : this.ownership?.leaving(message);
     const bytes = this.noting(() => this.handler.serialize(message));
     // The server has no decoder for its own responses, so the log keeps a copy.
-    this.call.responses.add(bytes.length, () => copy ?? copyMessage(message));
+    this.call.responses.addObject(bytes.length, () => copy ?? copyMessage(message));
     return bytes;
   }
 

@@ -7,7 +7,7 @@ import { isSchema, learnSchemas, protobuf, schemaShape } from "../../messages/sc
 import { type GrpcCode, OK, parseCode } from "../../messages/status-codes.js";
 import { isBytes } from "../../messages/values.js";
 import { type Stub, StubBuilder } from "../../stubs/stub.js";
-import { connect } from "../connect/library.js";
+import { statusError } from "../connect/errors.js";
 import { isIterable } from "../iterables.js";
 import { type RpcMethod, streamsResponses } from "../method.js";
 import type { ErrorDetail, FailOptions, ReplyOptions, RpcStub, StreamOptions } from "./types.js";
@@ -65,7 +65,7 @@ function failure(
   if (!Array.isArray(details)) throw badArgument("details", "an array", details);
   details.forEach(checkDetail);
   return () => {
-    const error = new (connect().ConnectError)(message ?? "", code);
+    const error = statusError(code, message ?? "");
     error.details = details as never;
     throw error;
   };

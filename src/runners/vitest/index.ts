@@ -3,15 +3,10 @@ import type { Closable } from "../../lifecycle/scope.js";
 import type { GrpcMatchers } from "../../matchers/types.js";
 import { adoptFixture, type Fixtures, IMMEDIATE_FIXTURES, STARTED_FIXTURES } from "../fixtures.js";
 import { registerMatchers, runOf, startClock, superviseTest } from "./lifecycle.js";
+import "./matcher-types.js";
 
 export { expect } from "vitest";
 export type { Fixtures, GrpcMatchers };
-
-declare module "vitest" {
-  // `Matchers` has one type parameter in Vitest 4 and two in 5. An interface that leaves out
-  // parameters which have defaults merges with both.
-  interface Matchers extends GrpcMatchers {}
-}
 
 registerMatchers();
 

@@ -86,6 +86,16 @@ module.exports = (expect, timers) => [
       expect(await rpc.connect(address, options).call("kit.v1.EchoService/Count", { id: 1 })).toEqual([{ id: 1 }]);
     }
   } },
+  { name: "a failed generator is not OK the second time", async run() {
+    const stream = (async function* () { throw new ConnectError("", Code.Aborted); })();
+    for (const _ of [1, 2]) await expect(stream).toHaveGrpcCode("ABORTED");
+  } },
+  { name: "a failed call that the test does not catch", fails: ["no such note"], async run({ rpc }) {
+    await (await echo(rpc)).say({ text: "missing" }); // here
+  } },
+  { name: "a failed stream that the test does not catch", fails: ["cut"], async run({ rpc }) {
+    for await (const note of (await echo(rpc)).count({ text: "abort" })) expect(note).toBeDefined(); // here
+  } },
   { name: "a wrong code", fails: ['Expected: ABORTED (10)\nReceived: NOT_FOUND (5) "no such note"'], async run({ rpc }) {
     await expect((await echo(rpc)).say({ text: "missing" })).toHaveGrpcCode("ABORTED"); // here
   } },

@@ -1,0 +1,53 @@
+import { now } from "../lifecycle/real-clock.js";
+import type { LoggedMetadata } from "../messages/metadata.js";
+import type { CallRecord } from "../stubs/call-log.js";
+import type { Trace } from "../stubs/trace.js";
+import type { JsonRpcError, JsonRpcId } from "./json-rpc-protocol.js";
+import { singleExchange } from "./logged-request.js";
+
+/** One JSON-RPC request. A batch gives one entry for each of its members. */
+export interface JsonRpcCall {
+  method: string;
+  /** An array or an object. Unset if there were none, or if they were past the log's limit. */
+  params: any;
+  paramsDropped: boolean;
+  /** Unset for a notification. */
+  id: JsonRpcId | undefined;
+  /** The HTTP request's headers. */
+  headers: LoggedMetadata;
+  result: unknown;
+  /** The error that was sent. */
+  error: JsonRpcError | undefined;
+  durationMs: number | undefined;
+  /** From the `traceparent` header. */
+  trace: Trace | undefined;
+}
+
+export function recordOf(entry: JsonRpcCall): CallRecord<JsonRpcCall> {
+  const summary: CallRecord["summary"] = () => {
+    const { method, headers, params, result, error, durationMs, id } = entry;
+    const ending = error
+      ? `error ${error.code} ${JSON.stringify(error.message)}`
+      : id === undefined
+        ? "notification"
+        : "OK";
+    const outcome = durationMs === undefined ? undefined : ending;
+    return {
+      title: method,
+      metadata: headers,
+      ...singleExchange(params, result),
+      outcome,
+      durationMs,
+      error: undefined,
+    };
+  };
+  return {
+    entry,
+    name: entry.method,
+    startedAt: now(),
+    summary,
+    get isWhole() {
+      return !entry.paramsDropped;
+    },
+  };
+}
