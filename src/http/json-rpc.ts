@@ -189,7 +189,7 @@ class MockedNode {
       );
       return ["error", JSON.stringify(METHOD_NOT_FOUND)];
     }
-    const answer = await stub.ready(reply.left);
+    const answer = await stub.ready(Date.now(), reply.left);
     if (!answer) return undefined;
     reply.headers.push(...answer.headers);
     try {

@@ -128,6 +128,7 @@ class MockedApi {
     response: NodeResponse,
     left: () => AbortSignal,
   ): Promise<void> {
+    const arrivedAt = Date.now();
     const record = new HttpRecord(request);
     const kept = this.log.add(record);
     const { entry } = record;
@@ -151,7 +152,7 @@ class MockedApi {
       const stub = this.checks.take(this.stubs, call);
       if (!stub) return refuse(...this.unmatched(record, call));
       entry.params = call.params = this.routes.get(stub)!.params(call.path)!;
-      const answer = await stub.ready(left);
+      const answer = await stub.ready(arrivedAt, left);
       if (!answer) return;
       const made = await answer.make(call).catch((error: unknown) => {
         entry.error = error;

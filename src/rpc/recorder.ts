@@ -81,6 +81,8 @@ const TIMEOUT_UNITS: Record<string, number> = { H: 3.6e6, M: 6e4, S: 1e3, m: 1, 
 /** Writes one call into the log. */
 export class Recorder implements CallRecord<LoggedCall>, CallState {
   readonly startedAt: number = now();
+  /** On the test's clock, which may be fake. */
+  readonly arrivedAt: number = Date.now();
   readonly requests: Messages;
   readonly responses: Messages;
   code: number | undefined;
@@ -94,7 +96,7 @@ export class Recorder implements CallRecord<LoggedCall>, CallState {
   cutShort = false;
   private view: Entry | undefined;
   private parsedMetadata: LoggedMetadata | undefined;
-  private readonly startDate = Date.now();
+
   private bell: Bell | undefined;
 
   constructor(
@@ -155,7 +157,7 @@ export class Recorder implements CallRecord<LoggedCall>, CallState {
     const header = this.metadata["grpc-timeout"] ?? `${this.metadata["connect-timeout-ms"]}m`;
     const timeoutMs = Number(header.slice(0, -1)) * TIMEOUT_UNITS[header.slice(-1)]!;
     // Fake timers move only `Date`.
-    const elapsed = Math.max(now() - this.startedAt, Date.now() - this.startDate);
+    const elapsed = Math.max(now() - this.startedAt, Date.now() - this.arrivedAt);
     return elapsed >= timeoutMs - Math.min(timeoutMs * 0.75, 50);
   }
 

@@ -25,10 +25,14 @@ export class Stub<Call, Answer> {
     readonly onLimit: (stub: Stub<Call, Answer>) => void,
   ) {}
 
-  /** Waits out the delay, on the test's clock. Gives no answer if the caller has left by then. */
-  async ready(signal: () => AbortSignal): Promise<Answer | undefined> {
+  /**
+   * Waits out the delay, on the test's clock. It runs from `arrivedAt`, since a test may advance that
+   * clock as soon as the call is in the log. Gives no answer if the caller has left by then.
+   */
+  async ready(arrivedAt: number, signal: () => AbortSignal): Promise<Answer | undefined> {
     const { answer } = this;
-    if (answer !== "hang" && this.delayMs === 0) return answer;
+    const waitMs = this.delayMs - Math.max(Date.now() - arrivedAt, 0);
+    if (answer !== "hang" && waitMs <= 0) return answer;
     const left = signal();
     if (!left.aborted) {
       await new Promise<void>((resolve) => {
@@ -38,7 +42,7 @@ export class Stub<Call, Answer> {
           left.removeEventListener("abort", finish);
           resolve();
         };
-        const timer = answer === "hang" ? undefined : globalThis.setTimeout(finish, this.delayMs);
+        const timer = answer === "hang" ? undefined : globalThis.setTimeout(finish, waitMs);
         left.addEventListener("abort", finish);
       });
     }

@@ -162,6 +162,7 @@ export function callCases(transport: TransportName) {
       const own = vi.fn();
       setImmediate(own);
       const server = await rpc.serve(source(), { transport });
+      await unary(server.grpcClient(EchoClient), "waitForReady", Infinity);
       await server.client(EchoService).say({});
       await unary(server.grpcClient(EchoClient), "say", {});
       const late = expect(

@@ -18,6 +18,12 @@ test("limited stubs go first, oldest first; then the newest wins", async ({ rpc 
   expect(ids).toEqual([2, 2, 3, 5, 4]);
 });
 
+test("a stub's function may throw a status in grpc-js's form", async ({ rpc }) => {
+  const mock = await rpc.mock(EchoClient);
+  mock.on("say").reply(() => Promise.reject({ code: 5, details: "gone" }));
+  await expect(mock.client(EchoClient).say({})).toHaveGrpcCode("NOT_FOUND", "gone");
+});
+
 test("reset drops stubs and calls", async ({ rpc }) => {
   const mock = await rpc.mock(EchoService, { checks: { unmatched: false } });
   mock.on("say").reply({});
@@ -37,7 +43,7 @@ test("delay follows fake timers, and hang never answers", async ({ rpc, onTestFi
   onTestFinished(() => void vi.useRealTimers());
   mock.on("say").delay(60_000).reply({});
   const call = mock.client(EchoService).say({});
-  await eventually(() => mock.calls[1]?.requests.length === 1);
+  await eventually(() => mock.calls.length === 2);
   vi.advanceTimersByTime(59_999);
   expect(mock.calls[1].code).toBeUndefined();
   vi.advanceTimersByTime(1);

@@ -1,3 +1,4 @@
+import { patch } from "../../lifecycle/patch.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import { sharedState } from "../../lifecycle/shared-state.js";
 import { tryParseAddress } from "../../network/address.js";
@@ -10,7 +11,7 @@ import { RealTicks } from "./real-ticks.js";
 const state = sharedState("grpc-js-channels", () => ({
   scopes: new Set<Scope>(),
   /** The way to undo the patch of each copy, by its path. */
-  patched: new Map<string, () => void>(),
+  patched: new Map<string, (() => void)[]>(),
   /** Channels that have reached one of our servers, and which of its lives they last saw. */
   users: new Map<Channel, Period>(),
   ticks: new RealTicks(),
@@ -39,8 +40,21 @@ export function assistGrpcJsClients(scope: Scope): void {
     scope.defer(() => release(scope));
     state.scopes.add(scope);
   }
-  for (const { path } of loadedCopies()) {
-    if (!state.patched.has(path)) state.patched.set(path, watchChannels(path, onUse));
+  for (const { path, grpc } of loadedCopies()) {
+    if (state.patched.has(path)) continue;
+    state.patched.set(path, [
+      watchChannels(path, onUse),
+      // It schedules its first look at the channel with `setImmediate`.
+      patch(
+        grpc.Client.prototype,
+        "waitForReady",
+        (original) =>
+          function (...args) {
+            keepTicksReal();
+            return original.apply(this, args);
+          },
+      ),
+    ]);
   }
 }
 
@@ -52,7 +66,7 @@ function release(scope: Scope): void {
     rest(channel);
   }
   if (state.scopes.size > 0) return;
-  for (const undo of state.patched.values()) undo();
+  for (const undo of [...state.patched.values()].flat()) undo();
   state.patched.clear();
   state.ticks.restore();
 }

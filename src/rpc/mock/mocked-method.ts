@@ -18,7 +18,7 @@ import { comparePattern, printPattern } from "../../stubs/pattern.js";
 import type { Condition, Stub } from "../../stubs/stub.js";
 import { StubSet } from "../../stubs/stub-set.js";
 import { statusError } from "../connect/errors.js";
-import type { Handler } from "../connect/routes.js";
+import { type Handler, trackedIn } from "../connect/routes.js";
 import { isIterable, mapIterable } from "../iterables.js";
 import { checkPattern } from "../ledger.js";
 import {
@@ -28,6 +28,7 @@ import {
   streamsRequests,
   streamsResponses,
 } from "../method.js";
+import { statusOfError } from "../status.js";
 import { type Answer, checkedResponse, RpcStubBuilder } from "./answers.js";
 
 interface Incoming {
@@ -124,7 +125,10 @@ export class MockedMethod {
 
   private noted(error: unknown): unknown {
     reportAssertion(this.scope, `a stub for ${fullName(this.method)}`, error, true);
-    return error;
+    // Somebody who has only grpc-js has no `ConnectError` to throw.
+    const status =
+      (error as { rawMessage?: string })?.rawMessage === undefined && statusOfError(error);
+    return status ? statusError(status.code, status.message) : error;
   }
 
   private response(stub: Stub<Incoming, Answer>, message: unknown): Message {
@@ -163,7 +167,8 @@ export class MockedMethod {
       );
       throw statusError(UNIMPLEMENTED, `no stub matched this call of ${fullName(method)}`);
     }
-    const answer = await stub.ready(() => context.signal);
+    const arrivedAt = trackedIn(context.values)?.call.arrivedAt ?? Date.now();
+    const answer = await stub.ready(arrivedAt, () => context.signal);
     if (!answer) throw context.signal.reason;
     return { stub, answer, input };
   }

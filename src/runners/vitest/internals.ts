@@ -58,7 +58,11 @@ export async function annotateFinished(
   const { state } = result;
   result.state = "run";
   try {
-    await annotate(text, "grpc-testkit");
+    // The HTML report runs an annotation's lines together. The attachment keeps them.
+    await annotate(text, "grpc-testkit", {
+      contentType: "text/plain;charset=utf-8",
+      body: Buffer.from(text),
+    });
   } finally {
     result.state = state;
   }
