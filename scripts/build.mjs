@@ -33,6 +33,13 @@ for (const format of ["esm", "cjs"]) {
       format,
       dir: `dist/${format}`,
       chunkFileNames: "chunk-[name].js",
+      // These and all that they import are what a setup file needs, so they go in one chunk.
+      codeSplitting: {
+        groups: [
+          { name: "core", test: /adapt-matchers|file-end|transcript|snapshot-serializer|settings/ },
+        ],
+      },
+      comments: false,
       // Only the coverage run needs them, and runners read them for every stack trace.
       sourcemap: process.argv.includes("--sourcemap"),
     },

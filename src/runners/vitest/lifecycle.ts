@@ -1,10 +1,19 @@
-import { expect, type RunnerTestCase, type TestContext } from "vitest";
+import {
+  afterAll,
+  aroundEach,
+  expect,
+  inject,
+  type RunnerTestCase,
+  type TestContext,
+} from "vitest";
 import { throwAll } from "../../lifecycle/failures.js";
+import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { sharedState } from "../../lifecycle/shared-state.js";
-import { TestRun } from "../../lifecycle/test-run.js";
+import { startFile, TestRun } from "../../lifecycle/test-run.js";
 import { snapshotSerializer } from "../../messages/snapshot-serializer.js";
 import { transcriptOf } from "../../stubs/transcript.js";
 import { adaptMatchers } from "../adapt-matchers.js";
+import { finishFile } from "../file-end.js";
 import { annotateFinished, aroundBody, requireAwait } from "./internals.js";
 
 const state = sharedState("vitest", () => ({
@@ -59,4 +68,15 @@ export async function superviseTest(
   const transcript = failed && !task.fails ? transcriptOf(run) : "";
   if (transcript) await annotateFinished(task, annotate, transcript);
   throwAll(failures);
+}
+
+/** Registers the matchers and the end-of-test checks for the current test file. */
+export function superviseFile(): void {
+  Object.assign(globalThis, { [SETTINGS_GLOBAL]: inject(SETTINGS_GLOBAL as never) });
+  registerMatchers();
+  const file = startFile();
+  aroundEach((runTest, { task, annotate }) =>
+    superviseTest(task as RunnerTestCase, annotate, runTest),
+  );
+  afterAll(() => finishFile(file));
 }
