@@ -9,6 +9,8 @@ import { clientMethod, type OnFailure } from "./connect/client.js";
 
 import { connectMethod } from "./connect/methods.js";
 import { seeingMessages } from "./connect/opaque.js";
+import { isPlain } from "./connect/plain-calls.js";
+import { shortTransport } from "./connect/short-transport.js";
 import {
   compressingWith,
   type ConnectOptions,
@@ -119,7 +121,7 @@ export function createEndpoint(target: Target): Endpoint {
 
   /** Checks the options now, and gives transports for them on demand. */
   const prepare = (
-    where: string,
+    where: "client()" | "transport()",
     given: ClientOptions | undefined,
   ): ((method?: RpcMethod) => Transport) => {
     scope.assertOpen();
@@ -144,7 +146,10 @@ export function createEndpoint(target: Target): Endpoint {
         protocol,
         interceptors: method ? seeingMessages(method, interceptors) : interceptors,
       };
-      const wire = lazy(() => wireTransport(url, session(), options));
+      const usual = lazy(() => wireTransport(url, session(), options));
+      // Application code always gets Connect's own transport.
+      const isShort = where === "client()" && interceptors.length === 0 && isPlain(options);
+      const wire = isShort ? lazy(() => shortTransport(url, session(), options, usual)) : usual;
       const chosen = target.shortCut?.(options, wire);
       return withHeaders(() => (scope.assertOpen(), chosen ?? wire()), pairs);
     };

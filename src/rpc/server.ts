@@ -8,7 +8,8 @@ import { resolveSettings, type Settings } from "../lifecycle/settings.js";
 import { listen, type ListenOptions } from "../network/listener.js";
 import { type LogLimits, withLog } from "../stubs/call-log.js";
 import { DirectServer } from "./connect/direct-server.js";
-import { canGoDirect, directTransport } from "./connect/direct-transport.js";
+import { directTransport } from "./connect/direct-transport.js";
+import { isPlain } from "./connect/plain-calls.js";
 import { collectRoutes, type Route } from "./connect/routes.js";
 import { type AdapterOptions, connectServer } from "./connect/wire-server.js";
 import { createEndpoint, type Endpoint, type Target } from "./endpoint.js";
@@ -121,7 +122,7 @@ async function host(
     url: url + (options.requestPathPrefix ?? ""),
     tls: tls && trustFor(tls, new URL(url).hostname),
     shortCut(clientOptions, wire) {
-      if (!direct || link!.watched || !canGoDirect(clientOptions)) return undefined;
+      if (!direct || link!.watched || !isPlain(clientOptions)) return undefined;
       link!.bypassed = true;
       return directTransport(direct, clientOptions, wire);
     },

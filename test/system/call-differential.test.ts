@@ -31,6 +31,7 @@ const scenarios = fc.record({
   metadata,
   headers: metadata,
   trailers: metadata,
+  viaTransport: fc.constantFrom(false, false, true),
   /** How many requests the handler reads, and whether it then reads to the end. */
   reads: fc.nat(4),
   /** What happens after `at` responses. A cancellation or deadline finds the handler waiting there. */
@@ -139,7 +140,7 @@ function stage(s: Scenario) {
   };
   const limit = (name: string, key: string) => (s.limit === name ? { [key]: LIMIT } : {});
 
-  async function call(transport: any) {
+  async function call(echo: any) {
     const client: unknown[] = [];
     const controller = new AbortController();
     const expected = ["count", "chat"].includes(s.method) ? Math.min(s.at, s.responses.length) : 0;
@@ -166,7 +167,7 @@ function stage(s: Scenario) {
         })()
       : (notes[0] ?? {});
     try {
-      const result = (createClient(EchoService, transport) as any)[s.method](input, options);
+      const result = echo[s.method](input, options);
       for await (const response of result.then ? [result] : result) {
         client.push(response);
         if (++received === expected) caughtUp.resolve();
@@ -205,7 +206,9 @@ async function plain(scenario: Scenario) {
   const baseUrl = `http://127.0.0.1:${(server.address() as any).port}`;
   const sessionManager = new Http2SessionManager(baseUrl);
   try {
-    return await call(createGrpcTransport({ baseUrl, sessionManager, ...clientOptions }));
+    return await call(
+      createClient(EchoService, createGrpcTransport({ baseUrl, sessionManager, ...clientOptions })),
+    );
   } finally {
     sessionManager.abort();
     server.close();
@@ -216,7 +219,11 @@ async function ours(scenario: Scenario, transport: "memory" | "direct") {
   const { call, routes, serverOptions, clientOptions } = stage(scenario);
   const rpc = createRpc();
   const server = await rpc.serve(routes, { transport, ...serverOptions });
-  const outcome = await call(server.transport(clientOptions));
+  const outcome = await call(
+    scenario.viaTransport
+      ? createClient(EchoService, server.transport(clientOptions))
+      : server.client(EchoService, clientOptions),
+  );
   await eventually(() => server.calls.every(({ code }) => code !== undefined));
   await rpc.close();
   const log = server.calls.map(({ code, requests, responses }) => ({ code, requests, responses }));

@@ -1,4 +1,4 @@
-import type { DescMethod, Message } from "@bufbuild/protobuf";
+import type { Message } from "@bufbuild/protobuf";
 import type { ConnectError, Interceptor, MethodImplSpec } from "@connectrpc/connect";
 import { Bell } from "../../lifecycle/bell.js";
 import { setImmediate } from "../../lifecycle/real-clock.js";
@@ -12,22 +12,10 @@ import { DirectContext } from "./direct-context.js";
 import { DirectStream } from "./direct-stream.js";
 import { masked, statusError } from "./errors.js";
 import { grpcProtocol, protocol } from "./library.js";
+import type { Serializers } from "./plain-calls.js";
 import { type Handler, type Route, withTracked } from "./routes.js";
 import { hasOnlyProtocolHeaders } from "./trailers-only.js";
 import { strictOwnership } from "./wire-server.js";
-
-export interface Serializers {
-  request: { serialize(message: Message): Uint8Array; parse(bytes: Uint8Array): Message };
-  response: Serializers["request"];
-}
-
-/** Connect's own serializers, with its size limits and their wording. */
-export function serializersOf(method: DescMethod, options: Route["options"]): Serializers {
-  const { createMethodSerializationLookup, validateReadWriteMaxBytes } = protocol();
-  const limits = validateReadWriteMaxBytes(options.readMaxBytes, options.writeMaxBytes, undefined);
-  const lookup = createMethodSerializationLookup(method, options.binaryOptions, undefined, limits);
-  return { request: lookup.getI(true), response: lookup.getO(true) };
-}
 
 export interface DirectRoute {
   route: Route;

@@ -2,8 +2,9 @@ import { AsyncResource } from "node:async_hooks";
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { Ledger } from "../ledger.js";
 import { fullName } from "../method.js";
-import { DirectCall, type DirectRoute, serializersOf, streamReset } from "./direct-call.js";
+import { DirectCall, type DirectRoute, streamReset } from "./direct-call.js";
 import { isCancellingHard } from "./hard-cancel.js";
+import { serializersOf } from "./plain-calls.js";
 import { interceptorsOf, observedHandler, type Route } from "./routes.js";
 
 const PLAIN_OPTIONS = new Set([

@@ -2,31 +2,12 @@ import type { DescMethod, Message } from "@bufbuild/protobuf";
 import type { StreamRequest, StreamResponse, Transport, UnaryResponse } from "@connectrpc/connect";
 import { protobuf } from "../../messages/schema-shape.js";
 import { CANCELLED, INTERNAL } from "../../messages/status-codes.js";
-import {
-  type DirectCall,
-  type DirectRoute,
-  type Serializers,
-  serializersOf,
-} from "./direct-call.js";
+import type { DirectCall, DirectRoute } from "./direct-call.js";
 import type { DirectServer } from "./direct-server.js";
 import { breathe } from "./direct-stream.js";
-import { connect, connectNode, grpcProtocol, protocol } from "./library.js";
+import { connect, grpcProtocol, protocol } from "./library.js";
+import { PlainCalls } from "./plain-calls.js";
 import type { WireOptions } from "./wire-transport.js";
-
-const PLAIN_OPTIONS = new Set([
-  "protocol",
-  "interceptors",
-  "readMaxBytes",
-  "writeMaxBytes",
-  "binaryOptions",
-  "defaultTimeoutMs",
-]);
-
-/** Compression, JSON and the other protocols need HTTP. */
-export function canGoDirect(options: WireOptions): boolean {
-  const given = Object.entries(options).filter(([, value]) => value !== undefined);
-  return options.protocol === "grpc" && given.every(([key]) => PLAIN_OPTIONS.has(key));
-}
 
 /** Calls `server` without HTTP. What it cannot serve so goes over `wire`, and ends as it does there. */
 export function directTransport(
@@ -36,13 +17,8 @@ export function directTransport(
 ): Transport {
   const { interceptors = [] } = options;
   const { ConnectError, createContextValues } = connect();
-  const { requestHeaderWithCompression, validateTrailer } = grpcProtocol();
-  const accepted = [connectNode().compressionGzip, connectNode().compressionBrotli];
-  const cache = new Map<DescMethod, Serializers>();
-  const serializers = (method: DescMethod): Serializers =>
-    cache.get(method) ?? cache.set(method, serializersOf(method, options)).get(method)!;
-  const timeoutOf = (given: number | undefined): number | undefined =>
-    given === undefined ? options.defaultTimeoutMs : given <= 0 ? undefined : given;
+  const { validateTrailer } = grpcProtocol();
+  const calls = new PlainCalls(options);
 
   /** Lets `signal` cancel the call. Gives the way to stop listening. */
   const follow = (signal: AbortSignal, call: DirectCall): (() => void) => {
@@ -62,7 +38,7 @@ export function directTransport(
     // As on the wire, nothing reaches the handler before the caller's own code has gone on.
     await breathe();
     if (signal?.aborted) throw ConnectError.from(signal.reason, CANCELLED);
-    const { request, response } = serializers(method);
+    const { request, response } = calls.serializers(method);
     const call = server.start(target, header, request.serialize(message));
     const unfollow = signal && follow(signal, call);
     while (!call.trailer && !call.broken) await call.progress.wait();
@@ -80,7 +56,7 @@ export function directTransport(
   };
 
   const sendAll = async (call: DirectCall, request: StreamRequest): Promise<void> => {
-    const { serialize } = serializers(request.method).request;
+    const { serialize } = calls.serializers(request.method).request;
     const input = request.message[Symbol.asyncIterator]();
     try {
       for (
@@ -108,7 +84,7 @@ export function directTransport(
     if (!call.header) throw call.broken;
     if (call.trailersOnly) validateTrailer(call.trailer!, call.header);
     const trailer = new Headers();
-    const { parse } = serializers(request.method).response;
+    const { parse } = calls.serializers(request.method).response;
     const message = call.responses.read(
       (bytes) => (request.signal.throwIfAborted(), parse(bytes)),
       () => {
@@ -129,14 +105,14 @@ export function directTransport(
     service: method.parent,
     requestMethod: "POST",
     url: target.url,
-    header: requestHeaderWithCompression(true, timeoutMs, header, accepted, null),
+    header: calls.header(timeoutMs, header),
   });
 
   return {
     async unary(method, signal, givenTimeout, header, input, values) {
       const target = server.running ? server.find(method) : undefined;
       if (!target) return wire().unary(method, signal, givenTimeout, header, input, values);
-      const timeoutMs = timeoutOf(givenTimeout);
+      const timeoutMs = calls.timeoutOf(givenTimeout);
       const request = requestOf(target, method, timeoutMs, header);
       if (interceptors.length === 0 && timeoutMs === undefined) {
         return exchange(
@@ -164,7 +140,7 @@ export function directTransport(
     async stream(method, signal, givenTimeout, header, input, values) {
       const target = server.running ? server.find(method) : undefined;
       if (!target) return wire().stream(method, signal, givenTimeout, header, input, values);
-      const timeoutMs = timeoutOf(givenTimeout);
+      const timeoutMs = calls.timeoutOf(givenTimeout);
       return protocol().runStreamingCall({
         interceptors,
         signal,

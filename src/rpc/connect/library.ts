@@ -1,6 +1,6 @@
 /**
  * Loads Connect, and is the one place that names its protocol helpers. They are exported but not
- * covered by its versioning; `direct` uses them so that it forms headers and errors as the wire does.
+ * covered by its versioning; our own transports use them so that they form headers and errors as the wire does.
  */
 import { createRequire } from "node:module";
 import { lazy, lazyRequire, requireHere } from "../../lifecycle/lazy-require.js";
@@ -24,16 +24,19 @@ function helpers<Module, Name extends keyof Module & string>(
 
 const PROTOCOL = [
   "createMethodSerializationLookup",
-  "invokeUnaryImplementation",
+  "encodeEnvelope",
+  "envelopeDecompress",
   "runStreamingCall",
   "runUnaryCall",
   "transformInvokeImplementation",
+  "transformSplitEnvelope",
   "validateReadWriteMaxBytes",
 ] as const;
 const GRPC_PROTOCOL = [
   "codeFromHttpStatus",
   "requestHeaderWithCompression",
   "setTrailerStatus",
+  "validateResponseWithCompression",
   "validateTrailer",
 ] as const;
 
