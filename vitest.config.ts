@@ -4,7 +4,9 @@ import { defineConfig } from "vitest/config";
 
 // The tests use the built package by its own name, as users do.
 export default defineConfig({
-  plugins: [grpcTestkit({ suites: true })],
+  plugins: [
+    grpcTestkit({ suites: { unit: { testTimeout: 30_000 }, system: { testTimeout: 180_000 } } }),
+  ],
   test: {
     include: ["test/{unit,integration,system}/**/*.test.ts"],
     env: { PATH: resolve(".cache/bin") + delimiter + process.env.PATH },

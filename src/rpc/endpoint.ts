@@ -5,7 +5,7 @@ import { lazy } from "../lifecycle/lazy-require.js";
 import { checkChoice, checkOptions } from "../lifecycle/options.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
-import { clientMethod, type OnFailure } from "./connect/client.js";
+import { type CallOwner, clientMethod, type OnFailure } from "./connect/client.js";
 
 import { connectMethod } from "./connect/methods.js";
 import { seeingMessages } from "./connect/opaque.js";
@@ -160,6 +160,8 @@ export function createEndpoint(target: Target): Endpoint {
     // The test is over, and we have cut this call: nobody is left to handle that.
     if (ending) held?.catch(() => {});
   };
+  const owner: CallOwner = { onFailure, unread: new Set() };
+  scope.defer(() => owner.unread.forEach((drain) => void drain().catch(() => {})));
 
   return {
     address,
@@ -176,7 +178,7 @@ export function createEndpoint(target: Target): Endpoint {
         const call = clientMethod(
           method,
           method.opaque ? lazy(() => transportFor(method)) : () => shared,
-          onFailure,
+          owner,
         );
         for (const name of method.opaque ? method.aliases : [method.desc.localName])
           client[name] = call;

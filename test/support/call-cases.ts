@@ -16,6 +16,18 @@ const SERVICES = {
   "ts-proto": EchoServiceService,
 };
 
+/** Lets a call's deadline pass once its request has arrived. */
+async function pastDeadline(server, call: (options: object) => Promise<unknown>) {
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "Date"] });
+  const index = server.calls.length;
+  const error = call({ timeoutMs: 60_000 }).catch((thrown) => thrown);
+  await eventually(() => server.calls[index]?.requestCount === 1);
+  vi.advanceTimersByTime(60_000);
+  expect(await error).toBeInstanceOf(ConnectError);
+  await expect(error).toHaveGrpcCode("DEADLINE_EXCEEDED");
+  vi.useRealTimers();
+}
+
 /** What must hold on every transport. */
 export function callCases(transport: TransportName) {
   afterEach(() => void vi.useRealTimers());
@@ -111,9 +123,7 @@ export function callCases(transport: TransportName) {
       const server = await rpc.serve(source(), { transport });
       const echo = server.client(EchoService);
       await echo.say({});
-      await expect(echo.say({ text: "hang" }, { timeoutMs: 60 })).toHaveGrpcCode(
-        "DEADLINE_EXCEEDED",
-      );
+      await pastDeadline(server, (options) => echo.say({ text: "hang" }, options));
       await expect(server.calls[1]).toHaveGrpcCode("DEADLINE_EXCEEDED");
       const chat = rpc.open((requests) => echo.chat(requests));
       chat.send({ text: "a" });
@@ -180,6 +190,19 @@ export function callCases(transport: TransportName) {
       server.client(EchoService).count({ id: 1 });
       server.grpcClient(EchoClient).chat().write({ text: "a" });
       await eventually(() => expect(server.calls).toHaveLength(3));
+    });
+
+    test("leaves no deadline's timer behind", async ({ rpc }) => {
+      vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+      const server = await rpc.serve(source(), { transport });
+      const echo = server.client(EchoService);
+      const options = { timeoutMs: 3_600_000 };
+      void echo.say({ text: "hang" }, options);
+      await expect(echo.count({ id: 2 }, options)).toReceiveStream([{}], { open: true });
+      await expect(echo.chat([{}, {}], options)).toReceiveStream([{}], { open: true });
+      await eventually(() => expect(server.calls).toMatchObject([{ requestCount: 1 }, {}, {}]));
+      await rpc.close();
+      await eventually(() => expect(vi.getTimerCount()).toBe(0), { timeoutMs: 1000 });
     });
 
     test.concurrent.for([1, 2, 3])("is one of several at a time (%i)", async (id, { rpc }) => {
@@ -323,9 +346,7 @@ export function callCases(transport: TransportName) {
         cause: undefined,
       });
       expect(mock.calls[0].error).toBe(crash);
-      await expect(mock.client(EchoService).say({}, { timeoutMs: 50 })).rejects.toBeInstanceOf(
-        ConnectError,
-      );
+      await pastDeadline(mock, (options) => mock.client(EchoService).say({}, options));
       await aborted;
     });
   });

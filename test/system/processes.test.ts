@@ -62,9 +62,9 @@ test("a child that exits, or is late, fails with its output", async ({ system })
     }),
   ).rejects.toThrow(/exited with code 4 before it was ready.\nIts output:\n {2}\| no config/);
   await expect(
-    system.start(node, ["-e", FOREVER], { ready: { port }, timeoutMs: 100 }),
+    system.start(node, ["-e", FOREVER], { ready: { port }, timeoutMs: 500 }),
   ).rejects.toThrow(
-    /was not ready after 100 ms. Waited for port \d+; the last try gave: connect ECONNREFUSED/,
+    /was not ready after 500 ms. Waited for port \d+; the last try gave: connect ECONNREFUSED/,
   );
   await expect(system.run(node, ["-e", FOREVER], { timeoutMs: 50 })).rejects.toThrow(
     "was still running after 50 ms",

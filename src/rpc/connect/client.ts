@@ -17,6 +17,13 @@ const CALL_OPTIONS = ["headers", "timeoutMs", "signal", "onHeader", "onTrailer",
 /** Lets the owner of a client see each failed call, with the promise that the test holds. */
 export type OnFailure = (error: unknown, held?: Promise<unknown>) => void;
 
+/** What owns a client's calls. */
+export interface CallOwner {
+  onFailure: OnFailure;
+  /** Streams that have not been read to their end, each as the function that does so. */
+  unread: Set<() => Promise<void>>;
+}
+
 const ignore = (): void => {};
 
 function watched<T>(work: Promise<T>, onFailure: OnFailure): Promise<T> {
@@ -68,34 +75,45 @@ function callStream(
   transport: Transport,
   input: unknown,
   options: CallOptions | undefined,
-  signal: AbortSignal | undefined,
-  onFailure: OnFailure,
+  owner: CallOwner,
 ): AsyncIterable<unknown> {
-  const started = transport.stream(
-    method.desc as never,
-    signal,
-    options?.timeoutMs,
-    headersOf(options),
-    requestsOf(method, input) as never,
-    options?.contextValues,
-  );
+  const requests = requestsOf(method, input) as never;
+  const headers = headersOf(options);
+  const controller = new AbortController();
+  const outer = options?.signal;
+  const forward = (): void => controller.abort(outer!.reason);
+  if (outer?.aborted) forward();
+  outer?.addEventListener("abort", forward);
+
   let messages: AsyncIterator<Message> | undefined;
+  let trailer: Headers;
   let failure: { error: unknown } | undefined;
-  let finish: (() => void) | undefined;
-  const ready = started.then((response) => {
-    options?.onHeader?.(response.header);
-    finish = () => options?.onTrailer?.(response.trailer);
-    return (messages = response.message[Symbol.asyncIterator]());
-  });
+  const ready = transport
+    .stream(
+      method.desc as never,
+      controller.signal,
+      options?.timeoutMs,
+      headers,
+      requests,
+      options?.contextValues,
+    )
+    .then((response) => {
+      options?.onHeader?.(response.header);
+      trailer = response.trailer;
+      return (messages = response.message[Symbol.asyncIterator]());
+    });
   // The reader gets this error. Until there is one, it must not count as unhandled.
   ready.catch(ignore);
 
+  /** True the first time. */
+  const settle = (): boolean => (
+    outer?.removeEventListener("abort", forward),
+    owner.unread.delete(drain)
+  );
   const deliver = (step: IteratorResult<Message>): IteratorResult<unknown> => {
     if (!step.done)
       return method.opaque ? { done: false, value: method.response.fromCarried(step.value) } : step;
-    const last = finish;
-    finish = undefined;
-    last?.();
+    if (settle()) options?.onTrailer?.(trailer);
     return step;
   };
   const next = (): Promise<IteratorResult<unknown>> => {
@@ -103,12 +121,22 @@ function callStream(
     const step = messages ? messages.next() : ready.then((iterator) => iterator.next());
     const held: Promise<IteratorResult<unknown>> = step.then(deliver, (error: unknown) => {
       failure ??= { error };
-      onFailure(error, held);
+      settle();
+      owner.onFailure(error, held);
       throw error;
     });
     return held;
   };
-  return { [Symbol.asyncIterator]: () => ({ next }) };
+  // A call's deadline timer runs until its stream has been read to the end.
+  const drain = async (): Promise<void> => {
+    controller.abort();
+    while (!(await next()).done);
+  };
+  owner.unread.add(drain);
+  // `rpc.open` cancels through this, as it cannot reach the call's options.
+  return Object.defineProperty({ [Symbol.asyncIterator]: () => ({ next }) }, CANCEL, {
+    value: () => abortHard(controller),
+  });
 }
 
 async function onlyResponse(responses: AsyncIterable<unknown>): Promise<unknown> {
@@ -129,28 +157,21 @@ async function onlyResponse(responses: AsyncIterable<unknown>): Promise<unknown>
 export function clientMethod(
   method: RpcMethod,
   transport: () => Transport,
-  onAnyFailure: OnFailure,
+  owner: CallOwner,
 ): (input: unknown, options?: CallOptions) => unknown {
   return (input, options) => {
     checkOptions(`a call of ${method.name}`, options, CALL_OPTIONS);
     const site = callSite();
     const onFailure: OnFailure = (error, held) => {
       fallBackTo(site, error);
-      onAnyFailure(error, held);
+      owner.onFailure(error, held);
     };
     if (method.kind === "unary")
       return watched(callUnary(method, transport(), input, options), onFailure);
-    if (method.kind === "server_streaming")
-      return callStream(method, transport(), input, options, options?.signal, onFailure);
-
-    // `rpc.open` cancels through this, as it cannot reach the call's options.
-    const controller = new AbortController();
-    const outer = options?.signal;
-    if (outer?.aborted) controller.abort(outer.reason);
-    outer?.addEventListener("abort", () => controller.abort(outer.reason), { once: true });
-    const responses = callStream(method, transport(), input, options, controller.signal, onFailure);
-    const result =
-      method.kind === "bidi_streaming" ? responses : watched(onlyResponse(responses), onFailure);
-    return Object.defineProperty(result, CANCEL, { value: () => abortHard(controller) });
+    const responses = callStream(method, transport(), input, options, { ...owner, onFailure });
+    if (method.kind !== "client_streaming") return responses;
+    return Object.defineProperty(watched(onlyResponse(responses), onFailure), CANCEL, {
+      value: Reflect.get(responses, CANCEL),
+    });
   };
 }

@@ -5,6 +5,7 @@ import type { ConnectRouter, Interceptor } from "@connectrpc/connect";
 import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
 import { lazy } from "../../lifecycle/lazy-require.js";
 import type { AnyFunction } from "../../lifecycle/patch.js";
+import { setImmediate } from "../../lifecycle/real-clock.js";
 import { loggedMetadata } from "../../messages/metadata.js";
 import { protobuf } from "../../messages/schema-shape.js";
 import { OK, UNIMPLEMENTED } from "../../messages/status-codes.js";
@@ -149,7 +150,11 @@ function watchResponse(response: NodeResponse, tracked: WireCall): void {
   response.once("close", () => {
     // Connect waits for ever on a full buffer whose stream has closed, and leaves the handler
     // suspended. Woken, it fails its next write and runs the handler's `finally`.
-    if (!response.writableEnded) response.emit("drain");
+    if (!response.writableEnded) {
+      response.emit("drain");
+      // Its deadline timer would run for as long as the handler does. By then, Connect has given the signal its reason.
+      setImmediate(() => (tracked.context as { abort?(): void } | undefined)?.abort?.());
+    }
     call.abandoned();
     tracked.ownership?.ended();
   });

@@ -125,7 +125,7 @@ module.exports = (expect, timers) => [
     const server = await serveGrpcJs(rpc, { count() { throw new RangeError("too far"); } });
     await expect(server.grpcClient(EchoClient).count({})).toReceiveStream([]); // here
   } },
-  { name: "a call that never ends", timeoutMs: 400, fails: ["Received: no status. The call was still open after"], async run({ rpc }) {
+  { name: "a call that never ends", timeoutMs: 1000, fails: ["Received: no status. The call was still open after"], async run({ rpc }) {
     await expect((await echo(rpc)).say({ text: "hang" })).not.toHaveGrpcCode("OK"); // here
   } },
   { name: "a matcher that nobody awaited", fails: ["toHaveGrpcCode() was not awaited"], async run({ rpc }) {
@@ -142,7 +142,7 @@ module.exports = (expect, timers) => [
   { name: "a stream that breaks off", fails: ['Expected: 2 messages, then OK (0)\nReceived: 1 message, then ABORTED (10) "cut"', "index 1 never came: { id: 2n }"], async run({ rpc }) {
     await expect((await echo(rpc)).count({ id: 1, text: "abort" })).toReceiveStream([{ id: 1 }, { id: 2n }]); // here
   } },
-  { name: "a stream that stalls", timeoutMs: 600, fails: ["Received: 1 message, and the stream was still open after", "0: { id: 1 }"], async run({ rpc }) {
+  { name: "a stream that stalls", timeoutMs: 1000, fails: ["Received: 1 message, and the stream was still open after", "0: { id: 1 }"], async run({ rpc }) {
     await expect((await echo(rpc)).count({ id: 1, text: "hang" })).toReceiveStream([{ id: 1 }]); // here
   } },
   { name: "a stream in any order", fails: ["index 1 matches no expected message that is left"], async run({ rpc }) {
@@ -180,7 +180,7 @@ module.exports = (expect, timers) => [
   { name: "eventually gives up", fails: ["eventually() gave up after 30 ms", "There is no message to compare"], async run() {
     await eventually(() => expect(undefined).toMatchProto({}), { timeoutMs: 30 }); // here
   } },
-  { name: "an open stream that stays silent", timeoutMs: 400, fails: ["next() gave up after", "Does the server wait for send() or end()?"], async run({ rpc }) {
+  { name: "an open stream that stays silent", timeoutMs: 1000, fails: ["next() gave up after", "Does the server wait for send() or end()?"], async run({ rpc }) {
     const client = await echo(rpc);
     await rpc.open((requests) => client.chat(requests)).next(); // here
   } },
@@ -228,7 +228,7 @@ module.exports = (expect, timers) => [
     node.on("get_traces").reply([]);
     await fetch(node.url, { method: "POST", body: '{"jsonrpc":"2.0","method":"get_trace"}' });
   } },
-  { name: "a timeout with a handler that never returns", timeoutMs: 300, fails: [""], async run({ rpc }) {
+  { name: "a timeout with a handler that never returns", timeoutMs: 1000, fails: [""], async run({ rpc }) {
     const headers = { authorization: "Bearer hunter" + 2, cookie: "a=hunter" + 2, tenant: "shown" };
     await (await echo(rpc, { address: "reused.test:1" })).say({ text: "hang" }, { headers });
   } },

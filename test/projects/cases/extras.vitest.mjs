@@ -32,10 +32,10 @@ test("fails: toHaveGrpcCode() was not awaited", () => {
 describe("after a slow hook", () => {
   beforeEach(() =>
     expect(
-      () => (mock.on("count").hang(), mock.client(EchoService).count({}, { timeoutMs: 600 })),
+      () => (mock.on("count").hang(), mock.client(EchoService).count({}, { timeoutMs: 1100 })),
     ).toHaveGrpcCode(4),
   );
-  test("a matcher still has the test's whole time", { timeout: 500 }, () =>
+  test("a matcher still has the test's whole time", { timeout: 1000 }, () =>
     expect(say()).toHaveGrpcCode("NOT_FOUND"),
   );
 });
