@@ -8,7 +8,7 @@ import type { AnyFunction } from "../../lifecycle/patch.js";
 import { setImmediate } from "../../lifecycle/real-clock.js";
 import { loggedMetadata } from "../../messages/metadata.js";
 import { protobuf } from "../../messages/schema-shape.js";
-import { OK, UNIMPLEMENTED } from "../../messages/status-codes.js";
+import { DEADLINE_EXCEEDED, OK, UNIMPLEMENTED } from "../../messages/status-codes.js";
 import {
   createHttpServer,
   type NodeRequest,
@@ -113,6 +113,10 @@ function recording(route: Route, ledger: Ledger): Interceptor {
 /** Takes the status from the response itself, since Connect can still fail a call after its handler. */
 function watchResponse(response: NodeResponse, tracked: WireCall): void {
   const { call } = tracked;
+  const abandoned = (): void => {
+    const expired = call.isOpen && tracked.context?.signal.reason?.code === DEADLINE_EXCEEDED;
+    call.abandoned(expired || undefined);
+  };
   let lastPiece: Uint8Array | undefined;
   const before = (
     name: "writeHead" | "write" | "addTrailers" | "end",
@@ -142,8 +146,7 @@ function watchResponse(response: NodeResponse, tracked: WireCall): void {
       status ??= { code: error?.code ?? OK, message: error?.rawMessage ?? "" };
     }
     // After a cancellation, the handler may still finish before the response notices.
-    if ("stream" in response && (response.stream.destroyed || response.stream.closed))
-      call.abandoned();
+    if ("stream" in response && (response.stream.destroyed || response.stream.closed)) abandoned();
     call.end(status.code, status.message);
     tracked.ownership?.ended();
   });
@@ -155,7 +158,7 @@ function watchResponse(response: NodeResponse, tracked: WireCall): void {
       // Its deadline timer would run for as long as the handler does. By then, Connect has given the signal its reason.
       setImmediate(() => (tracked.context as { abort?(): void } | undefined)?.abort?.());
     }
-    call.abandoned();
+    abandoned();
     tracked.ownership?.ended();
   });
 }
