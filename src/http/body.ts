@@ -22,7 +22,10 @@ export class RefusedBody extends Error {
 const tooLarge = (limit: number): RefusedBody =>
   new RefusedBody(413, `its body is larger than maxBodyBytes (${limit})`);
 
-/** Stops at the limit, or at once if the declared length is past it. Gives `undefined` if the caller left. */
+/**
+ * Stops at the limit, or at once if the declared length is past it. Gives `undefined` if the caller
+ * left.
+ */
 export function readBody(
   request: Readable,
   headers: LoggedMetadata,

@@ -40,7 +40,9 @@ export type BodyPattern =
 type Body = object | string | number | boolean | null | undefined;
 
 export interface HttpStub extends StubModifiers {
-  /** A string is sent as text, bytes as they are, `URLSearchParams` as a form, and the rest as JSON. */
+  /**
+   * A string is sent as text, bytes as they are, `URLSearchParams` as a form, and the rest as JSON.
+   */
   reply(
     status: number,
     body?: ((request: HttpCall) => Body | PromiseLike<Body>) | Body,

@@ -1,6 +1,8 @@
 import { createRequire } from "node:module";
 
-/** `require` and not `import()`: settled matchers and `rpc.connect` must load code synchronously. */
+/**
+ * `require` and not `import()`: settled matchers and `rpc.connect` must load code synchronously.
+ */
 export const requireHere: NodeJS.Require = createRequire(import.meta.url);
 
 /** Computes a value on first use. */

@@ -1,7 +1,9 @@
 import { type CallSite, pointAt } from "./call-site.js";
 import { currentFile, currentTest } from "./test-run.js";
 
-/** Fails the test if nobody waits for `work`: its verdict would otherwise come too late, or never. */
+/**
+ * Fails the test if nobody waits for `work`: its verdict would otherwise come too late, or never.
+ */
 export function mustAwait<T>(name: string, site: CallSite, work: PromiseLike<T>): Promise<T> {
   const promise = Promise.resolve(work);
   const run = currentTest() ?? currentFile();

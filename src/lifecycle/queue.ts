@@ -1,4 +1,6 @@
-/** First in, first out. `Array.shift` copies once an array is large, which makes draining quadratic. */
+/**
+ * First in, first out. `Array.shift` copies once an array is large, which makes draining quadratic.
+ */
 export class Queue<T> {
   private items: (T | undefined)[] = [];
   private head = 0;

@@ -5,7 +5,8 @@ const vm = lazyRequire<typeof import("node:vm")>("node:vm");
 
 /**
  * In Jest's sandbox, Node's own errors are no `instanceof Error`, so Connect reports a refused
- * connection as INTERNAL and not as UNAVAILABLE. While in use, this makes them count, as in production.
+ * connection as INTERNAL and not as UNAVAILABLE. While in use, this makes them count, as in
+ * production.
  */
 export const recogniseNodeErrors: () => () => void = whileUsed("realm", () => {
   if (Object.getPrototypeOf(vm().runInThisContext) === Function.prototype) return () => {};

@@ -16,7 +16,8 @@ export function judgeMessage(
     `Expected: ${judge.not}${printValue(expected)}`,
     `Received: ${printValue(received)}`,
   ];
-  // No usage error: as an asymmetric matcher, or in `eventually`, it meets messages that are not there yet.
+  // No usage error: as an asymmetric matcher, or in `eventually`, it meets messages that are not
+  // there yet.
   if (received == null)
     return judge.undecided(() => [...lines(), "", "There is no message to compare."]);
   checkIsMessage("The value given to expect()", received);

@@ -82,7 +82,10 @@ function start(received: unknown, progress: Progress): ReturnType<typeof follow>
   throw badArgument("What the function given to expect() returns", "the call that it starts", call);
 }
 
-/** Finds how `received` ended and lets `decide` judge it: at once if it has ended, else when it does. */
+/**
+ * Finds how `received` ended and lets `decide` judge it: at once if it has ended, else when it
+ * does.
+ */
 export function judgeStatus(
   context: MatcherContext,
   judge: Judge,

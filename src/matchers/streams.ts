@@ -3,7 +3,10 @@ import { isGrpcJsCall, readGrpcJsCall } from "../rpc/grpc-js/call-reader.js";
 import { isAsyncIterable } from "../rpc/iterables.js";
 import { asOpenStream } from "../rpc/open-stream.js";
 
-/** A generator that has thrown reads as a clean end afterwards, which a second matcher would take for OK. */
+/**
+ * A generator that has thrown reads as a clean end afterwards, which a second matcher would take
+ * for OK.
+ */
 const failures = new WeakMap<object, unknown>();
 
 /** Reads any kind of stream. An open stream is read from its start, and keeps its messages. */

@@ -30,7 +30,9 @@ interface Reading {
 
 const MOST_SHOWN = 10;
 
-/** Reads until the end, until all that `open` asks for has come, or until a message does not belong. */
+/**
+ * Reads until the end, until all that `open` asks for has come, or until a message does not belong.
+ */
 async function read(
   reader: AsyncIterator<unknown>,
   expected: unknown[],

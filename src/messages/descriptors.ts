@@ -88,8 +88,8 @@ function link(file: FileDescriptorProto, types: Map<string, Declared>): void {
 }
 
 /**
- * A registry from file descriptors, which it changes. Those that protobuf.js makes (for proto-loader
- * and its reflection service) have relative type names, no imports and no JSON names.
+ * A registry from file descriptors, which it changes. Those that protobuf.js makes (for
+ * proto-loader and its reflection service) have relative type names, no imports and no JSON names.
  */
 export function registryOf(given: FileDescriptorProto[]): FileRegistry {
   const standard = Object.values(wellKnown())

@@ -23,7 +23,9 @@ export type MetadataPattern = Readonly<
   Record<string, MetadataValue | readonly MetadataValue[] | RegExp | AsymmetricMatcher>
 >;
 
-/** Headers or trailers in a log: lower-case keys, repeated values joined by ", ", `-bin` in base64. */
+/**
+ * Headers or trailers in a log: lower-case keys, repeated values joined by ", ", `-bin` in base64.
+ */
 export type LoggedMetadata = Readonly<Record<string, string | undefined>> & {
   get(name: string): string | null;
   has(name: string): boolean;

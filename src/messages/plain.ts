@@ -8,7 +8,9 @@ export function isGoogleMessage(value: unknown): value is Getters {
   return typeof message?.serializeBinary === "function" && typeof message.toObject === "function";
 }
 
-/** One level of a message or `Map` as a plain object, with the field names of the other libraries. */
+/**
+ * One level of a message or `Map` as a plain object, with the field names of the other libraries.
+ */
 export function plainFields(value: Fields): Fields {
   if (isMap(value)) return Object.fromEntries(value);
   if (!isGoogleMessage(value)) return value;

@@ -20,7 +20,9 @@ import {
 import { nanosecondsOf, openAny, printTimestamp } from "./well-known.js";
 
 interface Style {
-  /** One field to a line, nothing left out, and nothing that depends on which schemas we have met. */
+  /**
+   * One field to a line, nothing left out, and nothing that depends on which schemas we have met.
+   */
   snapshot?: { indent: string };
   mask?: boolean;
 }

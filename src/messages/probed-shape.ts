@@ -8,7 +8,10 @@ import { chosenCase, type Fields, hasFields, isBookkeeping, isMap, typeNameOf } 
 type Decode = (bytes: Uint8Array) => unknown;
 
 const HIGHEST_NUMBER = 2048;
-/** Once all the fields of the empty message are placed, so long a run of unused numbers ends the search. */
+/**
+ * Once all the fields of the empty message are placed, so long a run of unused numbers ends the
+ * search.
+ */
 const LONGEST_GAP = 64;
 
 const delimited = (number: number, bytes: Uint8Array): Uint8Array =>

@@ -9,7 +9,9 @@ export const wellKnown: () => typeof import("@bufbuild/protobuf/wkt") =
 export const wire: () => typeof import("@bufbuild/protobuf/wire") =
   lazyRequire("@bufbuild/protobuf/wire");
 
-/** Whose objects the shape describes. proto-loader keeps oneof members flat, under their own names. */
+/**
+ * Whose objects the shape describes. proto-loader keeps oneof members flat, under their own names.
+ */
 export type Flavour = "protobuf-es" | "proto-loader";
 
 const IMPLICIT_PRESENCE = 2;

@@ -25,12 +25,17 @@ export interface Field {
 
 type ShapeSource = () => Shape | undefined;
 
-/** A cache of schemas by their types' names. They are code, not test state, so it is never cleared. */
+/**
+ * A cache of schemas by their types' names. They are code, not test state, so it is never cleared.
+ */
 export const knownShapes: Map<string, ShapeSource> = sharedState("shapes", () => new Map());
 
 const SHAPE: unique symbol = Symbol.for("grpc-testkit.shape");
 
-/** Notes the type of a plain message, which does not carry it itself. No equality check sees the note. */
+/**
+ * Notes the type of a plain message, which does not carry it itself. No equality check sees the
+ * note.
+ */
 export function withShape<T>(message: T, shape: ShapeSource): T {
   if (Object.isExtensible(message))
     Object.defineProperty(message, SHAPE, { value: shape, configurable: true });

@@ -18,7 +18,9 @@ export interface Period {
   isOver: boolean;
 }
 
-/** An address that we hold. Dials to it never reach the kernel; outside a period they are refused. */
+/**
+ * An address that we hold. Dials to it never reach the kernel; outside a period they are refused.
+ */
 export interface Binding {
   readonly endpoint: Endpoint;
   readonly ips: readonly string[];

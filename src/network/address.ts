@@ -51,7 +51,9 @@ export function ipsOf(host: string): string[] {
   return [`127.${128 + ((hash >>> 16) & 127)}.${(hash >>> 8) & 255}.${1 + ((hash >>> 0) % 254)}`];
 }
 
-/** Whether a wildcard bind takes dials to `ip`. The made-up hosts from 127.64.0.0 up are not ours. */
+/**
+ * Whether a wildcard bind takes dials to `ip`. The made-up hosts from 127.64.0.0 up are not ours.
+ */
 export function isThisMachine(ip: string): boolean {
   if (ip.startsWith("127.")) return Number(ip.split(".")[1]) < 64;
   if (ip === "::1" || ip === "::" || ip === "0.0.0.0") return true;

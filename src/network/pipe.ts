@@ -62,7 +62,9 @@ export class PipeEnd {
     return { client, server };
   }
 
-  /** Takes over `bytes`. Calls `done` at once if they fit, and otherwise when the reader made room. */
+  /**
+   * Takes over `bytes`. Calls `done` at once if they fit, and otherwise when the reader made room.
+   */
   write(bytes: Buffer, done: Write["done"]): void {
     this.bytesWritten += bytes.length;
     this.writes.push({ rest: bytes, done });

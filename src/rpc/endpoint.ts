@@ -34,7 +34,10 @@ export interface ClientOptions extends ConnectOptions {
   protocol?: "grpc" | "grpc-web" | "connect";
   /** Compresses every request. Short for `sendCompression` with `compressMinBytes: 0`. */
   compression?: "gzip" | "br";
-  /** Laid over the defaults, which trust the server's own certificate. Give `key` and `cert` for mutual TLS. */
+  /**
+   * Laid over the defaults, which trust the server's own certificate. Give `key` and `cert` for
+   * mutual TLS.
+   */
   tls?: ConnectionOptions;
 }
 

@@ -57,7 +57,9 @@ export function splitPath(path: string): { service: string; name: string } {
   };
 }
 
-/** Finds a method by `getUser`, `GetUser`, `UserService/GetUser` or `users.v1.UserService/GetUser`. */
+/**
+ * Finds a method by `getUser`, `GetUser`, `UserService/GetUser` or `users.v1.UserService/GetUser`.
+ */
 export function findMethod<M extends LoggedMethod>(methods: readonly M[], given: string): M {
   if (typeof given !== "string") throw badArgument("The method's name", "a string", given);
   const { service, name } = splitPath(given);

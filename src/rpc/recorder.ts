@@ -110,7 +110,9 @@ export class Recorder implements CallRecord<LoggedCall>, CallState {
     this.responses = new Messages(home, method.response);
   }
 
-  /** Made on demand: most calls are never looked at, and its getters cost more than a `direct` call. */
+  /**
+   * Made on demand: most calls are never looked at, and its getters cost more than a `direct` call.
+   */
   get entry(): LoggedCall {
     const { service, name } = this.method;
     return (this.view ??= Object.defineProperties(

@@ -23,7 +23,9 @@ export type GrpcClientConstructor = new (
   options?: any,
 ) => object;
 
-/** A protobuf-es service descriptor, a grpc-js client constructor or a grpc-js service definition. */
+/**
+ * A protobuf-es service descriptor, a grpc-js client constructor or a grpc-js service definition.
+ */
 export type Service = DescService | GrpcClientConstructor | object;
 
 /** The types of one method. `…Init` is what may be given for a message. */
@@ -60,7 +62,9 @@ type KindOfFlags<Definition> = Definition extends { requestStream: true; respons
         ? "unary"
         : MethodKind;
 
-/** proto-loader's definitions type the flags as `boolean`; its clients' return types tell the kind. */
+/**
+ * proto-loader's definitions type the flags as `boolean`; its clients' return types tell the kind.
+ */
 type KindOfCall<Method, Otherwise> = Method extends (...args: any[]) => infer Call
   ? 0 extends 1 & Call
     ? Otherwise
@@ -109,7 +113,9 @@ export type MethodsOf<S> = 0 extends 1 & S
         : Untyped
       : MethodsIfTyped<S>;
 
-/** proto-loader's definitions also have an index signature, and without generated types only that. */
+/**
+ * proto-loader's definitions also have an index signature, and without generated types only that.
+ */
 type Named<T> = {
   [Key in keyof T as string extends Key ? never : Key extends string ? Key : never]: T[Key];
 };

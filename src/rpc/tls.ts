@@ -14,7 +14,10 @@ export function checkServerTls(tls: unknown): void {
   );
 }
 
-/** What lets our own clients trust a server of ours: its certificate, and a name that it is made out to. */
+/**
+ * What lets our own clients trust a server of ours: its certificate, and a name that it is made out
+ * to.
+ */
 export function trustFor(tls: TlsOptions, host: string): ConnectionOptions {
   const chain = [tls.cert!].flat();
   const certificate = new (crypto().X509Certificate)(chain[0]!);

@@ -3,7 +3,10 @@ import { isThenable } from "../lifecycle/must-await.js";
 import { type Matcher, matchers } from "../matchers/index.js";
 import type { MatcherContext, Verdict } from "../matchers/verdict.js";
 
-/** A runner makes its error when the verdict comes. By then the user's line is off the stack, and it drops `cause`. */
+/**
+ * A runner makes its error when the verdict comes. By then the user's line is off the stack, and it
+ * drops `cause`.
+ */
 function throwIfFailed(context: MatcherContext, verdict: Verdict, site: CallSite): Verdict {
   if (verdict.pass !== (context.isNot ?? false)) return verdict;
   const error = new Error(

@@ -33,7 +33,10 @@ export const IMMEDIATE_FIXTURES = {
 };
 export const STARTED_FIXTURES = { nats: startNats, victoriaMetrics: startVictoriaMetrics };
 
-/** Gives the way to close a test's fixture. That never rejects: a runner would skip the other clean-ups. */
+/**
+ * Gives the way to close a test's fixture. That never rejects: a runner would skip the other
+ * clean-ups.
+ */
 export function adoptFixture(run: TestRun, fixture: Closable): () => Promise<void> {
   const close = async (): Promise<void> => {
     run.tearingDown = true;

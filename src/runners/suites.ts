@@ -31,7 +31,10 @@ function expandBraces(glob: string): string[] {
     : [glob];
 }
 
-/** Narrows the folders of a glob to those with `names` in a row. With `here`, the row starts at once. */
+/**
+ * Narrows the folders of a glob to those with `names` in a row. With `here`, the row starts at
+ * once.
+ */
 function narrow(folders: string[], names: string[], here = false): string[][] {
   const [first, ...rest] = folders;
   if (names.length === 0) return [folders];

@@ -4,7 +4,8 @@ import { openSystem, type System } from "../system/system.js";
 
 /**
  * Finds a service's program, and lets `start` run it with a `system` of its own.
- * A version that the user picked is enforced on `PATH` too; the default one only says what to download.
+ * A version that the user picked is enforced on `PATH` too; the default one only says what to
+ * download.
  */
 export async function startService<Service extends object>(
   binary: BinaryOptions,

@@ -33,7 +33,9 @@ export interface VictoriaMetrics extends Closable {
   write(samples: readonly Sample[]): Promise<void>;
   /** Makes all that was written so far, by anybody, visible to `query`. */
   flush(): Promise<void>;
-  /** An instant query, by default at this moment. A range selector gives an entry for each sample. */
+  /**
+   * An instant query, by default at this moment. A range selector gives an entry for each sample.
+   */
   query(promql: string, options?: { time?: number | Date }): Promise<Series[]>;
 }
 
@@ -62,7 +64,8 @@ async function query(
   promql: string,
   time: number | Date = wallClock(),
 ): Promise<Series[]> {
-  // Without these two, the server looks at the last whole second, and misses a new sample until the next.
+  // Without these two, the server looks at the last whole second, and misses a new sample until the
+  // next.
   const body = String(
     new URLSearchParams({
       query: promql,

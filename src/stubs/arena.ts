@@ -1,7 +1,9 @@
 const FIRST_BLOCK = 1024;
 const LARGEST_BLOCK = 64 * 1024;
 
-/** Copies small byte strings into shared blocks. A buffer for each would cost more than the copy. */
+/**
+ * Copies small byte strings into shared blocks. A buffer for each would cost more than the copy.
+ */
 export class Arena {
   private block: Uint8Array | undefined;
   private used = 0;

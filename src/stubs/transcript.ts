@@ -46,7 +46,9 @@ function printCalls(test: TestRun): string | undefined {
   ].join("\n");
 }
 
-/** What happened in a test: the calls that reached our servers, and its notes. Empty if nothing did. */
+/**
+ * What happened in a test: the calls that reached our servers, and its notes. Empty if nothing did.
+ */
 export function transcriptOf(test: TestRun): string {
   return [printCalls(test), ...test.notes.map((note) => note())].filter(Boolean).join("\n\n");
 }

@@ -47,7 +47,9 @@ function livingProcesses(marker: string): Row[] {
     });
 }
 
-/** The living processes of a tree. `known` are ones found before, whose parents may have died since. */
+/**
+ * The living processes of a tree. `known` are ones found before, whose parents may have died since.
+ */
 export function membersOf(tree: Tree, known: readonly number[] = []): number[] {
   if (process.platform === "win32") return [];
   const rows = livingProcesses(tree.marker);

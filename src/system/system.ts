@@ -118,7 +118,9 @@ export function openSystem(checkHealth?: HealthCheck): System {
     };
   };
 
-  /** A child that failed us is stopped in the background: its grace time must not delay the failure. */
+  /**
+   * A child that failed us is stopped in the background: its grace time must not delay the failure.
+   */
   const withChild = <T>(work: (own: Scope) => Promise<T>): Promise<T> =>
     blamingCaller(async () => {
       const own = new Scope("process", scope);

@@ -97,6 +97,9 @@ test("a stub that cannot work is an error at its line", async ({ rpc }) => {
   expect(() => mock.on("say").reply({}).hang()).toThrow("already has an answer");
   expect(() => mock.on("say").reply({}, { header: {} })).toThrow('Did you mean "headers"?');
   expect(() => mock.on("say").fail(5, "", { details: [{}] })).toThrow("An error detail must be");
+  await expect(rpc.mock(EchoService, { readMaxBytes: 0 })).rejects.toThrow(
+    "readMaxBytes 0 must be",
+  );
   await expect(rpc.mock({})).rejects.toThrow("must be a protobuf-es v2 service descriptor");
   await expect(rpc.mock(EchoService, { transport: "udp" as any })).rejects.toThrow(
     '"memory", "tcp", "direct"',

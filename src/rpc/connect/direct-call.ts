@@ -13,9 +13,8 @@ import { DirectStream } from "./direct-stream.js";
 import { masked, statusError } from "./errors.js";
 import { grpcProtocol, protocol } from "./library.js";
 import type { Serializers } from "./plain-calls.js";
-import { type Handler, type Route, withTracked } from "./routes.js";
+import { type Handler, type Route, strictOwnership, withTracked } from "./routes.js";
 import { hasOnlyProtocolHeaders } from "./trailers-only.js";
-import { strictOwnership } from "./wire-server.js";
 
 export interface DirectRoute {
   route: Route;

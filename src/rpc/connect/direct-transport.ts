@@ -9,7 +9,9 @@ import { connect, grpcProtocol, protocol } from "./library.js";
 import { PlainCalls } from "./plain-calls.js";
 import type { WireOptions } from "./wire-transport.js";
 
-/** Calls `server` without HTTP. What it cannot serve so goes over `wire`, and ends as it does there. */
+/**
+ * Calls `server` without HTTP. What it cannot serve so goes over `wire`, and ends as it does there.
+ */
 export function directTransport(
   server: DirectServer,
   options: WireOptions,

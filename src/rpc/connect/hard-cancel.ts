@@ -1,7 +1,7 @@
 /**
  * Node's HTTP/2 client ends its request stream just before it resets it, so a server may take a
- * cancellation for a clean end and answer OK. Our clients do the same, since the application's will.
- * Only `cancel()` on an open stream sends the bare reset, as clients in other languages do.
+ * cancellation for a clean end and answer OK. Our clients do the same, since the application's
+ * will. Only `cancel()` on an open stream sends the bare reset, as clients in other languages do.
  */
 import type { ClientHttp2Stream } from "node:http2";
 

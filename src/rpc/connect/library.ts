@@ -1,6 +1,7 @@
 /**
  * Loads Connect, and is the one place that names its protocol helpers. They are exported but not
- * covered by its versioning; our own transports use them so that they form headers and errors as the wire does.
+ * covered by its versioning; our own transports use them so that they form headers and errors as
+ * the wire does.
  */
 import { createRequire } from "node:module";
 import { lazy, lazyRequire, requireHere } from "../../lifecycle/lazy-require.js";

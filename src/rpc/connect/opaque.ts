@@ -1,6 +1,7 @@
 /**
  * Lets Connect carry the messages of a grpc-js service, for which it has no schema. They travel as
- * an `Empty` whose unknown fields are the whole message, so the bytes on the wire are the user's own.
+ * an `Empty` whose unknown fields are the whole message, so the bytes on the wire are the user's
+ * own.
  */
 import type { DescMethod, DescService, Message } from "@bufbuild/protobuf";
 import type { Interceptor } from "@connectrpc/connect";

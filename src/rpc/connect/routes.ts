@@ -7,9 +7,11 @@ import type {
   Interceptor,
 } from "@connectrpc/connect";
 import { isThenable } from "../../lifecycle/must-await.js";
+import { protobuf } from "../../messages/schema-shape.js";
 import { isAsyncIterable, mapIterable } from "../iterables.js";
 import type { Ledger } from "../ledger.js";
-import type { RpcMethod } from "../method.js";
+import { fullName, type RpcMethod } from "../method.js";
+import { Ownership } from "../ownership.js";
 import type { Recorder } from "../recorder.js";
 import { connect } from "./library.js";
 import { connectMethod } from "./methods.js";
@@ -106,4 +108,12 @@ export function observedHandler(
 
 export function interceptorsOf({ method, options }: Route): Interceptor[] {
   return seeingMessages(method, options.interceptors ?? []);
+}
+
+/** Connect serializes a message at once, so only strict ownership has anything to watch. */
+export function strictOwnership(ledger: Ledger, { method }: Route): Ownership | undefined {
+  if (ledger.checks.ownership !== "strict") return undefined;
+  return new Ownership(ledger, fullName(method), "Response", (message) =>
+    protobuf().toBinary(method.desc.output, message),
+  );
 }

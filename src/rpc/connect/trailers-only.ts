@@ -7,8 +7,9 @@ export const hasOnlyProtocolHeaders = (names: Iterable<string>): boolean =>
   [...names].every((name) => PROTOCOL_HEADERS.has(name));
 
 /**
- * Connect always sends headers before a status, and gRPC clients never retry a call that got headers.
- * A mock stands for any server, so it fails as most do: in one frame, if it has sent nothing yet.
+ * Connect always sends headers before a status, and gRPC clients never retry a call that got
+ * headers. A mock stands for any server, so it fails as most do: in one frame, if it has sent
+ * nothing yet.
  */
 export function failWithTrailersOnly(response: Http2ServerResponse): void {
   const writeHead = response.writeHead as AnyFunction;

@@ -102,7 +102,9 @@ interface ChainLink {
   responder?: { sendMessage: unknown };
 }
 
-/** Whether an interceptor of this call gets to see, and so may rightly change, outgoing messages. */
+/**
+ * Whether an interceptor of this call gets to see, and so may rightly change, outgoing messages.
+ */
 export function interceptsMessages(grpc: Grpc, surfaceCall: object): boolean {
   let link = (surfaceCall as { call?: ChainLink }).call;
   for (; link?.nextCall; link = link.nextCall) {
@@ -173,7 +175,9 @@ export function endBackOff(channel: Channel): void {
   }
 }
 
-/** Stops an unused channel from dialling and resolving in the background. Its next call wakes it. */
+/**
+ * Stops an unused channel from dialling and resolving in the background. Its next call wakes it.
+ */
 export function rest(channel: Channel): void {
   if (channel.connectivityState !== SHUTDOWN && channel.callCount === 0) channel.enterIdle();
   const { subchannelPool } = channel;

@@ -15,7 +15,9 @@ interface Copy {
 
 let scan = { stamp: "", copies: [] as Copy[] };
 
-/** Every copy of grpc-js that this process has loaded, with the path of its entry. It loads none. */
+/**
+ * Every copy of grpc-js that this process has loaded, with the path of its entry. It loads none.
+ */
 export function loadedCopies(): Copy[] {
   const { cache } = requireHere;
   const paths = Object.keys(cache);

@@ -34,7 +34,8 @@ function schemaOf(files: Uint8Array[] | undefined): FileRegistry | undefined {
     try {
       registries.set(files, registryOf(files.map(decodeFile)));
     } catch {
-      // protobuf.js accepts schemas that protobuf-es does not. Probing the decoder serves for those.
+      // protobuf.js accepts schemas that protobuf-es does not. Probing the decoder serves for
+      // those.
       registries.set(files, undefined);
     }
   }

@@ -20,7 +20,9 @@ export type Answer = (input: any, context: HandlerContext) => unknown;
 /** Marks a response that was checked and converted when its stub was made. */
 const ready = new WeakSet<object>();
 
-/** Turns a stub's message into what Connect sends. Throws if the client would not get it as written. */
+/**
+ * Turns a stub's message into what Connect sends. Throws if the client would not get it as written.
+ */
 export function checkedResponse(method: RpcMethod, message: unknown): Message {
   checkIsMessage(`A response of ${method.name}`, message);
   if (ready.has(message)) return message as Message;

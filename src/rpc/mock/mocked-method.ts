@@ -43,7 +43,10 @@ const newStubs = (): StubSet<Incoming, Answer> =>
 /** One method of a mock: its stubs, and the handler that answers from them. */
 export class MockedMethod {
   private stubs = newStubs();
-  /** Without a pattern, a stream is answered before its first request, so the server can speak first. */
+  /**
+   * Without a pattern, a stream is answered before its first request, so the server can speak
+   * first.
+   */
   private needsRequest = false;
 
   constructor(

@@ -20,7 +20,9 @@ import { reflect } from "./reflection-client.js";
 export interface RemoteOptions extends Omit<ClientOptions, "tls"> {
   /** Speak TLS. An `https://` address does so too. */
   tls?: ConnectionOptions;
-  /** The `.proto` file or files that `call` takes its schema from. Needs the package `protobufjs`. */
+  /**
+   * The `.proto` file or files that `call` takes its schema from. Needs the package `protobufjs`.
+   */
   proto?: string | readonly string[];
   /** Where imports are looked for, before the folders above each `.proto` file. */
   includeDirs?: readonly string[];

@@ -9,7 +9,10 @@ function withImports(files: Iterable<DescFile>, found = new Set<DescFile>()): Se
   return found;
 }
 
-/** Generated code leaves imports that it does not need out of `dependencies`, but not out of `proto`. */
+/**
+ * Generated code leaves imports that it does not need out of `dependencies`, but not out of
+ * `proto`.
+ */
 function encode(file: DescFile): Uint8Array {
   const dependency = file.dependencies.map((each) => each.proto.name);
   return protobuf().toBinary(wellKnown().FileDescriptorProtoSchema, { ...file.proto, dependency });

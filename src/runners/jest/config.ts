@@ -12,7 +12,10 @@ export type JestProject = Record<string, any>;
 
 export interface JestSuitesOptions
   extends Settings, Partial<Record<SuiteName, SuiteOptions & JestProject>> {
-  /** Jest options for all three projects, such as `preset` or `transform`. Projects inherit none from the root. */
+  /**
+   * Jest options for all three projects, such as `preset` or `transform`. Projects inherit none
+   * from the root.
+   */
   shared?: JestProject;
 }
 

@@ -58,12 +58,8 @@ async function runAlone(body: Body, timeoutMs: number, site: CallSite): Promise<
   run.startClock(timeoutMs);
   const errors: Error[] = [];
   try {
-    if (
-      (await within(
-        timeoutMs,
-        run.enclose(() => withFixtures(run, body)),
-      )) === TIMED_OUT
-    ) {
+    const work = run.enclose(() => withFixtures(run, body));
+    if ((await within(timeoutMs, work)) === TIMED_OUT) {
       throw pointAt(site, new Error(`Exceeded timeout of ${timeoutMs} ms for a test.`));
     }
   } catch (error) {
@@ -107,7 +103,10 @@ function wrap(api: any, alone: boolean): TestWithFixtures {
   return wrapped as TestWithFixtures;
 }
 
-/** Jest's `test`, with the fixtures `rpc`, `network`, `http`, `system`, `nats` and `victoriaMetrics`. */
+/**
+ * Jest's `test`, with the fixtures `rpc`, `network`, `http`, `system`, `nats` and
+ * `victoriaMetrics`.
+ */
 export const test: TestWithFixtures = wrap(base, false);
 
 /** The same as `test`. */

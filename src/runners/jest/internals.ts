@@ -1,4 +1,6 @@
-/** All that we know of Jest's private parts: jest-circus's state, and how `expect` takes a promise. */
+/**
+ * All that we know of Jest's private parts: jest-circus's state, and how `expect` takes a promise.
+ */
 import type { CallSite } from "../../lifecycle/call-site.js";
 import { mustAwait } from "../../lifecycle/must-await.js";
 import type { AnyFunction } from "../../lifecycle/patch.js";
@@ -28,7 +30,9 @@ export function circus(): CircusState {
   );
 }
 
-/** Jest runs "after" hooks in the order of their making. This keeps the `count` newest ones last. */
+/**
+ * Jest runs "after" hooks in the order of their making. This keeps the `count` newest ones last.
+ */
 export function keepLast(count: number): void {
   const { hooks } = circus().rootDescribeBlock;
   const push = (hook: unknown): unknown => hooks.splice(hooks.length - count, 0, hook);
@@ -43,7 +47,9 @@ export function beforeBody(test: CircusTest, onStart: () => void): void {
   });
 }
 
-/** `expect` returns `verdict.then(…).catch(…)`. That last promise is the one that users must await. */
+/**
+ * `expect` returns `verdict.then(…).catch(…)`. That last promise is the one that users must await.
+ */
 export function requireAwait(
   name: string,
   site: CallSite,

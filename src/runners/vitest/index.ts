@@ -32,7 +32,10 @@ async function supervised({ task, annotate }: TestContext, use: Use): Promise<vo
 
 const makers = Object.entries({ ...IMMEDIATE_FIXTURES, ...STARTED_FIXTURES });
 
-/** Vitest's `test`, with the fixtures `rpc`, `network`, `http`, `system`, `nats` and `victoriaMetrics`. */
+/**
+ * Vitest's `test`, with the fixtures `rpc`, `network`, `http`, `system`, `nats` and
+ * `victoriaMetrics`.
+ */
 export const test = base.extend({
   grpcTestkit: [supervised, { auto: true }],
   ...Object.fromEntries(makers.map(([name, make]) => [name, fixture(make)])),

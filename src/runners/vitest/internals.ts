@@ -28,7 +28,10 @@ export function requireAwait(name: string): void {
 
 const hooked = new WeakSet<object>();
 
-/** Runs `onStart` after all of the user's `beforeEach` hooks, and `onEnd` before their `afterEach` hooks. */
+/**
+ * Runs `onStart` after all of the user's `beforeEach` hooks, and `onEnd` before their `afterEach`
+ * hooks.
+ */
 export function aroundBody(
   task: RunnerTestCase,
   onStart: (task: RunnerTestCase) => void,
@@ -48,7 +51,9 @@ export function aroundBody(
   hooks.afterEach.push(ifOwn(onEnd));
 }
 
-/** Vitest refuses an annotation once a test has its result, but only then do we know that it failed. */
+/**
+ * Vitest refuses an annotation once a test has its result, but only then do we know that it failed.
+ */
 export async function annotateFinished(
   task: RunnerTestCase,
   annotate: TestContext["annotate"],

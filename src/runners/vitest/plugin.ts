@@ -25,7 +25,9 @@ export interface GrpcTestkitOptions extends Settings {
 const DEFAULT_INCLUDE = ["**/*.{test,spec}.?(c|m)[jt]s?(x)"];
 const DEFAULT_EXCLUDE = ["**/node_modules/**", "**/.git/**"];
 
-/** What a suite's project carries, so that the plugin knows it when the root config is read again. */
+/**
+ * What a suite's project carries, so that the plugin knows it when the root config is read again.
+ */
 type Provided = Settings & { include?: string[] };
 
 function projectFor(
@@ -53,7 +55,9 @@ function projectFor(
   };
 }
 
-/** The Vitest plugin. It registers the matchers for every test file, and can split them into suites. */
+/**
+ * The Vitest plugin. It registers the matchers for every test file, and can split them into suites.
+ */
 export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
   checkOptions("grpcTestkit()", options, ["transport", "checks", "suites"]);
   const { suites = false, ...settings } = options;

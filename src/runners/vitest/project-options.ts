@@ -69,7 +69,9 @@ const OTHERS = [
   "vmMemoryLimit",
 ];
 
-/** Vitest ignores a project option that it does not know, and publishes no list of those it does. */
+/**
+ * Vitest ignores a project option that it does not know, and publishes no list of those it does.
+ */
 export function checkProjectOptions(where: string, options: object): void {
   for (const key of Object.keys(options)) {
     if (COMMON.includes(key) || OTHERS.includes(key)) continue;

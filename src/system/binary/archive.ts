@@ -6,7 +6,10 @@ import { MOST_BYTES } from "./download.js";
 const tar = lazyRequire<typeof import("tar")>("tar");
 const fflate = lazyRequire<typeof import("fflate")>("fflate");
 
-/** Only one file is taken, and to a path of ours. Still, such an archive is not one to run code from. */
+/**
+ * Only one file is taken, and to a path of ours. Still, such an archive is not one to run code
+ * from.
+ */
 function refuseEscape(entry: string, target = entry): void {
   const path = posix.normalize(target.replaceAll("\\", "/"));
   if (/^(?:\/|[a-z]:|\.\.(?:\/|$))/i.test(path))
@@ -55,7 +58,10 @@ function fromTar(archive: Buffer, wanted: Wanted): Promise<Uint8Array | undefine
   });
 }
 
-/** The executable in a `.zip`, `.tar`, `.tar.gz` or `.gz`. Anything else is taken for the executable itself. */
+/**
+ * The executable in a `.zip`, `.tar`, `.tar.gz` or `.gz`. Anything else is taken for the executable
+ * itself.
+ */
 export async function extractExecutable(download: Buffer, fileName: string): Promise<Uint8Array> {
   const bytes =
     download.toString("hex", 0, 2) === "1f8b"

@@ -9,7 +9,10 @@ import { extractExecutable } from "./archive.js";
 import { download, isDigest, verify } from "./download.js";
 import { withLock } from "./lock.js";
 
-/** This machine, in Go's words, which release files mostly use: `linux`, `darwin`, `windows`; `amd64`, `arm64`. */
+/**
+ * This machine, in Go's words, which release files mostly use: `linux`, `darwin`, `windows`;
+ * `amd64`, `arm64`.
+ */
 export interface BinaryTarget {
   os: string;
   arch: string;
@@ -25,7 +28,9 @@ export interface BinaryOptions {
   version: string;
   /** Of the executable, or of a `.tar.gz` or `.zip` that holds it. */
   url?: PerTarget;
-  /** The download's digest, digests by `os-arch`, or the URL of a checksum file. Needed with `url`. */
+  /**
+   * The download's digest, digests by `os-arch`, or the URL of a checksum file. Needed with `url`.
+   */
   sha256?: PerTarget | Readonly<Record<string, string>>;
   /** Default: `GRPC_TESTKIT_CACHE_DIR`, or else `grpc-testkit` in the user's cache folder. */
   cacheDir?: string;
@@ -145,7 +150,9 @@ async function find(options: BinaryOptions): Promise<string> {
   }
 }
 
-/** The path of an executable: from the environment, `PATH`, the cache or a download, in that order. */
+/**
+ * The path of an executable: from the environment, `PATH`, the cache or a download, in that order.
+ */
 export function ensureBinary(options: BinaryOptions): Promise<string> {
   return blamingCaller(() => find(options));
 }
