@@ -17,9 +17,13 @@ export function callSite(): CallSite {
   return new Error();
 }
 
+export function framesOf(site: CallSite): string[] {
+  return (site.stack ?? "").split("\n").filter((line) => /^\s+at /.test(line));
+}
+
 /** The frames of a stack that lie in the user's code; all of them if none does. */
 export function userFrames(site: CallSite): string[] {
-  const frames = (site.stack ?? "").split("\n").filter((line) => /^\s+at /.test(line));
+  const frames = framesOf(site);
   const own = frames.filter(isUsers);
   return own.length > 0 ? own : frames;
 }

@@ -1,4 +1,4 @@
-import { isError } from "./call-site.js";
+import { framesOf, isError } from "./call-site.js";
 
 /** Past this many, further failures of one owner are counted. The first ones name the cause. */
 const MOST_KEPT = 20;
@@ -50,8 +50,7 @@ export function isAssertion(error: unknown): error is Error {
 export function withContext(context: string, error: Error): Error {
   const wrapped = new Error(`${context}\n\n${error.message}`);
   wrapped.name = error.name;
-  const frames = (error.stack ?? "").split("\n").filter((line) => /^\s+at /.test(line));
-  wrapped.stack = [`${wrapped.name}: ${wrapped.message}`, ...frames].join("\n");
+  wrapped.stack = [`${wrapped.name}: ${wrapped.message}`, ...framesOf(error)].join("\n");
   // Runners draw their diff from these.
   for (const key of ["actual", "expected", "operator", "showDiff"]) {
     if (key in error) Object.assign(wrapped, { [key]: Reflect.get(error, key) });

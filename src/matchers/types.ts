@@ -2,7 +2,6 @@ import type { DescMessage } from "@bufbuild/protobuf";
 import type { MetadataPattern } from "../messages/metadata.js";
 import type { GrpcCode } from "../messages/status-codes.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
-
 import type { ReceivedCallOptions } from "./to-have-received-call.js";
 import type { ReceiveStreamOptions } from "./to-receive-stream.js";
 

@@ -6,7 +6,6 @@ import { checkChoice, checkOptions } from "../lifecycle/options.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
 import { type CallOwner, clientMethod, type OnFailure } from "./connect/client.js";
-
 import { connectMethod } from "./connect/methods.js";
 import { seeingMessages } from "./connect/opaque.js";
 import { isPlain } from "./connect/plain-calls.js";

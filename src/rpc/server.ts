@@ -18,6 +18,7 @@ import { isGrpcJsServer } from "./grpc-js/internals.js";
 import { grpcJsServer } from "./grpc-js/server.js";
 import { Ledger } from "./ledger.js";
 import type { LoggedCall } from "./logged-call.js";
+import { fullName } from "./method.js";
 import { standardRoutes } from "./standard/routes.js";
 import { checkServerTls, trustFor } from "./tls.js";
 
@@ -149,7 +150,7 @@ export function hostRoutes(
   // The user's own come last, and so win.
   const routes = [...standardRoutes(own, options), ...own];
   ledger.methods = () => [
-    ...new Map(routes.map(({ method }) => [`${method.service}/${method.name}`, method])).values(),
+    ...new Map(routes.map(({ method }) => [fullName(method), method])).values(),
   ];
   return host(
     ledger,

@@ -4,7 +4,6 @@ import { sharedState } from "../lifecycle/shared-state.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import type { Difference } from "../messages/compare.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
-
 import { Arena } from "./arena.js";
 
 /** Past any of these, a server's log counts instead of keeping. */

@@ -10,7 +10,7 @@ import type { Ownership } from "../ownership.js";
 import type { Recorder } from "../recorder.js";
 import { DirectContext } from "./direct-context.js";
 import { DirectStream } from "./direct-stream.js";
-import { masked, statusError } from "./errors.js";
+import { masked, statusError, timedOut } from "./errors.js";
 import { grpcProtocol, protocol } from "./library.js";
 import type { Serializers } from "./plain-calls.js";
 import { type Handler, type Route, strictOwnership, withTracked } from "./routes.js";
@@ -92,7 +92,7 @@ export class DirectCall {
   private abort(late: boolean): void {
     if (this.over) return;
     this.call.abandoned(late);
-    this.close(late ? statusError(DEADLINE_EXCEEDED, "the operation timed out") : streamReset());
+    this.close(late ? timedOut() : streamReset());
   }
 
   /** A call with one request skips the streams when `only` is given. */

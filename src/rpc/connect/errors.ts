@@ -1,5 +1,5 @@
 import type { ConnectError } from "@connectrpc/connect";
-import { INTERNAL } from "../../messages/status-codes.js";
+import { DEADLINE_EXCEEDED, INTERNAL } from "../../messages/status-codes.js";
 import { connect } from "./library.js";
 
 /** What a Connect server tells its caller of a thrown value. */
@@ -12,4 +12,9 @@ export function masked(thrown: unknown): ConnectError {
 
 export function statusError(code: number, message: string): ConnectError {
   return new (connect().ConnectError)(message, code);
+}
+
+/** What Connect aborts a call with at its deadline, on either side. */
+export function timedOut(): ConnectError {
+  return statusError(DEADLINE_EXCEEDED, "the operation timed out");
 }

@@ -7,14 +7,9 @@ import type { DescMethod, Message } from "@bufbuild/protobuf";
 import type { StreamResponse, Transport } from "@connectrpc/connect";
 import type { Http2SessionManager } from "@connectrpc/connect-node";
 import { protobuf } from "../../messages/schema-shape.js";
-import {
-  CANCELLED,
-  DEADLINE_EXCEEDED,
-  UNIMPLEMENTED,
-  UNKNOWN,
-} from "../../messages/status-codes.js";
+import { CANCELLED, UNIMPLEMENTED, UNKNOWN } from "../../messages/status-codes.js";
 import { generate } from "../iterables.js";
-import { statusError } from "./errors.js";
+import { statusError, timedOut } from "./errors.js";
 import { connect, connectNode, grpcProtocol, protocol } from "./library.js";
 import { PlainCalls } from "./plain-calls.js";
 import type { WireOptions } from "./wire-transport.js";
@@ -29,8 +24,7 @@ class Limits {
     private readonly outer: AbortSignal | undefined,
     timeoutMs: number | undefined,
   ) {
-    const expire = (): void =>
-      this.controller.abort(statusError(DEADLINE_EXCEEDED, "the operation timed out"));
+    const expire = (): void => this.controller.abort(timedOut());
     if (outer?.aborted) this.forward();
     outer?.addEventListener("abort", this.forward);
     if (timeoutMs !== undefined) this.timer = setTimeout(expire, timeoutMs);
