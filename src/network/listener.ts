@@ -42,7 +42,8 @@ export interface Listener {
 const real = sharedState("real-listeners", () => ({
   /** Servers that must get a port from the kernel, also under `network.intercept()`. */
   servers: new WeakSet<net.Server>(),
-  periods: new Map<number, Period>(),
+  /** By the address that the server is bound to. */
+  periods: new Map<string, Period>(),
 }));
 
 export const wantsRealPort = (server: net.Server): boolean => real.servers.has(server);
@@ -62,7 +63,9 @@ export function listeningPeriod(endpoint: Endpoint): Period | undefined {
   const held = route(endpoint);
   if (held || endpoint.path !== undefined) return held?.binding.period;
   return ["127.0.0.1", "localhost"].includes(endpoint.host)
-    ? real.periods.get(endpoint.port)
+    ? ["127.0.0.1", "0.0.0.0", "[::]", "[::1]"]
+        .map((ip) => real.periods.get(`${ip}:${endpoint.port}`))
+        .find(Boolean)
     : undefined;
 }
 
@@ -108,6 +111,7 @@ export async function listen(
   const binding = options.tcp ? undefined : hold(scope, options, secure);
   let endpoint: Endpoint = binding?.endpoint ?? loopbackEndpoint(options.address);
   const connections = new Connections();
+  let endPeriod: (() => void) | undefined;
 
   const up = async (): Promise<void> => {
     if (server.listening) return;
@@ -117,16 +121,19 @@ export async function listen(
     } else if (endpoint.path === undefined) {
       const host = endpoint.host === "localhost" ? "127.0.0.1" : endpoint.host;
       endpoint = { host: endpoint.host, port: await listenOnRealPort(server, host, endpoint.port) };
-      real.periods.set(endpoint.port, { isOver: false });
+      const key = formatAddress({ host, port: endpoint.port });
+      const period = { isOver: false };
+      real.periods.set(key, period);
+      endPeriod = () => {
+        period.isOver = true;
+        real.periods.delete(key);
+      };
     }
   };
   const down = async (): Promise<void> => {
     if (server.listening) {
       server.close();
-      if (!binding && endpoint.path === undefined) {
-        real.periods.get(endpoint.port)!.isOver = true;
-        real.periods.delete(endpoint.port);
-      }
+      endPeriod?.();
     }
     await connections.cut();
   };
