@@ -17,6 +17,7 @@ import { StubSet } from "../stubs/stub-set.js";
 import { parseTraceparent } from "../stubs/trace.js";
 import { decompress, encodeBody, readBody, RefusedBody } from "./body.js";
 import { host, type HttpServer, type HttpSetup, send } from "./host.js";
+import { type JsonRpcCall, recordOf } from "./json-rpc-call.js";
 import {
   type Envelope,
   formatResponse,
@@ -27,7 +28,6 @@ import {
   PARSE_ERROR,
   parseEnvelopes,
 } from "./json-rpc-protocol.js";
-import { type JsonRpcCall, recordOf } from "./json-rpc-call.js";
 import { type Answer, type JsonRpcStub, JsonRpcStubBuilder } from "./json-rpc-stub.js";
 import type { HttpStubOptions } from "./mock.js";
 

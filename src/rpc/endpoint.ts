@@ -8,8 +8,6 @@ import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
 import { type CallOwner, clientMethod, type OnFailure } from "./connect/client.js";
 import { connectMethod } from "./connect/methods.js";
 import { seeingMessages } from "./connect/opaque.js";
-import { isPlain } from "./connect/plain-calls.js";
-import { shortTransport } from "./connect/short-transport.js";
 import {
   compressingWith,
   type ConnectOptions,
@@ -148,10 +146,7 @@ export function createEndpoint(target: Target): Endpoint {
         protocol,
         interceptors: method ? seeingMessages(method, interceptors) : interceptors,
       };
-      const usual = lazy(() => wireTransport(url, session(), options));
-      // Application code always gets Connect's own transport.
-      const isShort = where === "client()" && interceptors.length === 0 && isPlain(options);
-      const wire = isShort ? lazy(() => shortTransport(url, session(), options, usual)) : usual;
+      const wire = lazy(() => wireTransport(url, session(), options));
       const chosen = target.shortCut?.(options, wire);
       return withHeaders(() => (scope.assertOpen(), chosen ?? wire()), pairs);
     };

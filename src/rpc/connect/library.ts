@@ -25,19 +25,18 @@ function helpers<Module, Name extends keyof Module & string>(
 
 const PROTOCOL = [
   "createMethodSerializationLookup",
-  "encodeEnvelope",
-  "envelopeDecompress",
+
   "runStreamingCall",
   "runUnaryCall",
   "transformInvokeImplementation",
-  "transformSplitEnvelope",
+
   "validateReadWriteMaxBytes",
 ] as const;
 const GRPC_PROTOCOL = [
   "codeFromHttpStatus",
   "requestHeaderWithCompression",
   "setTrailerStatus",
-  "validateResponseWithCompression",
+
   "validateTrailer",
 ] as const;
 

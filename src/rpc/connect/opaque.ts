@@ -6,9 +6,9 @@
 import type { DescMethod, DescService, Message } from "@bufbuild/protobuf";
 import type { Interceptor } from "@connectrpc/connect";
 import { protobuf, wellKnown } from "../../messages/schema-shape.js";
+import { mapIterable } from "../iterables.js";
 import type { RpcMethod } from "../method.js";
 import type { MethodKind } from "../service-types.js";
-import { mapIterable } from "../iterables.js";
 
 export function wrapBytes(bytes: Uint8Array): Message {
   try {

@@ -1,4 +1,4 @@
-import { test as base, type RunnerTestCase, type TestAPI, type TestContext } from "vitest";
+import { type RunnerTestCase, test as base, type TestAPI, type TestContext } from "vitest";
 import type { Closable } from "../../lifecycle/scope.js";
 import type { GrpcMatchers } from "../../matchers/types.js";
 import { adoptFixture, type Fixtures, IMMEDIATE_FIXTURES, STARTED_FIXTURES } from "../fixtures.js";

@@ -9,8 +9,8 @@ import {
   transportFromEnvironment,
 } from "../../lifecycle/settings.js";
 import { planSuites, type Suite, type SuiteName, type SuiteOptions } from "../suites.js";
-import "./matcher-types.js";
 import { checkProjectOptions } from "./project-options.js";
+import "./matcher-types.js";
 
 /** One suite: its files, its defaults, and Vitest's own project options. */
 export type VitestSuiteOptions = SuiteOptions &
