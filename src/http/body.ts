@@ -1,8 +1,8 @@
 import type { Readable } from "node:stream";
-import { asError } from "../lifecycle/call-site.js";
-import { lazyRequire } from "../lifecycle/lazy-require.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
 import { isBytes } from "../messages/values.js";
+import { asError } from "../support/call-site.js";
+import { lazyRequire } from "../support/lazy-require.js";
 import { parseQuery } from "./logged-request.js";
 
 const zlib = lazyRequire<typeof import("node:zlib")>("node:zlib");

@@ -1,13 +1,13 @@
 import type { TlsOptions } from "node:tls";
-import { asError, type CallSite } from "../lifecycle/call-site.js";
-import { lazy } from "../lifecycle/lazy-require.js";
-import { checkCount, checkOptions } from "../lifecycle/options.js";
 import type { Closable, Scope } from "../lifecycle/scope.js";
 import { type Checks, resolveSettings, type Settings } from "../lifecycle/settings.js";
 import { createHttpServer, type NodeRequest, type NodeResponse } from "../network/http-server.js";
 import { listen, type ListenOptions } from "../network/listener.js";
 import { type CallLog, type LogLimits, withLog } from "../stubs/call-log.js";
 import { checkOpenCalls } from "../stubs/open-calls.js";
+import { asError, type CallSite } from "../support/call-site.js";
+import { lazy } from "../support/lazy-require.js";
+import { checkCount, checkOptions } from "../support/options.js";
 import { DEFAULT_MAX_BODY_BYTES, type EncodedBody } from "./body.js";
 
 export interface HttpOptions extends Settings, ListenOptions {

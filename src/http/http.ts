@@ -1,6 +1,6 @@
 import type { RequestListener } from "node:http";
-import { blamingCaller } from "../lifecycle/call-site.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
+import { blamingCaller } from "../support/call-site.js";
 import { type HttpOptions, type HttpServer, type HttpSetup, setUp } from "./host.js";
 import { type JsonRpcMock, mockJsonRpc } from "./json-rpc.js";
 import type { HttpCall } from "./logged-request.js";

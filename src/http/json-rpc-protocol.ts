@@ -1,5 +1,5 @@
 /** JSON-RPC 2.0's envelopes. */
-import { isRecord } from "../lifecycle/options.js";
+import { isRecord } from "../support/options.js";
 
 export type JsonRpcId = string | number | null;
 

@@ -1,6 +1,6 @@
-import { badArgument, checkOptions } from "../lifecycle/options.js";
 import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
 import { StubBuilder, type StubModifiers } from "../stubs/stub.js";
+import { badArgument, checkOptions } from "../support/options.js";
 import { toJsonText } from "./body.js";
 import type { JsonRpcCall } from "./json-rpc-call.js";
 

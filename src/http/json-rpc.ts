@@ -1,6 +1,3 @@
-import { suggest } from "../lifecycle/nearest.js";
-import { badArgument, checkOptions } from "../lifecycle/options.js";
-import { now } from "../lifecycle/real-clock.js";
 import { copyMessage } from "../messages/copy.js";
 import {
   checkMetadataPattern,
@@ -15,6 +12,9 @@ import { MockChecks } from "../stubs/mock-checks.js";
 import { comparePattern, printPattern } from "../stubs/pattern.js";
 import { StubSet } from "../stubs/stub-set.js";
 import { parseTraceparent } from "../stubs/trace.js";
+import { suggest } from "../support/nearest.js";
+import { badArgument, checkOptions } from "../support/options.js";
+import { now } from "../support/real-clock.js";
 import { decompress, encodeBody, readBody, RefusedBody } from "./body.js";
 import { host, type HttpServer, type HttpSetup, send } from "./host.js";
 import { type JsonRpcCall, recordOf } from "./json-rpc-call.js";

@@ -1,5 +1,3 @@
-import { suggest } from "../lifecycle/nearest.js";
-import { badArgument, checkOptions } from "../lifecycle/options.js";
 import { copyMessage } from "../messages/copy.js";
 import {
   checkMetadataPattern,
@@ -16,6 +14,8 @@ import { MockChecks } from "../stubs/mock-checks.js";
 import { printPattern } from "../stubs/pattern.js";
 import { type Stub, StubBuilder, type StubModifiers } from "../stubs/stub.js";
 import { StubSet } from "../stubs/stub-set.js";
+import { suggest } from "../support/nearest.js";
+import { badArgument, checkOptions } from "../support/options.js";
 import {
   decompress,
   encodeBody,

@@ -1,7 +1,7 @@
-import { badArgument } from "../lifecycle/options.js";
 import { compare, type Difference } from "../messages/compare.js";
 import type { CallQuery } from "../stubs/call-log.js";
 import { comparePattern } from "../stubs/pattern.js";
+import { badArgument } from "../support/options.js";
 import { type HttpCall, type Query, splitTarget } from "./logged-request.js";
 
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY"];

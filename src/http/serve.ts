@@ -1,12 +1,12 @@
 import type { RequestListener } from "node:http";
-import { asError } from "../lifecycle/call-site.js";
 import { withContext } from "../lifecycle/failures.js";
-import { badArgument } from "../lifecycle/options.js";
-import type { AnyFunction } from "../lifecycle/patch.js";
 import { currentFile } from "../lifecycle/test-run.js";
 import type { NodeRequest } from "../network/http-server.js";
 import { CallLog } from "../stubs/call-log.js";
 import { reportAssertion } from "../stubs/mock-checks.js";
+import { asError } from "../support/call-site.js";
+import { badArgument } from "../support/options.js";
+import type { AnyFunction } from "../support/patch.js";
 import { decompress, encodeBody, parseBody } from "./body.js";
 import { host, type HttpServer, type HttpSetup, send } from "./host.js";
 import { type HttpCall, HttpRecord } from "./logged-request.js";

@@ -1,8 +1,8 @@
-import { asError, type CallSite, callSite, pointAt } from "./call-site.js";
+import { asError, type CallSite, callSite, pointAt } from "../support/call-site.js";
+import { badArgument, checkOptions } from "../support/options.js";
+import { now, pause, TIMED_OUT, within } from "../support/real-clock.js";
 import { withContext } from "./failures.js";
 import { mustAwait } from "./must-await.js";
-import { badArgument, checkOptions } from "./options.js";
-import { now, pause, TIMED_OUT, within } from "./real-clock.js";
 import { currentTest, patience } from "./test-run.js";
 
 export interface EventuallyOptions {

@@ -1,4 +1,4 @@
-import { framesOf, isError } from "./call-site.js";
+import { framesOf, isError } from "../support/call-site.js";
 
 /** Past this many, further failures of one owner are counted. The first ones name the cause. */
 const MOST_KEPT = 20;

@@ -1,4 +1,4 @@
-import { type CallSite, pointAt } from "./call-site.js";
+import { type CallSite, pointAt } from "../support/call-site.js";
 import { currentFile, currentTest } from "./test-run.js";
 
 /**
@@ -42,8 +42,4 @@ export function mustAwait<T>(name: string, site: CallSite, work: PromiseLike<T>)
     finally: (settledFn) => observe().finally(settledFn),
     [Symbol.toStringTag]: "Promise",
   };
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }

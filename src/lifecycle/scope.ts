@@ -1,7 +1,7 @@
-import { asError } from "./call-site.js";
+import { asError } from "../support/call-site.js";
+import { setImmediate } from "../support/real-clock.js";
+import { sharedState } from "../support/shared-state.js";
 import { Failures, throwAll } from "./failures.js";
-import { setImmediate } from "./real-clock.js";
-import { sharedState } from "./shared-state.js";
 import { currentFile, currentTest, type TestRun } from "./test-run.js";
 
 /** Anything that holds a resource. */

@@ -1,4 +1,4 @@
-import { checkChoice, checkOptions } from "./options.js";
+import { checkChoice, checkOptions } from "../support/options.js";
 
 /** What carries a call: HTTP/2 over an in-memory pipe, a loopback port, or no HTTP at all. */
 export type TransportName = "memory" | "tcp" | "direct";

@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from "node:async_hooks";
+import { checkMilliseconds } from "../support/options.js";
+import { now } from "../support/real-clock.js";
+import { sharedState } from "../support/shared-state.js";
 import { Failures } from "./failures.js";
-import { checkMilliseconds } from "./options.js";
-import { now } from "./real-clock.js";
-import { sharedState } from "./shared-state.js";
 
 /** How long to wait where no test's timeout is known: just under the runners' 5 s default. */
 const DEFAULT_WAIT_MS = 4500;

@@ -1,13 +1,13 @@
-import { isError } from "../lifecycle/call-site.js";
-import { isThenable } from "../lifecycle/must-await.js";
-import { badArgument } from "../lifecycle/options.js";
-import { TIMED_OUT, within } from "../lifecycle/real-clock.js";
 import { patience } from "../lifecycle/test-run.js";
 import { plural } from "../messages/print.js";
 import { OK } from "../messages/status-codes.js";
 import { type LoggedCall, stateOf } from "../rpc/logged-call.js";
 import { asOpenStream } from "../rpc/open-stream.js";
 import { localCause, type Status, statusOfCall, statusOfError } from "../rpc/status.js";
+import { isError } from "../support/call-site.js";
+import { badArgument } from "../support/options.js";
+import { TIMED_OUT, within } from "../support/real-clock.js";
+import { isThenable } from "../support/thenable.js";
 import { drain, readerOf } from "./streams.js";
 import { type Judge, type MatcherContext, printError, type Verdict } from "./verdict.js";
 

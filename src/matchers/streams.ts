@@ -1,7 +1,7 @@
-import { now, turns } from "../lifecycle/real-clock.js";
 import { isGrpcJsCall, readGrpcJsCall } from "../rpc/grpc-js/call-reader.js";
-import { isAsyncIterable } from "../rpc/iterables.js";
 import { asOpenStream } from "../rpc/open-stream.js";
+import { isAsyncIterable } from "../support/iterables.js";
+import { now, turns } from "../support/real-clock.js";
 
 /**
  * A generator that has thrown reads as a clean end afterwards, which a second matcher would take

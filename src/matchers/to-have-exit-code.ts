@@ -1,4 +1,4 @@
-import { badArgument, checkCount } from "../lifecycle/options.js";
+import { badArgument, checkCount } from "../support/options.js";
 import type { FinishedProcess } from "../system/child.js";
 import { describeExit, lastOutput } from "../system/output.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";

@@ -1,6 +1,6 @@
-import { badArgument } from "../lifecycle/options.js";
 import { describeStatus, parseCode } from "../messages/status-codes.js";
 import { isRegExp } from "../messages/values.js";
+import { badArgument } from "../support/options.js";
 import { judgeStatus } from "./outcome.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 

@@ -1,10 +1,10 @@
-import { badArgument } from "../lifecycle/options.js";
 import { checkFields, checkIsMessage } from "../messages/check-fields.js";
 import { compare } from "../messages/compare.js";
 import { printDifferences, printValue } from "../messages/print.js";
 import { isSchema, learnSchemas, protobuf, schemaShape } from "../messages/schema-shape.js";
 import { describeStatus } from "../messages/status-codes.js";
 import { isAsymmetric } from "../messages/values.js";
+import { badArgument } from "../support/options.js";
 import { judgeStatus } from "./outcome.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 

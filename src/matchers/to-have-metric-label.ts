@@ -1,8 +1,8 @@
-import { badArgument, isRecord } from "../lifecycle/options.js";
 import { compare } from "../messages/compare.js";
 import { printValue } from "../messages/print.js";
 import { isAsymmetric, isRegExp } from "../messages/values.js";
 import type { Series } from "../services/victoria-metrics.js";
+import { badArgument, isRecord } from "../support/options.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 
 const MOST_SHOWN = 10;

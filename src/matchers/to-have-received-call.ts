@@ -1,4 +1,3 @@
-import { badArgument, checkCount, checkOptions } from "../lifecycle/options.js";
 import {
   checkMetadataPattern,
   compareMetadata,
@@ -8,6 +7,7 @@ import {
 import { plural, printBriefly, printDifferences } from "../messages/print.js";
 import { CALL_LOG, type CallLog, type CallRecord } from "../stubs/call-log.js";
 import { printPattern } from "../stubs/pattern.js";
+import { badArgument, checkCount, checkOptions } from "../support/options.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 
 export interface ReceivedCallOptions {

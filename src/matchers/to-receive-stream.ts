@@ -1,10 +1,10 @@
-import { isThenable } from "../lifecycle/must-await.js";
-import { badArgument, checkChoice, checkOptions } from "../lifecycle/options.js";
-import { TIMED_OUT, within } from "../lifecycle/real-clock.js";
 import { patience } from "../lifecycle/test-run.js";
 import { compare, type Difference } from "../messages/compare.js";
 import { plural, printDifferences, printValue } from "../messages/print.js";
 import { describeStatus, type GrpcCode, OK, parseCode } from "../messages/status-codes.js";
+import { badArgument, checkChoice, checkOptions } from "../support/options.js";
+import { TIMED_OUT, within } from "../support/real-clock.js";
+import { isThenable } from "../support/thenable.js";
 import { notAStatus, type Outcome, outcomeOfError, SUCCESS } from "./outcome.js";
 import { Pairing } from "./pairing.js";
 import { readerOf } from "./streams.js";

@@ -1,6 +1,6 @@
-import { isError, userFrames } from "../lifecycle/call-site.js";
 import { printValue } from "../messages/print.js";
 import type { Status } from "../rpc/status.js";
+import { isError, userFrames } from "../support/call-site.js";
 
 /** What runners give a matcher as `this`. */
 export interface MatcherContext {

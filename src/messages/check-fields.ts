@@ -1,5 +1,5 @@
-import { suggest } from "../lifecycle/nearest.js";
-import { badArgument } from "../lifecycle/options.js";
+import { suggest } from "../support/nearest.js";
+import { badArgument } from "../support/options.js";
 import { isGoogleMessage, plainFields } from "./plain.js";
 import type { Field, Shape } from "./shape.js";
 import { chosenCase, type Fields, hasFields, isBookkeeping, isMap, typeNameOf } from "./values.js";

@@ -1,4 +1,4 @@
-import { nearest, suggest } from "../lifecycle/nearest.js";
+import { nearest, suggest } from "../support/nearest.js";
 import { noSuchField } from "./check-fields.js";
 import { sameScalar } from "./compare-scalars.js";
 import { isGoogleMessage, plainFields } from "./plain.js";

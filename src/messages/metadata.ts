@@ -1,4 +1,4 @@
-import { badArgument, isRecord } from "../lifecycle/options.js";
+import { badArgument, isRecord } from "../support/options.js";
 import type { Difference } from "./compare.js";
 import { printValue } from "./print.js";
 import { isSecretHeader, MASK } from "./secrets.js";

@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { isError } from "../lifecycle/call-site.js";
+import { isError } from "../support/call-site.js";
 import type { Difference } from "./compare.js";
 import { plainFields } from "./plain.js";
 import { isSecretField, MASK } from "./secrets.js";

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { lazy } from "../lifecycle/lazy-require.js";
+import { lazy } from "../support/lazy-require.js";
 import { isGoogleMessage, plainFields } from "./plain.js";
 import { wire } from "./schema-shape.js";
 import type { Field, Shape } from "./shape.js";

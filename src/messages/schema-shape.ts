@@ -1,5 +1,5 @@
 import type { DescField, DescFile, DescMessage, DescOneof } from "@bufbuild/protobuf";
-import { lazy, lazyRequire } from "../lifecycle/lazy-require.js";
+import { lazy, lazyRequire } from "../support/lazy-require.js";
 import { type Field, knownShapes, type Shape } from "./shape.js";
 
 export const protobuf: () => typeof import("@bufbuild/protobuf") =

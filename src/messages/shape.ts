@@ -1,4 +1,4 @@
-import { sharedState } from "../lifecycle/shared-state.js";
+import { sharedState } from "../support/shared-state.js";
 import { typeNameOf } from "./values.js";
 
 /** What we know of a message type, whichever library it comes from. */

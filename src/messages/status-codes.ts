@@ -1,4 +1,4 @@
-import { badArgument } from "../lifecycle/options.js";
+import { badArgument } from "../support/options.js";
 
 const NAMES = [
   "OK",

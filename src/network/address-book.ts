@@ -1,4 +1,4 @@
-import { sharedState } from "../lifecycle/shared-state.js";
+import { sharedState } from "../support/shared-state.js";
 import { type Endpoint, formatAddress, ipsOf, isNamed, isThisMachine } from "./address.js";
 import { Link } from "./link.js";
 import type { PipeEnd } from "./pipe.js";

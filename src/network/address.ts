@@ -1,6 +1,6 @@
 import net from "node:net";
-import { lazyRequire } from "../lifecycle/lazy-require.js";
-import { badArgument } from "../lifecycle/options.js";
+import { lazyRequire } from "../support/lazy-require.js";
+import { badArgument } from "../support/options.js";
 
 const os = lazyRequire<typeof import("node:os")>("node:os");
 

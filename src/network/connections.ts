@@ -1,5 +1,5 @@
 import type net from "node:net";
-import { turns } from "../lifecycle/real-clock.js";
+import { turns } from "../support/real-clock.js";
 
 /** Enough for a client in this process to read the end of its connection and close its own side. */
 const TURNS_TO_NOTICE = 4;

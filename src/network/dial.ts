@@ -1,7 +1,7 @@
 import { AsyncResource } from "node:async_hooks";
 import net from "node:net";
-import { type AnyFunction, patch, whileUsed } from "../lifecycle/patch.js";
-import { setImmediate } from "../lifecycle/real-clock.js";
+import { type AnyFunction, patch, whileUsed } from "../support/patch.js";
+import { setImmediate } from "../support/real-clock.js";
 import { type Endpoint, ipsOf } from "./address.js";
 import { clientPort, holdsName, route, type SocketName } from "./address-book.js";
 import { type ConnectRequest, errno, replaceHandle } from "./node-internals.js";

@@ -1,6 +1,6 @@
-import { lazyRequire } from "../lifecycle/lazy-require.js";
-import { type AnyFunction, patch, whileUsed } from "../lifecycle/patch.js";
-import { setImmediate } from "../lifecycle/real-clock.js";
+import { lazyRequire } from "../support/lazy-require.js";
+import { type AnyFunction, patch, whileUsed } from "../support/patch.js";
+import { setImmediate } from "../support/real-clock.js";
 import { ipsOf } from "./address.js";
 import { holdsName } from "./address-book.js";
 

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Http2ServerRequest, Http2ServerResponse } from "node:http2";
 import net from "node:net";
 import type { TlsOptions } from "node:tls";
-import { lazy, lazyRequire } from "../lifecycle/lazy-require.js";
+import { lazy, lazyRequire } from "../support/lazy-require.js";
 
 const http = lazyRequire<typeof import("node:http")>("node:http");
 const http2 = lazyRequire<typeof import("node:http2")>("node:http2");

@@ -1,9 +1,9 @@
 import type net from "node:net";
-import { whileUsed } from "../lifecycle/patch.js";
-import { recogniseNodeErrors } from "../lifecycle/realm.js";
 import type { Scope } from "../lifecycle/scope.js";
-import { sharedState } from "../lifecycle/shared-state.js";
 import { currentTest } from "../lifecycle/test-run.js";
+import { whileUsed } from "../support/patch.js";
+import { recogniseNodeErrors } from "../support/realm.js";
+import { sharedState } from "../support/shared-state.js";
 import { ipsOf, isThisMachine } from "./address.js";
 import { bind, type Binding, unbind, unusedPort } from "./address-book.js";
 import { Connections } from "./connections.js";

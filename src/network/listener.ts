@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import net from "node:net";
-import { checkCount } from "../lifecycle/options.js";
-import { recogniseNodeErrors } from "../lifecycle/realm.js";
 import type { Scope } from "../lifecycle/scope.js";
-import { sharedState } from "../lifecycle/shared-state.js";
+import { checkCount } from "../support/options.js";
+import { recogniseNodeErrors } from "../support/realm.js";
+import { sharedState } from "../support/shared-state.js";
 import { type Endpoint, formatAddress, isNamed, parseAddress } from "./address.js";
 import {
   bind,

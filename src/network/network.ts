@@ -1,8 +1,8 @@
 import net from "node:net";
-import { blamingCaller } from "../lifecycle/call-site.js";
-import { lazyRequire } from "../lifecycle/lazy-require.js";
-import { badArgument, checkMilliseconds, checkOptions } from "../lifecycle/options.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
+import { blamingCaller } from "../support/call-site.js";
+import { lazyRequire } from "../support/lazy-require.js";
+import { badArgument, checkMilliseconds, checkOptions } from "../support/options.js";
 import { parseAddress } from "./address.js";
 import { route } from "./address-book.js";
 import { dial } from "./dial.js";

@@ -8,8 +8,8 @@
 import net from "node:net";
 import { PassThrough } from "node:stream";
 import { getSystemErrorMap } from "node:util";
-import { lazy, lazyRequire } from "../lifecycle/lazy-require.js";
-import { type AnyFunction, patch } from "../lifecycle/patch.js";
+import { lazy, lazyRequire } from "../support/lazy-require.js";
+import { type AnyFunction, patch } from "../support/patch.js";
 
 /** The native `JSStream`: a stream handle whose I/O is done by these callbacks. */
 export interface StreamHandle {

@@ -1,5 +1,5 @@
-import { Queue } from "../lifecycle/queue.js";
-import { setImmediate } from "../lifecycle/real-clock.js";
+import { Queue } from "../support/queue.js";
+import { setImmediate } from "../support/real-clock.js";
 import type { Link } from "./link.js";
 
 export type PipeError = "EPIPE" | "ECONNRESET" | "ECANCELED";

@@ -1,5 +1,5 @@
 import { AsyncResource } from "node:async_hooks";
-import { clearInterval, LONGEST_TIMER_MS, setInterval } from "../lifecycle/real-clock.js";
+import { clearInterval, LONGEST_TIMER_MS, setInterval } from "../support/real-clock.js";
 import type { Acceptor, Binding } from "./address-book.js";
 import { errno, onOwner, type ServerHandle } from "./node-internals.js";
 import { nameReader, SocketHandle } from "./socket-handle.js";

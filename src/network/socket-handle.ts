@@ -1,5 +1,5 @@
 import type net from "node:net";
-import { setImmediate } from "../lifecycle/real-clock.js";
+import { setImmediate } from "../support/real-clock.js";
 import type { SocketName } from "./address-book.js";
 import {
   createStreamHandle,

@@ -1,10 +1,10 @@
 import type { ConnectionOptions } from "node:tls";
 import type { Interceptor, Transport } from "@connectrpc/connect";
 import type { Http2SessionManager } from "@connectrpc/connect-node";
-import { lazy } from "../lifecycle/lazy-require.js";
-import { checkChoice, checkOptions } from "../lifecycle/options.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
+import { lazy } from "../support/lazy-require.js";
+import { checkChoice, checkOptions } from "../support/options.js";
 import { type CallOwner, clientMethod, type OnFailure } from "./connect/client.js";
 import { connectMethod } from "./connect/methods.js";
 import { seeingMessages } from "./connect/opaque.js";

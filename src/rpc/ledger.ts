@@ -1,4 +1,3 @@
-import type { CallSite } from "../lifecycle/call-site.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
 import { currentFile } from "../lifecycle/test-run.js";
@@ -10,6 +9,7 @@ import { CallLog, type CallQuery, type LogLimits } from "../stubs/call-log.js";
 import { reportAssertion } from "../stubs/mock-checks.js";
 import { checkOpenCalls } from "../stubs/open-calls.js";
 import { comparePattern } from "../stubs/pattern.js";
+import type { CallSite } from "../support/call-site.js";
 import type { LoggedCall } from "./logged-call.js";
 import { findMethod, fullName, type LoggedMethod, splitPath } from "./method.js";
 import { Recorder } from "./recorder.js";

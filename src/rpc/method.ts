@@ -1,7 +1,7 @@
 import type { DescFile, DescMethod, Message } from "@bufbuild/protobuf";
-import { suggest } from "../lifecycle/nearest.js";
-import { badArgument } from "../lifecycle/options.js";
 import type { Shape } from "../messages/shape.js";
+import { suggest } from "../support/nearest.js";
+import { badArgument } from "../support/options.js";
 import type { MethodKind } from "./service-types.js";
 
 /** Reads one direction's messages, as the user's own library would. */

@@ -1,10 +1,4 @@
-import { Bell } from "../lifecycle/bell.js";
-import { asError, callSite, pointAt } from "../lifecycle/call-site.js";
 import { withContext } from "../lifecycle/failures.js";
-import { isThenable } from "../lifecycle/must-await.js";
-import { badArgument } from "../lifecycle/options.js";
-import { Queue } from "../lifecycle/queue.js";
-import { TIMED_OUT, within } from "../lifecycle/real-clock.js";
 import type { Closable, Scope } from "../lifecycle/scope.js";
 import { patience } from "../lifecycle/test-run.js";
 import { checkIsMessage } from "../messages/check-fields.js";
@@ -12,9 +6,15 @@ import { copyMessage } from "../messages/copy.js";
 import { plural } from "../messages/print.js";
 import { CANCELLED } from "../messages/status-codes.js";
 import { reportAssertion } from "../stubs/mock-checks.js";
+import { Bell } from "../support/bell.js";
+import { asError, callSite, pointAt } from "../support/call-site.js";
+import { isAsyncIterable } from "../support/iterables.js";
+import { badArgument } from "../support/options.js";
+import { Queue } from "../support/queue.js";
+import { TIMED_OUT, within } from "../support/real-clock.js";
+import { isThenable } from "../support/thenable.js";
 import { statusError } from "./connect/errors.js";
 import { abortHard } from "./connect/hard-cancel.js";
-import { isAsyncIterable } from "./iterables.js";
 import { localCause, statusOfError } from "./status.js";
 
 /** A client or bidirectional stream that a test drives step by step. */

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
-import { type CallSite, callSite, pointAt } from "../lifecycle/call-site.js";
-import { Queue } from "../lifecycle/queue.js";
 import { compare } from "../messages/compare.js";
 import { copyMessage } from "../messages/copy.js";
 import { printValue } from "../messages/print.js";
 import { sameBytes } from "../messages/values.js";
+import { type CallSite, callSite, pointAt } from "../support/call-site.js";
+import { Queue } from "../support/queue.js";
 import type { Ledger } from "./ledger.js";
 
 interface Sent {

@@ -1,11 +1,11 @@
-import { Bell } from "../lifecycle/bell.js";
-import { now } from "../lifecycle/real-clock.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { withShape } from "../messages/shape.js";
 import { CANCELLED, DEADLINE_EXCEEDED, describeStatus } from "../messages/status-codes.js";
 import { isBytes } from "../messages/values.js";
 import type { CallLog, CallRecord, CallSummary } from "../stubs/call-log.js";
 import { parseTraceparent } from "../stubs/trace.js";
+import { Bell } from "../support/bell.js";
+import { now } from "../support/real-clock.js";
 import { CALL_STATE, type CallState, type LoggedCall } from "./logged-call.js";
 import { type Decoder, fullName, type LoggedMethod } from "./method.js";
 

@@ -1,5 +1,5 @@
-import { blamingCaller } from "../lifecycle/call-site.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
+import { blamingCaller } from "../support/call-site.js";
 import { mock } from "./mock/mock.js";
 import type { RpcMock } from "./mock/types.js";
 import { DrivenStream, type OpenStream } from "./open-stream.js";

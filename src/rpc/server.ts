@@ -1,12 +1,12 @@
 import type net from "node:net";
 import type { TlsOptions } from "node:tls";
 import type { ConnectRouter } from "@connectrpc/connect";
-import type { CallSite } from "../lifecycle/call-site.js";
-import { badArgument, checkOptions } from "../lifecycle/options.js";
 import type { Closable, Scope } from "../lifecycle/scope.js";
 import { resolveSettings, type Settings } from "../lifecycle/settings.js";
 import { listen, type ListenOptions } from "../network/listener.js";
 import { type LogLimits, withLog } from "../stubs/call-log.js";
+import type { CallSite } from "../support/call-site.js";
+import { badArgument, checkOptions } from "../support/options.js";
 import { DirectServer } from "./connect/direct-server.js";
 import { directTransport } from "./connect/direct-transport.js";
 import { isPlain } from "./connect/plain-calls.js";

@@ -1,5 +1,5 @@
 import type { DescService } from "@bufbuild/protobuf";
-import { badArgument } from "../lifecycle/options.js";
+import { badArgument } from "../support/options.js";
 import { connectMethod } from "./connect/methods.js";
 import { definitionOf, grpcJsMethods } from "./grpc-js/methods.js";
 import type { RpcMethod } from "./method.js";

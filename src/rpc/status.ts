@@ -1,11 +1,11 @@
-import { isError } from "../lifecycle/call-site.js";
 import { isAssertion } from "../lifecycle/failures.js";
-import { sharedState } from "../lifecycle/shared-state.js";
 import { currentTest } from "../lifecycle/test-run.js";
 import { isMetadata, type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { protobuf, wire } from "../messages/schema-shape.js";
 import { findCode, INTERNAL, UNKNOWN } from "../messages/status-codes.js";
 import { type CallLog, logsOf } from "../stubs/call-log.js";
+import { isError } from "../support/call-site.js";
+import { sharedState } from "../support/shared-state.js";
 import type { LoggedCall } from "./logged-call.js";
 import type { Recorder } from "./recorder.js";
 

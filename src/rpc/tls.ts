@@ -1,7 +1,7 @@
 import net from "node:net";
 import type { ConnectionOptions, TlsOptions } from "node:tls";
-import { lazyRequire } from "../lifecycle/lazy-require.js";
-import { badArgument, isRecord } from "../lifecycle/options.js";
+import { lazyRequire } from "../support/lazy-require.js";
+import { badArgument, isRecord } from "../support/options.js";
 
 const crypto = lazyRequire<typeof import("node:crypto")>("node:crypto");
 

@@ -1,7 +1,7 @@
-import { type CallSite, callSite, isError, pointAt } from "../lifecycle/call-site.js";
-import { isThenable } from "../lifecycle/must-await.js";
 import { type Matcher, matchers } from "../matchers/index.js";
 import type { MatcherContext, Verdict } from "../matchers/verdict.js";
+import { type CallSite, callSite, isError, pointAt } from "../support/call-site.js";
+import { isThenable } from "../support/thenable.js";
 
 /**
  * A runner makes its error when the verdict comes. By then the user's line is off the stack, and it

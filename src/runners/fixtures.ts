@@ -1,12 +1,12 @@
 import { createNetwork, createSystem } from "../create.js";
 import { createHttp, type Http } from "../http/http.js";
-import { asError } from "../lifecycle/call-site.js";
 import type { Closable } from "../lifecycle/scope.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import type { Network } from "../network/network.js";
 import { createRpc, type Rpc } from "../rpc/rpc.js";
 import { type Nats, startNats } from "../services/nats.js";
 import { startVictoriaMetrics, type VictoriaMetrics } from "../services/victoria-metrics.js";
+import { asError } from "../support/call-site.js";
 import type { System } from "../system/system.js";
 
 /** Each is made only when a test names it, and is closed when that test ends. */

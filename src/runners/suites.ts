@@ -1,5 +1,5 @@
-import { badArgument, checkOptions, isRecord } from "../lifecycle/options.js";
 import { checkSettings, type Settings } from "../lifecycle/settings.js";
+import { badArgument, checkOptions, isRecord } from "../support/options.js";
 
 export type SuiteName = "unit" | "integration" | "system";
 

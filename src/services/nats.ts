@@ -1,5 +1,5 @@
-import { checkOptions } from "../lifecycle/options.js";
 import type { Closable } from "../lifecycle/scope.js";
+import { checkOptions } from "../support/options.js";
 import type { BinaryOptions } from "../system/binary/ensure-binary.js";
 import { startService } from "./recipe.js";
 

@@ -1,7 +1,7 @@
-import { lazyRequire } from "../lifecycle/lazy-require.js";
-import { badArgument, checkOptions } from "../lifecycle/options.js";
-import { wallClock } from "../lifecycle/real-clock.js";
 import { wire } from "../messages/schema-shape.js";
+import { lazyRequire } from "../support/lazy-require.js";
+import { badArgument, checkOptions } from "../support/options.js";
+import { wallClock } from "../support/real-clock.js";
 
 const snappy = lazyRequire<{ compress(bytes: Buffer): Buffer }>("snappyjs");
 

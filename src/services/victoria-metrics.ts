@@ -1,7 +1,7 @@
-import { blamingCaller } from "../lifecycle/call-site.js";
-import { checkOptions } from "../lifecycle/options.js";
-import { wallClock } from "../lifecycle/real-clock.js";
 import type { Closable } from "../lifecycle/scope.js";
+import { blamingCaller } from "../support/call-site.js";
+import { checkOptions } from "../support/options.js";
+import { wallClock } from "../support/real-clock.js";
 import type { BinaryOptions } from "../system/binary/ensure-binary.js";
 import { fetchText } from "../system/fetch-text.js";
 import { startService } from "./recipe.js";

@@ -1,9 +1,9 @@
-import { checkCount, checkOptions } from "../lifecycle/options.js";
 import type { Scope } from "../lifecycle/scope.js";
-import { sharedState } from "../lifecycle/shared-state.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import type { Difference } from "../messages/compare.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
+import { checkCount, checkOptions } from "../support/options.js";
+import { sharedState } from "../support/shared-state.js";
 import { Arena } from "./arena.js";
 
 /** Past any of these, a server's log counts instead of keeping. */

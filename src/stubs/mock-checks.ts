@@ -1,7 +1,7 @@
-import { asError, type CallSite, locationOf, pointAt } from "../lifecycle/call-site.js";
 import { isAssertion, withContext } from "../lifecycle/failures.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { printDifferences } from "../messages/print.js";
+import { asError, type CallSite, locationOf, pointAt } from "../support/call-site.js";
 import type { Stub } from "./stub.js";
 import type { StubSet } from "./stub-set.js";
 

@@ -1,6 +1,6 @@
-import { type CallSite, pointAt } from "../lifecycle/call-site.js";
-import { turns } from "../lifecycle/real-clock.js";
 import { plural } from "../messages/print.js";
+import { type CallSite, pointAt } from "../support/call-site.js";
+import { turns } from "../support/real-clock.js";
 
 /** Enough for a call or a cancellation that is on its way to arrive. */
 const TURNS_TO_ARRIVE = 20;

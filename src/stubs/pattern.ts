@@ -1,7 +1,7 @@
-import { isThenable } from "../lifecycle/must-await.js";
 import { compare, type CompareOptions, type Difference } from "../messages/compare.js";
 import { printBriefly } from "../messages/print.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
+import { isThenable } from "../support/thenable.js";
 
 type Wide = bigint | number | string | { low: number; high: number };
 

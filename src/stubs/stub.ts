@@ -1,6 +1,6 @@
-import { type CallSite, callSite } from "../lifecycle/call-site.js";
-import { checkCount, checkMilliseconds } from "../lifecycle/options.js";
 import type { Difference } from "../messages/compare.js";
+import { type CallSite, callSite } from "../support/call-site.js";
+import { checkCount, checkMilliseconds } from "../support/options.js";
 
 /** What a stub asks of a call. */
 export interface Condition<Call> {

@@ -1,7 +1,7 @@
-import { isError } from "../lifecycle/call-site.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import { printMetadata } from "../messages/metadata.js";
 import { plural, printBriefly } from "../messages/print.js";
+import { isError } from "../support/call-site.js";
 import { type CallRecord, logsOf } from "./call-log.js";
 
 const MOST_CALLS = 30;

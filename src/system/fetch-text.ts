@@ -1,6 +1,6 @@
 import http from "node:http";
 import { text } from "node:stream/consumers";
-import { lazyRequire } from "../lifecycle/lazy-require.js";
+import { lazyRequire } from "../support/lazy-require.js";
 
 const https = lazyRequire<typeof import("node:https")>("node:https");
 

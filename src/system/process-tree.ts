@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
-import { now, pause } from "../lifecycle/real-clock.js";
+import { now, pause } from "../support/real-clock.js";
 
 /** A child of ours, and the way to recognise all that it started. */
 export interface Tree {

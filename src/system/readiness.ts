@@ -1,10 +1,10 @@
 import net from "node:net";
 import { stripVTControlCharacters } from "node:util";
-import { asError } from "../lifecycle/call-site.js";
-import { badArgument, checkCount, checkOptions, isRecord } from "../lifecycle/options.js";
-import { now, turns, within } from "../lifecycle/real-clock.js";
 import { isRegExp } from "../messages/values.js";
 import { parseAddress } from "../network/address.js";
+import { asError } from "../support/call-site.js";
+import { badArgument, checkCount, checkOptions, isRecord } from "../support/options.js";
+import { now, turns, within } from "../support/real-clock.js";
 import type { Child } from "./child.js";
 import { fetchText } from "./fetch-text.js";
 import { describeExit, lastOutput } from "./output.js";

@@ -1,10 +1,10 @@
 import net from "node:net";
-import { blamingCaller } from "../lifecycle/call-site.js";
-import { checkOptions } from "../lifecycle/options.js";
-import { TIMED_OUT, within } from "../lifecycle/real-clock.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
 import { currentTest, patience } from "../lifecycle/test-run.js";
 import { listenOnRealPort } from "../network/listener.js";
+import { blamingCaller } from "../support/call-site.js";
+import { checkOptions } from "../support/options.js";
+import { TIMED_OUT, within } from "../support/real-clock.js";
 import { Child, type FinishedProcess, type SpawnOptions } from "./child.js";
 import { describeExit, lastOutput } from "./output.js";
 import { type HealthCheck, probeFor, type Ready, waitUntilReady } from "./readiness.js";

@@ -2,9 +2,9 @@ import { mkdirSync, mkdtempSync, realpathSync, writeFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve, sep } from "node:path";
-import { badArgument, isRecord } from "../lifecycle/options.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { isBytes } from "../messages/values.js";
+import { badArgument, isRecord } from "../support/options.js";
 import type { Reaper } from "./reaper.js";
 
 /** Contents by relative path. Folders are made as needed. */

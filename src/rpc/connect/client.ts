@@ -1,11 +1,11 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { Transport } from "@connectrpc/connect";
-import { callSite, fallBackTo } from "../../lifecycle/call-site.js";
-import { badArgument, checkOptions } from "../../lifecycle/options.js";
 import { checkIsMessage } from "../../messages/check-fields.js";
 import { metadataPairs } from "../../messages/metadata.js";
 import { UNIMPLEMENTED } from "../../messages/status-codes.js";
-import { generate, isAsyncIterable, isIterable, mapIterable } from "../iterables.js";
+import { callSite, fallBackTo } from "../../support/call-site.js";
+import { generate, isAsyncIterable, isIterable, mapIterable } from "../../support/iterables.js";
+import { badArgument, checkOptions } from "../../support/options.js";
 import { type RpcMethod, streamsRequests } from "../method.js";
 import { CANCEL } from "../open-stream.js";
 import type { CallOptions } from "../service-types.js";

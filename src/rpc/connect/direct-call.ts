@@ -1,10 +1,10 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { ConnectError, Interceptor, MethodImplSpec } from "@connectrpc/connect";
-import { Bell } from "../../lifecycle/bell.js";
-import { setImmediate } from "../../lifecycle/real-clock.js";
 import { protobuf } from "../../messages/schema-shape.js";
 import { CANCELLED, DEADLINE_EXCEEDED, OK } from "../../messages/status-codes.js";
-import { generate } from "../iterables.js";
+import { Bell } from "../../support/bell.js";
+import { generate } from "../../support/iterables.js";
+import { setImmediate } from "../../support/real-clock.js";
 import type { Ledger } from "../ledger.js";
 import type { Ownership } from "../ownership.js";
 import type { Recorder } from "../recorder.js";

@@ -1,6 +1,6 @@
-import { Bell } from "../../lifecycle/bell.js";
-import { Queue } from "../../lifecycle/queue.js";
-import { setImmediate } from "../../lifecycle/real-clock.js";
+import { Bell } from "../../support/bell.js";
+import { Queue } from "../../support/queue.js";
+import { setImmediate } from "../../support/real-clock.js";
 
 /** HTTP/2's initial flow-control window: how far a sender runs ahead of its reader. */
 const WINDOW_BYTES = 65_535;

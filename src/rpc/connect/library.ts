@@ -4,7 +4,7 @@
  * the wire does.
  */
 import { createRequire } from "node:module";
-import { lazy, lazyRequire, requireHere } from "../../lifecycle/lazy-require.js";
+import { lazy, lazyRequire, requireHere } from "../../support/lazy-require.js";
 
 type Protocol = typeof import("@connectrpc/connect/protocol");
 type GrpcProtocol = typeof import("@connectrpc/connect/protocol-grpc");

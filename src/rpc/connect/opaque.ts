@@ -6,7 +6,7 @@
 import type { DescMethod, DescService, Message } from "@bufbuild/protobuf";
 import type { Interceptor } from "@connectrpc/connect";
 import { protobuf, wellKnown } from "../../messages/schema-shape.js";
-import { mapIterable } from "../iterables.js";
+import { mapIterable } from "../../support/iterables.js";
 import type { RpcMethod } from "../method.js";
 import type { MethodKind } from "../service-types.js";
 

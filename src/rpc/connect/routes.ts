@@ -6,9 +6,9 @@ import type {
   HandlerContext,
   Interceptor,
 } from "@connectrpc/connect";
-import { isThenable } from "../../lifecycle/must-await.js";
 import { protobuf } from "../../messages/schema-shape.js";
-import { isAsyncIterable, mapIterable } from "../iterables.js";
+import { isAsyncIterable, mapIterable } from "../../support/iterables.js";
+import { isThenable } from "../../support/thenable.js";
 import type { Ledger } from "../ledger.js";
 import { fullName, type RpcMethod } from "../method.js";
 import { Ownership } from "../ownership.js";

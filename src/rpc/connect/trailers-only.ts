@@ -1,5 +1,5 @@
 import type { Http2ServerResponse, OutgoingHttpHeaders } from "node:http2";
-import type { AnyFunction } from "../../lifecycle/patch.js";
+import type { AnyFunction } from "../../support/patch.js";
 
 const PROTOCOL_HEADERS = new Set(["content-type", "grpc-encoding"]);
 

@@ -1,12 +1,12 @@
 import type { DescMessage, Message } from "@bufbuild/protobuf";
 import type { Interceptor } from "@connectrpc/connect";
-import type { AnyFunction } from "../../lifecycle/patch.js";
-import { setImmediate } from "../../lifecycle/real-clock.js";
 import { loggedMetadata } from "../../messages/metadata.js";
 import { protobuf } from "../../messages/schema-shape.js";
 import { DEADLINE_EXCEEDED, OK, UNIMPLEMENTED } from "../../messages/status-codes.js";
 import type { NodeResponse } from "../../network/http-server.js";
-import { mapIterable } from "../iterables.js";
+import { mapIterable } from "../../support/iterables.js";
+import type { AnyFunction } from "../../support/patch.js";
+import { setImmediate } from "../../support/real-clock.js";
 import type { Ledger } from "../ledger.js";
 import type { Ownership } from "../ownership.js";
 import type { Messages } from "../recorder.js";

@@ -2,12 +2,12 @@ import type net from "node:net";
 import type { TlsOptions } from "node:tls";
 import type { ConnectRouter } from "@connectrpc/connect";
 import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
-import { lazy } from "../../lifecycle/lazy-require.js";
 import {
   createHttpServer,
   type NodeRequest,
   type NodeResponse,
 } from "../../network/http-server.js";
+import { lazy } from "../../support/lazy-require.js";
 import { type Ledger, unknownMethod } from "../ledger.js";
 import { fullName } from "../method.js";
 import { connectNode, protocol } from "./library.js";

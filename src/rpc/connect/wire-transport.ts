@@ -1,8 +1,8 @@
 import type { ConnectionOptions } from "node:tls";
 import type { Transport } from "@connectrpc/connect";
 import type { GrpcTransportOptions, Http2SessionManager } from "@connectrpc/connect-node";
-import { checkChoice } from "../../lifecycle/options.js";
 import type { Scope } from "../../lifecycle/scope.js";
+import { checkChoice } from "../../support/options.js";
 import { allowHardCancel } from "./hard-cancel.js";
 import { connectNode } from "./library.js";
 

@@ -1,7 +1,7 @@
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
-import { Bell } from "../../lifecycle/bell.js";
 import { OK } from "../../messages/status-codes.js";
+import { Bell } from "../../support/bell.js";
 import { type GrpcJsStatus, keepStatus, keptStatus } from "./ended-calls.js";
 
 export type GrpcJsCall = EventEmitter & Partial<Readable> & { cancel(): void };

@@ -1,9 +1,9 @@
-import { patch } from "../../lifecycle/patch.js";
 import type { Scope } from "../../lifecycle/scope.js";
-import { sharedState } from "../../lifecycle/shared-state.js";
 import { tryParseAddress } from "../../network/address.js";
 import type { Period } from "../../network/address-book.js";
 import { listeningPeriod } from "../../network/listener.js";
+import { patch } from "../../support/patch.js";
+import { sharedState } from "../../support/shared-state.js";
 import { type Channel, endBackOff, rest, watchChannels } from "./internals.js";
 import { loadedCopies } from "./library.js";
 import { RealTicks } from "./real-ticks.js";

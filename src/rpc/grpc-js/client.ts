@@ -8,9 +8,9 @@ import type {
   Client,
   ClientOptions,
 } from "@grpc/grpc-js";
-import { lazy, lazyRequire } from "../../lifecycle/lazy-require.js";
-import { badArgument } from "../../lifecycle/options.js";
 import type { Scope } from "../../lifecycle/scope.js";
+import { lazy, lazyRequire } from "../../support/lazy-require.js";
+import { badArgument } from "../../support/options.js";
 import type { Ledger } from "../ledger.js";
 import { Ownership } from "../ownership.js";
 import type { GrpcClientConstructor } from "../service-types.js";

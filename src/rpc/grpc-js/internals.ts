@@ -4,8 +4,8 @@
  */
 import { dirname, join } from "node:path";
 import type { Metadata, Server, ServerInterceptor, StatusObject } from "@grpc/grpc-js";
-import { requireHere } from "../../lifecycle/lazy-require.js";
-import { type AnyFunction, patch } from "../../lifecycle/patch.js";
+import { requireHere } from "../../support/lazy-require.js";
+import { type AnyFunction, patch } from "../../support/patch.js";
 import type { Grpc } from "./library.js";
 
 export interface ServerHandler {

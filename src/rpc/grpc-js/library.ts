@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type * as GrpcJs from "@grpc/grpc-js";
-import { lazyOptional, requireHere } from "../../lifecycle/lazy-require.js";
+import { lazyOptional, requireHere } from "../../support/lazy-require.js";
 
 export type Grpc = typeof GrpcJs;
 

@@ -1,11 +1,11 @@
 import type { FileRegistry } from "@bufbuild/protobuf";
-import { lazy } from "../../lifecycle/lazy-require.js";
 import { checkFields, withDefaults } from "../../messages/check-fields.js";
 import { decodeFile, registryOf } from "../../messages/descriptors.js";
 import { probedShape } from "../../messages/probed-shape.js";
 import { schemaShape } from "../../messages/schema-shape.js";
 import { type Shape, withShape } from "../../messages/shape.js";
 import { asBuffer, typeNameOf } from "../../messages/values.js";
+import { lazy } from "../../support/lazy-require.js";
 import { opaqueDesc, unwrapBytes, wrapBytes } from "../connect/opaque.js";
 import { type Codec, type Decoder, lowerFirst, type RpcMethod, splitPath } from "../method.js";
 import type { GrpcMethodDefinition } from "../service-types.js";

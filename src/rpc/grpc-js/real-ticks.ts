@@ -1,5 +1,5 @@
-import { type AnyFunction, patch } from "../../lifecycle/patch.js";
-import { setImmediate } from "../../lifecycle/real-clock.js";
+import { type AnyFunction, patch } from "../../support/patch.js";
+import { setImmediate } from "../../support/real-clock.js";
 
 interface FakeClock {
   _nextTick?: AnyFunction;

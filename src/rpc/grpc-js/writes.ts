@@ -1,5 +1,5 @@
 import type { Writable } from "node:stream";
-import type { AnyFunction } from "../../lifecycle/patch.js";
+import type { AnyFunction } from "../../support/patch.js";
 import type { Ownership } from "../ownership.js";
 
 /**

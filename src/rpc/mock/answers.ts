@@ -1,14 +1,14 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { HandlerContext } from "@connectrpc/connect";
-import { badArgument, checkOptions } from "../../lifecycle/options.js";
 import { checkFields, checkIsMessage } from "../../messages/check-fields.js";
 import { metadataPairs } from "../../messages/metadata.js";
 import { isSchema, learnSchemas, protobuf, schemaShape } from "../../messages/schema-shape.js";
 import { type GrpcCode, OK, parseCode } from "../../messages/status-codes.js";
 import { isBytes } from "../../messages/values.js";
 import { type Stub, StubBuilder } from "../../stubs/stub.js";
+import { isIterable } from "../../support/iterables.js";
+import { badArgument, checkOptions } from "../../support/options.js";
 import { statusError } from "../connect/errors.js";
-import { isIterable } from "../iterables.js";
 import { type RpcMethod, streamsResponses } from "../method.js";
 import type { ErrorDetail, FailOptions, ReplyOptions, RpcStub, StreamOptions } from "./types.js";
 

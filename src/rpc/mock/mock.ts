@@ -1,8 +1,8 @@
-import type { CallSite } from "../../lifecycle/call-site.js";
-import { suggest } from "../../lifecycle/nearest.js";
-import { badArgument, checkOptions } from "../../lifecycle/options.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import { MockChecks } from "../../stubs/mock-checks.js";
+import type { CallSite } from "../../support/call-site.js";
+import { suggest } from "../../support/nearest.js";
+import { badArgument, checkOptions } from "../../support/options.js";
 import { findMethod, fullName } from "../method.js";
 import {
   connectOptionsOf,

@@ -1,7 +1,5 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { HandlerContext } from "@connectrpc/connect";
-import { lazy } from "../../lifecycle/lazy-require.js";
-import { checkOptions } from "../../lifecycle/options.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import {
   checkMetadataPattern,
@@ -17,9 +15,11 @@ import { type MockChecks, reportAssertion } from "../../stubs/mock-checks.js";
 import { comparePattern, printPattern } from "../../stubs/pattern.js";
 import type { Condition, Stub } from "../../stubs/stub.js";
 import { StubSet } from "../../stubs/stub-set.js";
+import { isIterable, mapIterable } from "../../support/iterables.js";
+import { lazy } from "../../support/lazy-require.js";
+import { checkOptions } from "../../support/options.js";
 import { statusError } from "../connect/errors.js";
 import { type Handler, trackedIn } from "../connect/routes.js";
-import { isIterable, mapIterable } from "../iterables.js";
 import { checkPattern } from "../ledger.js";
 import {
   fullName,

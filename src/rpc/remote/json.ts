@@ -1,9 +1,9 @@
 import type { DescMessage, JsonValue, Message, Registry } from "@bufbuild/protobuf";
-import { asError } from "../../lifecycle/call-site.js";
-import { suggest } from "../../lifecycle/nearest.js";
-import { isRecord } from "../../lifecycle/options.js";
 import { protobuf } from "../../messages/schema-shape.js";
 import { type Field, type Shape, withShape } from "../../messages/shape.js";
+import { asError } from "../../support/call-site.js";
+import { suggest } from "../../support/nearest.js";
+import { isRecord } from "../../support/options.js";
 
 const hasOwnJsonForm = (schema: DescMessage): boolean =>
   schema.typeName.startsWith("google.protobuf.") && schema.name !== "Empty";

@@ -3,10 +3,10 @@ import { dirname, join, resolve } from "node:path";
 import type { FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorProto } from "@bufbuild/protobuf/wkt";
 import type * as ProtobufJs from "protobufjs";
-import { asError } from "../../lifecycle/call-site.js";
-import { lazyOptional } from "../../lifecycle/lazy-require.js";
 import { mapEntryName, registryOf } from "../../messages/descriptors.js";
 import { protobuf, wellKnown } from "../../messages/schema-shape.js";
+import { asError } from "../../support/call-site.js";
+import { lazyOptional } from "../../support/lazy-require.js";
 
 const protobufJs = lazyOptional<typeof ProtobufJs>(
   "protobufjs",

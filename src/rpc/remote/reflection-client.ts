@@ -1,8 +1,8 @@
 import type { FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorProto } from "@bufbuild/protobuf/wkt";
-import { suggest } from "../../lifecycle/nearest.js";
 import { decodeFile, registryOf } from "../../messages/descriptors.js";
 import { UNIMPLEMENTED } from "../../messages/status-codes.js";
+import { suggest } from "../../support/nearest.js";
 import type { Endpoint } from "../endpoint.js";
 import type { CallOptions } from "../service-types.js";
 import { reflectionServices } from "../standard/schemas.js";

@@ -1,13 +1,13 @@
 import type { ConnectionOptions } from "node:tls";
 import type { DescMethod, FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorSet } from "@bufbuild/protobuf/wkt";
-import { blamingCaller } from "../../lifecycle/call-site.js";
-import { lazy } from "../../lifecycle/lazy-require.js";
-import { suggest } from "../../lifecycle/nearest.js";
-import { badArgument, checkOptions } from "../../lifecycle/options.js";
-import { recogniseNodeErrors } from "../../lifecycle/realm.js";
 import { type Closable, Scope } from "../../lifecycle/scope.js";
 import { formatAddress, parseAddress } from "../../network/address.js";
+import { blamingCaller } from "../../support/call-site.js";
+import { lazy } from "../../support/lazy-require.js";
+import { suggest } from "../../support/nearest.js";
+import { badArgument, checkOptions } from "../../support/options.js";
+import { recogniseNodeErrors } from "../../support/realm.js";
 import { CLIENT_OPTIONS, type ClientOptions, createEndpoint, type Endpoint } from "../endpoint.js";
 import { splitPath, streamsRequests, streamsResponses } from "../method.js";
 import type { CallOptions } from "../service-types.js";

@@ -1,7 +1,7 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { HandlerContext } from "@connectrpc/connect";
-import { checkChoice } from "../../lifecycle/options.js";
 import { NOT_FOUND } from "../../messages/status-codes.js";
+import { checkChoice } from "../../support/options.js";
 import { statusError } from "../connect/errors.js";
 import { connectMethod } from "../connect/methods.js";
 import type { Handler, Route } from "../connect/routes.js";

@@ -1,8 +1,8 @@
 /** The schemas of gRPC's health and reflection services: their names and numbers, as specified. */
 import type { DescService } from "@bufbuild/protobuf";
-import { lazy } from "../../lifecycle/lazy-require.js";
 import { registryOf } from "../../messages/descriptors.js";
 import { protobuf, wellKnown } from "../../messages/schema-shape.js";
+import { lazy } from "../../support/lazy-require.js";
 
 const SCALARS: Record<string, number> = { int32: 5, string: 9, bytes: 12 };
 

@@ -1,10 +1,10 @@
-import { checkOptions } from "../../lifecycle/options.js";
 import {
   checkSettings,
   type Settings,
   SETTINGS_GLOBAL,
   transportFromEnvironment,
 } from "../../lifecycle/settings.js";
+import { checkOptions } from "../../support/options.js";
 import { planSuites, SUITE_NAMES, type SuiteName, type SuiteOptions } from "../suites.js";
 
 /** Options of a Jest project. */

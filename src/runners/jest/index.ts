@@ -1,9 +1,9 @@
 import { test as base } from "@jest/globals";
-import { asError, type CallSite, callSite, pointAt } from "../../lifecycle/call-site.js";
-import type { AnyFunction } from "../../lifecycle/patch.js";
-import { LONGEST_TIMER_MS, TIMED_OUT, within } from "../../lifecycle/real-clock.js";
 import { currentTest, TestRun } from "../../lifecycle/test-run.js";
 import type { GrpcMatchers } from "../../matchers/types.js";
+import { asError, type CallSite, callSite, pointAt } from "../../support/call-site.js";
+import type { AnyFunction } from "../../support/patch.js";
+import { LONGEST_TIMER_MS, TIMED_OUT, within } from "../../support/real-clock.js";
 import type { Fixtures } from "../fixtures.js";
 import { circus } from "./internals.js";
 import { finishTest, install } from "./lifecycle.js";

@@ -1,10 +1,10 @@
 /**
  * All that we know of Jest's private parts: jest-circus's state, and how `expect` takes a promise.
  */
-import type { CallSite } from "../../lifecycle/call-site.js";
 import { mustAwait } from "../../lifecycle/must-await.js";
-import type { AnyFunction } from "../../lifecycle/patch.js";
 import type { Verdict } from "../../matchers/verdict.js";
+import type { CallSite } from "../../support/call-site.js";
+import type { AnyFunction } from "../../support/patch.js";
 
 interface CircusTest {
   fn: AnyFunction;

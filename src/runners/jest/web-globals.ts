@@ -1,4 +1,4 @@
-import { lazyRequire } from "../../lifecycle/lazy-require.js";
+import { lazyRequire } from "../../support/lazy-require.js";
 
 const vm = lazyRequire<typeof import("node:vm")>("node:vm");
 

@@ -1,6 +1,6 @@
-import { asError } from "../../lifecycle/call-site.js";
 import type { Closable } from "../../lifecycle/scope.js";
 import type { TestRun } from "../../lifecycle/test-run.js";
+import { asError } from "../../support/call-site.js";
 import { adoptFixture, type Fixtures, IMMEDIATE_FIXTURES, STARTED_FIXTURES } from "../fixtures.js";
 
 /**

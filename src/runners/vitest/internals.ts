@@ -1,8 +1,8 @@
 /** All that we know of Vitest's private parts. */
 import { chai, type RunnerTestCase, type TestContext, TestRunner } from "vitest";
-import { callSite, isError, pointAt } from "../../lifecycle/call-site.js";
 import { mustAwait } from "../../lifecycle/must-await.js";
-import type { AnyFunction } from "../../lifecycle/patch.js";
+import { callSite, isError, pointAt } from "../../support/call-site.js";
+import type { AnyFunction } from "../../support/patch.js";
 
 /**
  * Wraps what `expect(…).name()` finally returns, since Vitest itself consumes the promise that a

@@ -8,10 +8,10 @@ import {
 } from "vitest";
 import { throwAll } from "../../lifecycle/failures.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
-import { sharedState } from "../../lifecycle/shared-state.js";
 import { startFile, TestRun } from "../../lifecycle/test-run.js";
 import { snapshotSerializer } from "../../messages/snapshot-serializer.js";
 import { transcriptOf } from "../../stubs/transcript.js";
+import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
 import { annotateFinished, aroundBody, requireAwait } from "./internals.js";

@@ -1,13 +1,13 @@
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Plugin, TestUserConfig } from "vitest/config";
-import { badArgument, checkOptions, isRecord } from "../../lifecycle/options.js";
 import {
   checkSettings,
   type Settings,
   SETTINGS_GLOBAL,
   transportFromEnvironment,
 } from "../../lifecycle/settings.js";
+import { badArgument, checkOptions, isRecord } from "../../support/options.js";
 import { planSuites, type Suite, type SuiteName, type SuiteOptions } from "../suites.js";
 import { checkProjectOptions } from "./project-options.js";
 import "./matcher-types.js";

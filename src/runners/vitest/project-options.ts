@@ -1,4 +1,4 @@
-import { nearest } from "../../lifecycle/nearest.js";
+import { nearest } from "../../support/nearest.js";
 
 const COMMON = [
   "include",

@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { gunzipSync } from "node:zlib";
-import { lazyRequire } from "../../lifecycle/lazy-require.js";
+import { lazyRequire } from "../../support/lazy-require.js";
 import { MOST_BYTES } from "./download.js";
 
 const tar = lazyRequire<typeof import("tar")>("tar");

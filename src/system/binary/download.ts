@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { clearTimeout, setTimeout } from "../../lifecycle/real-clock.js";
+import { clearTimeout, setTimeout } from "../../support/real-clock.js";
 
 /** The most that is downloaded, and the most that is unpacked. */
 export const MOST_BYTES = 512 * 1024 * 1024;

@@ -10,7 +10,7 @@ import {
 } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
-import { clearInterval, pause, setInterval, wallClock } from "../../lifecycle/real-clock.js";
+import { clearInterval, pause, setInterval, wallClock } from "../../support/real-clock.js";
 
 const HEARTBEAT_MS = 1000;
 /** For a holder whose process id tells nothing: a dead thread's, or one on another machine. */
