@@ -1,10 +1,10 @@
 import type { TlsOptions } from "node:tls";
+import { type CallLog, type LogLimits, withLog } from "../calls/call-log.js";
+import { checkOpenCalls } from "../calls/open-calls.js";
 import type { Closable, Scope } from "../lifecycle/scope.js";
 import { type Checks, resolveSettings, type Settings } from "../lifecycle/settings.js";
 import { createHttpServer, type NodeRequest, type NodeResponse } from "../network/http-server.js";
 import { listen, type ListenOptions } from "../network/listener.js";
-import { type CallLog, type LogLimits, withLog } from "../stubs/call-log.js";
-import { checkOpenCalls } from "../stubs/open-calls.js";
 import { asError, type CallSite } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
 import { checkCount, checkOptions } from "../support/options.js";

@@ -1,6 +1,6 @@
+import type { CallRecord } from "../calls/call-log.js";
+import type { Trace } from "../calls/trace.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
-import type { CallRecord } from "../stubs/call-log.js";
-import type { Trace } from "../stubs/trace.js";
 import { now } from "../support/real-clock.js";
 import type { JsonRpcError, JsonRpcId } from "./json-rpc-protocol.js";
 import { singleExchange } from "./logged-request.js";

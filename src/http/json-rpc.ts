@@ -1,3 +1,6 @@
+import { CallLog } from "../calls/call-log.js";
+import { comparePattern, printPattern } from "../calls/pattern.js";
+import { parseTraceparent } from "../calls/trace.js";
 import { copyMessage } from "../messages/copy.js";
 import {
   checkMetadataPattern,
@@ -7,11 +10,8 @@ import {
 } from "../messages/metadata.js";
 import { printBriefly } from "../messages/print.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
-import { CallLog } from "../stubs/call-log.js";
 import { MockChecks } from "../stubs/mock-checks.js";
-import { comparePattern, printPattern } from "../stubs/pattern.js";
 import { StubSet } from "../stubs/stub-set.js";
-import { parseTraceparent } from "../stubs/trace.js";
 import { suggest } from "../support/nearest.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { now } from "../support/real-clock.js";

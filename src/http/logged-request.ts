@@ -1,8 +1,8 @@
+import type { CallRecord, CallSummary } from "../calls/call-log.js";
+import { parseTraceparent, type Trace } from "../calls/trace.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { isSecretField, MASK } from "../messages/secrets.js";
 import type { NodeRequest } from "../network/http-server.js";
-import type { CallRecord, CallSummary } from "../stubs/call-log.js";
-import { parseTraceparent, type Trace } from "../stubs/trace.js";
 import { now } from "../support/real-clock.js";
 
 export type Query = Readonly<Record<string, string | string[]>>;

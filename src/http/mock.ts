@@ -1,3 +1,5 @@
+import { CallLog } from "../calls/call-log.js";
+import { printPattern } from "../calls/pattern.js";
 import { copyMessage } from "../messages/copy.js";
 import {
   checkMetadataPattern,
@@ -9,9 +11,7 @@ import {
 import { printBriefly } from "../messages/print.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
-import { CallLog } from "../stubs/call-log.js";
 import { MockChecks } from "../stubs/mock-checks.js";
-import { printPattern } from "../stubs/pattern.js";
 import { type Stub, StubBuilder, type StubModifiers } from "../stubs/stub.js";
 import { StubSet } from "../stubs/stub-set.js";
 import { suggest } from "../support/nearest.js";

@@ -1,6 +1,6 @@
+import type { CallQuery } from "../calls/call-log.js";
+import { comparePattern } from "../calls/pattern.js";
 import { compare, type Difference } from "../messages/compare.js";
-import type { CallQuery } from "../stubs/call-log.js";
-import { comparePattern } from "../stubs/pattern.js";
 import { badArgument } from "../support/options.js";
 import { type HttpCall, type Query, splitTarget } from "./logged-request.js";
 

@@ -1,9 +1,9 @@
 import type { RequestListener } from "node:http";
+import { CallLog } from "../calls/call-log.js";
+import { reportAssertion } from "../lifecycle/failed-expects.js";
 import { withContext } from "../lifecycle/failures.js";
 import { currentFile } from "../lifecycle/test-run.js";
 import type { NodeRequest } from "../network/http-server.js";
-import { CallLog } from "../stubs/call-log.js";
-import { reportAssertion } from "../stubs/mock-checks.js";
 import { asError } from "../support/call-site.js";
 import { badArgument } from "../support/options.js";
 import type { AnyFunction } from "../support/patch.js";

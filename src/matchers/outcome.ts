@@ -1,9 +1,9 @@
+import { type LoggedCall, stateOf } from "../calls/logged-call.js";
+import { localCause, type Status, statusOfCall, statusOfError } from "../calls/status.js";
 import { patience } from "../lifecycle/test-run.js";
 import { plural } from "../messages/print.js";
 import { OK } from "../messages/status-codes.js";
-import { type LoggedCall, stateOf } from "../rpc/logged-call.js";
-import { asOpenStream } from "../rpc/open-stream.js";
-import { localCause, type Status, statusOfCall, statusOfError } from "../rpc/status.js";
+import { asOpenStream } from "../rpc/clients/open-stream.js";
 import { isError } from "../support/call-site.js";
 import { badArgument } from "../support/options.js";
 import { TIMED_OUT, within } from "../support/real-clock.js";

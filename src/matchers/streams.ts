@@ -1,5 +1,5 @@
-import { isGrpcJsCall, readGrpcJsCall } from "../rpc/grpc-js/call-reader.js";
-import { asOpenStream } from "../rpc/open-stream.js";
+import { isGrpcJsCall, readGrpcJsCall } from "../libraries/grpc-js/call-reader.js";
+import { asOpenStream } from "../rpc/clients/open-stream.js";
 import { isAsyncIterable } from "../support/iterables.js";
 import { now, turns } from "../support/real-clock.js";
 

@@ -1,3 +1,5 @@
+import { CALL_LOG, type CallLog, type CallRecord } from "../calls/call-log.js";
+import { printPattern } from "../calls/pattern.js";
 import {
   checkMetadataPattern,
   compareMetadata,
@@ -5,8 +7,6 @@ import {
   printMetadata,
 } from "../messages/metadata.js";
 import { plural, printBriefly, printDifferences } from "../messages/print.js";
-import { CALL_LOG, type CallLog, type CallRecord } from "../stubs/call-log.js";
-import { printPattern } from "../stubs/pattern.js";
 import { badArgument, checkCount, checkOptions } from "../support/options.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 

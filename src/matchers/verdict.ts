@@ -1,5 +1,5 @@
+import type { Status } from "../calls/status.js";
 import { printValue } from "../messages/print.js";
-import type { Status } from "../rpc/status.js";
 import { isError, userFrames } from "../support/call-site.js";
 
 /** What runners give a matcher as `this`. */

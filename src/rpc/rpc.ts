@@ -1,9 +1,10 @@
+import type { Service } from "../libraries/service-types.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
 import { blamingCaller } from "../support/call-site.js";
-import { mock } from "./mock/mock.js";
-import type { RpcMock } from "./mock/types.js";
-import { DrivenStream, type OpenStream } from "./open-stream.js";
-import { connectTo, type Remote, type RemoteOptions } from "./remote/remote.js";
+import { DrivenStream, type OpenStream } from "./clients/open-stream.js";
+import { connectTo, type Remote, type RemoteOptions } from "./clients/remote.js";
+import { mock } from "./mocks/mock.js";
+import type { RpcMock } from "./mocks/types.js";
 import {
   type GrpcServer,
   type Routes,
@@ -11,8 +12,7 @@ import {
   type RpcServer,
   serve,
   type ServerOptions,
-} from "./server.js";
-import type { Service } from "./service-types.js";
+} from "./servers/serve.js";
 
 type RequestOf<Call> = "~sends" extends keyof Call
   ? NonNullable<Call["~sends"]> extends (message: infer Request) => void

@@ -1,4 +1,5 @@
-import { isAssertion, withContext } from "../lifecycle/failures.js";
+import { reportAssertion } from "../lifecycle/failed-expects.js";
+import { withContext } from "../lifecycle/failures.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { printDifferences } from "../messages/print.js";
 import { asError, type CallSite, locationOf, pointAt } from "../support/call-site.js";
@@ -75,22 +76,3 @@ export class MockChecks {
     this.scope.fail(pointAt(nearest?.stub.site ?? this.site, new Error(message)));
   }
 }
-
-/**
- * Fails the test for an `expect` that failed in a handler, where it would only become a status.
- * `node:assert` also guards production code, so it counts only where it is the test's own.
- */
-export function reportAssertion(
-  scope: Scope,
-  where: string,
-  error: unknown,
-  nodeAssertCounts: boolean,
-): boolean {
-  if (!isAssertion(error)) return false;
-  if (!nodeAssertCounts && (error as NodeJS.ErrnoException).code === "ERR_ASSERTION") return false;
-  if (!reported.has(error)) scope.fail(withContext(`An expect failed inside ${where}.`, error));
-  reported.add(error);
-  return true;
-}
-
-const reported = new WeakSet<Error>();

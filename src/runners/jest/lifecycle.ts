@@ -1,9 +1,9 @@
 import { afterAll, afterEach, beforeEach, expect, jest } from "@jest/globals";
+import { transcriptOf } from "../../calls/transcript.js";
 import { openScopes } from "../../lifecycle/scope.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { currentFile, startFile, TestRun } from "../../lifecycle/test-run.js";
 import { snapshotSerializer } from "../../messages/snapshot-serializer.js";
-import { transcriptOf } from "../../stubs/transcript.js";
 import { asError } from "../../support/call-site.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";

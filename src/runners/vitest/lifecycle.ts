@@ -6,11 +6,11 @@ import {
   type RunnerTestCase,
   type TestContext,
 } from "vitest";
+import { transcriptOf } from "../../calls/transcript.js";
 import { throwAll } from "../../lifecycle/failures.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { startFile, TestRun } from "../../lifecycle/test-run.js";
 import { snapshotSerializer } from "../../messages/snapshot-serializer.js";
-import { transcriptOf } from "../../stubs/transcript.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";

@@ -1,0 +1,178 @@
+import { type Decoder, fullName, type LoggedMethod } from "../libraries/method.js";
+import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
+import { withShape } from "../messages/shape.js";
+import { CANCELLED, DEADLINE_EXCEEDED, describeStatus } from "../messages/status-codes.js";
+import { isBytes } from "../messages/values.js";
+import { Bell } from "../support/bell.js";
+import { now } from "../support/real-clock.js";
+import type { CallLog, CallRecord, CallSummary } from "./call-log.js";
+import { CALL_STATE, type CallState, type LoggedCall } from "./logged-call.js";
+import { parseTraceparent } from "./trace.js";
+
+/** One direction's messages. Bytes are decoded only if somebody looks. */
+export class Messages {
+  count = 0;
+  private readonly kept: unknown[] = [];
+  private decoded = 0;
+
+  constructor(
+    private readonly log: CallLog<LoggedCall> | undefined,
+    private readonly decoder: Decoder,
+  ) {}
+
+  /** What is kept has no gaps: after the first dropped message, all are dropped. */
+  get wanted(): boolean {
+    return this.count === this.kept.length && this.log !== undefined && this.log.hasRoom;
+  }
+
+  /** Keeps a copy of a serialized message, which starts after `skip` bytes. */
+  addBytes(bytes: Uint8Array, skip = 0): void {
+    if (this.wanted && this.log!.reserve(bytes.length - skip))
+      this.kept.push(this.log!.arena.keep(bytes, skip));
+    this.count++;
+  }
+
+  /** `snapshot` gives a copy of the message. */
+  addObject(size: number, snapshot: () => unknown): void {
+    if (this.wanted && this.log!.reserve(size)) this.kept.push(snapshot());
+    this.count++;
+  }
+
+  read(): readonly unknown[] {
+    for (const { kept, decoder } = this; this.decoded < kept.length; this.decoded++) {
+      const item = kept[this.decoded];
+      kept[this.decoded] = isBytes(item) ? decoder.decode(item) : withShape(item, decoder.shape);
+    }
+    return this.kept;
+  }
+}
+
+type Entry = LoggedCall & { [CALL_STATE]: Recorder };
+
+const computed = (read: (recorder: Recorder) => unknown): PropertyDescriptor => ({
+  enumerable: true,
+  get(this: Entry) {
+    return read(this[CALL_STATE]);
+  },
+});
+
+const COMPUTED = {
+  requests: computed((call) => call.requests.read()),
+  responses: computed((call) => call.responses.read()),
+  requestCount: computed((call) => call.requests.count),
+  responseCount: computed((call) => call.responses.count),
+  metadata: computed((call) => call.metadata),
+  headers: computed((call) => loggedMetadata(call.headers)),
+  trailers: computed((call) => loggedMetadata(call.trailers)),
+  code: computed((call) => call.code),
+  message: computed((call) => call.message),
+  error: computed((call) => call.error),
+  durationMs: computed((call) => call.durationMs),
+  trace: computed((call) => parseTraceparent(call.metadata.traceparent)),
+  [Symbol.for("nodejs.util.inspect.custom")]: {
+    value(this: Entry): object {
+      return { ...this };
+    },
+  },
+};
+
+const TIMEOUT_UNITS: Record<string, number> = { H: 3.6e6, M: 6e4, S: 1e3, m: 1, u: 1e-3, n: 1e-6 };
+
+/** Writes one call into the log. */
+export class Recorder implements CallRecord<LoggedCall>, CallState {
+  readonly startedAt: number = now();
+  /** On the test's clock, which may be fake. */
+  readonly arrivedAt: number = Date.now();
+  readonly requests: Messages;
+  readonly responses: Messages;
+  code: number | undefined;
+  message: string | undefined;
+  error: unknown;
+  durationMs: number | undefined;
+  /** In any form that `loggedMetadata` reads. Nobody may change them afterwards. */
+  headers: unknown;
+  trailers: unknown;
+  /** The call was still open when its test ended. */
+  cutShort = false;
+  private view: Entry | undefined;
+  private parsedMetadata: LoggedMetadata | undefined;
+
+  private bell: Bell | undefined;
+
+  constructor(
+    log: CallLog<LoggedCall>,
+    readonly method: LoggedMethod,
+    private readonly rawMetadata: unknown,
+    private readonly onEnd: (call: Recorder) => void,
+  ) {
+    const home = log.add(this) ? log : undefined;
+    this.requests = new Messages(home, method.request);
+    this.responses = new Messages(home, method.response);
+  }
+
+  /**
+   * Made on demand: most calls are never looked at, and its getters cost more than a `direct` call.
+   */
+  get entry(): LoggedCall {
+    const { service, name } = this.method;
+    return (this.view ??= Object.defineProperties(
+      { service, method: name },
+      { ...COMPUTED, [CALL_STATE]: { value: this } },
+    ) as Entry);
+  }
+
+  get name(): string {
+    return fullName(this.method);
+  }
+
+  get isWhole(): boolean {
+    return this.requests.read().length === this.requests.count;
+  }
+
+  get isOpen(): boolean {
+    return this.code === undefined;
+  }
+
+  get metadata(): LoggedMetadata {
+    return (this.parsedMetadata ??= loggedMetadata(this.rawMetadata));
+  }
+
+  /** The first status is the one that the caller gets. */
+  end(code: number, message: string): void {
+    if (!this.isOpen) return;
+    this.code = code;
+    this.message = message;
+    this.durationMs = now() - this.startedAt;
+    this.onEnd(this);
+    this.bell?.ring();
+  }
+
+  /** The caller went away. */
+  abandoned(late?: boolean): void {
+    if (!this.isOpen) return;
+    if (late ?? this.isNearDeadline()) this.end(DEADLINE_EXCEEDED, "the deadline passed");
+    else this.end(CANCELLED, "the caller cancelled, or the connection was lost");
+  }
+
+  /** At its deadline a caller just hangs up, a moment before the server's own timer would fire. */
+  private isNearDeadline(): boolean {
+    const header = this.metadata["grpc-timeout"] ?? `${this.metadata["connect-timeout-ms"]}m`;
+    const timeoutMs = Number(header.slice(0, -1)) * TIMEOUT_UNITS[header.slice(-1)]!;
+    // Fake timers move only `Date`.
+    const elapsed = Math.max(now() - this.startedAt, Date.now() - this.arrivedAt);
+    return elapsed >= timeoutMs - Math.min(timeoutMs * 0.75, 50);
+  }
+
+  async ended(): Promise<void> {
+    if (this.isOpen) await (this.bell ??= new Bell()).wait();
+  }
+
+  summary(): CallSummary {
+    const { code, message, ...entry } = this.entry;
+    return {
+      ...entry,
+      title: this.name,
+      outcome: code === undefined ? undefined : describeStatus(code, message),
+    };
+  }
+}

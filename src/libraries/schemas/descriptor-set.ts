@@ -1,0 +1,30 @@
+import { readFileSync } from "node:fs";
+import type { FileRegistry } from "@bufbuild/protobuf";
+import type { FileDescriptorSet } from "@bufbuild/protobuf/wkt";
+import { protobuf, wellKnown } from "../../messages/schema-shape.js";
+import { isBytes } from "../../messages/values.js";
+import { registryOf } from "./registry.js";
+
+export function readDescriptorSet(source: string | Uint8Array | FileDescriptorSet): FileRegistry {
+  const { fromBinary, toBinary } = protobuf();
+  const { FileDescriptorSetSchema } = wellKnown();
+  // A message goes through bytes too: `registryOf` changes what it is given.
+  const bytes =
+    typeof source === "string"
+      ? readFileSync(source)
+      : isBytes(source)
+        ? source
+        : toBinary(FileDescriptorSetSchema, source);
+  let set: FileDescriptorSet;
+  try {
+    set = fromBinary(FileDescriptorSetSchema, bytes);
+    if (set.file.length === 0) throw new Error("It holds no file.");
+  } catch (cause) {
+    const what = typeof source === "string" ? source : "The descriptorSet";
+    throw new Error(
+      `${what} is not a binary FileDescriptorSet, as "buf build -o" or "protoc -o --include_imports" write.`,
+      { cause },
+    );
+  }
+  return registryOf(set.file);
+}

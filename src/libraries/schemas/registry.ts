@@ -1,0 +1,120 @@
+import type { FileRegistry } from "@bufbuild/protobuf";
+import type { DescriptorProto, FileDescriptorProto } from "@bufbuild/protobuf/wkt";
+import { protobuf, wellKnown } from "../../messages/schema-shape.js";
+
+const MESSAGE = 11;
+const ENUM = 14;
+
+interface Declared {
+  file: FileDescriptorProto;
+  isEnum: boolean;
+}
+
+const join = (scope: string, name: string): string => (scope ? `${scope}.${name}` : name);
+
+function eachMessage(
+  scope: string,
+  messages: DescriptorProto[],
+  visit: (name: string, message: DescriptorProto) => void,
+): void {
+  for (const message of messages) {
+    visit(join(scope, message.name), message);
+    eachMessage(join(scope, message.name), message.nestedType, visit);
+  }
+}
+
+const camelCase = (name: string): string =>
+  name.replace(/_+([^_]?)/g, (_, letter: string) => letter.toUpperCase());
+
+/** Other languages' libraries insist on this name for the type behind a map field. */
+export const mapEntryName = (field: string): string => `${camelCase(`_${field}`)}Entry`;
+
+function nameMapEntries(_scope: string, message: DescriptorProto): void {
+  for (const field of message.field) {
+    const entry = message.nestedType.find(
+      ({ name, options }) => options?.mapEntry && name === field.typeName,
+    );
+    if (entry) entry.name = field.typeName = mapEntryName(field.name);
+  }
+}
+
+function declarations(files: FileDescriptorProto[]): Map<string, Declared> {
+  const types = new Map<string, Declared>();
+  for (const file of files) {
+    for (const { name } of file.enumType)
+      types.set(join(file.package, name), { file, isEnum: true });
+    eachMessage(file.package, file.messageType, (scope, message) => {
+      types.set(scope, { file, isEnum: false });
+      for (const { name } of message.enumType) types.set(join(scope, name), { file, isEnum: true });
+    });
+  }
+  return types;
+}
+
+/** Makes every type name absolute, and lists the files that they come from. */
+function link(file: FileDescriptorProto, types: Map<string, Declared>): void {
+  const needs = new Set<string>();
+  const resolve = (scope: string, name: string): string => {
+    const parts = name.startsWith(".") ? [] : scope.split(".");
+    for (let depth = parts.length; depth >= 0; depth--) {
+      const full = join(parts.slice(0, depth).join("."), name.replace(/^\./, ""));
+      const home = types.get(full)?.file;
+      if (home && home !== file) needs.add(home.name);
+      if (home) return `.${full}`;
+    }
+    throw new Error(`The type ${name}, used in ${scope}, is defined nowhere in the schema.`);
+  };
+  eachMessage(file.package, file.messageType, (scope, message) => {
+    message.extension = [];
+    for (const field of message.field) {
+      field.jsonName ||= camelCase(field.name);
+      if (!field.typeName) continue;
+      field.typeName = resolve(scope, field.typeName);
+      if (types.get(field.typeName.slice(1))!.isEnum) field.type = ENUM;
+      else if (!Object.hasOwn(field, "type") || (field.type as number) === ENUM)
+        field.type = MESSAGE;
+    }
+  });
+  for (const method of file.service.flatMap((service) => service.method)) {
+    method.inputType = resolve(file.package, method.inputType);
+    method.outputType = resolve(file.package, method.outputType);
+  }
+  Object.assign(file, {
+    dependency: [...needs],
+    publicDependency: [],
+    weakDependency: [],
+    extension: [],
+  });
+}
+
+/**
+ * A registry from file descriptors, which it changes. Those that protobuf.js makes (for
+ * proto-loader and its reflection service) have relative type names, no imports and no JSON names.
+ */
+export function registryOf(given: FileDescriptorProto[]): FileRegistry {
+  const standard = Object.values(wellKnown())
+    .filter((value) => (value as { kind?: string })?.kind === "file")
+    .map((file) => (file as { proto: FileDescriptorProto }).proto)
+    .filter((file) => file.package === "google.protobuf");
+  const files = given.filter((file) => file.package !== "google.protobuf");
+  for (const file of files) eachMessage(file.package, file.messageType, nameMapEntries);
+  const types = declarations([...standard, ...files]);
+  for (const file of files) link(file, types);
+
+  const byName = new Map([...standard, ...files].map((file) => [file.name, file]));
+  const ordered = new Set<FileDescriptorProto>();
+  const visit = (file: FileDescriptorProto, path: string[]): void => {
+    if (ordered.has(file)) return;
+    if (path.includes(file.name))
+      throw new Error(`These files need each other: ${path.join(", ")}.`);
+    for (const name of file.dependency) visit(byName.get(name)!, [...path, file.name]);
+    ordered.add(file);
+  };
+  for (const file of files) visit(file, []);
+  const { create, createFileRegistry } = protobuf();
+  return createFileRegistry(create(wellKnown().FileDescriptorSetSchema, { file: [...ordered] }));
+}
+
+export function decodeFile(bytes: Uint8Array): FileDescriptorProto {
+  return protobuf().fromBinary(wellKnown().FileDescriptorProtoSchema, bytes);
+}

@@ -1,0 +1,202 @@
+import type { ConnectionOptions } from "node:tls";
+import type { Interceptor, Transport } from "@connectrpc/connect";
+import type { Http2SessionManager } from "@connectrpc/connect-node";
+import type { Ledger } from "../../calls/rpc-log.js";
+import { errorSources } from "../../calls/status.js";
+import { seeingMessages } from "../../libraries/connect/opaque.js";
+import {
+  compressingWith,
+  type ConnectOptions,
+  openSession,
+  type WireOptions,
+  wireTransport,
+} from "../../libraries/connect/transport.js";
+import type { RpcMethod } from "../../libraries/method.js";
+import { connectMethod } from "../../libraries/protobuf-es.js";
+import { methodsOf } from "../../libraries/service.js";
+import type { Client, GrpcClientConstructor, Service } from "../../libraries/service-types.js";
+import type { Scope } from "../../lifecycle/scope.js";
+import { type MetadataInit, metadataPairs } from "../../messages/metadata.js";
+import { lazy } from "../../support/lazy-require.js";
+import { checkChoice, checkOptions } from "../../support/options.js";
+import { type CallOwner, clientMethod, type OnFailure } from "./client-method.js";
+import { createGrpcClient } from "./grpc-client.js";
+
+/** The options of `client()` and `transport()`. Connect's own transport options are among them. */
+export interface ClientOptions extends ConnectOptions {
+  /** Sent with every call. A call's own headers win. */
+  headers?: MetadataInit;
+  interceptors?: Interceptor[];
+  /** Default `"grpc"`. */
+  protocol?: "grpc" | "grpc-web" | "connect";
+  /** Compresses every request. Short for `sendCompression` with `compressMinBytes: 0`. */
+  compression?: "gzip" | "br";
+  /**
+   * Laid over the defaults, which trust the server's own certificate. Give `key` and `cert` for
+   * mutual TLS.
+   */
+  tls?: ConnectionOptions;
+}
+
+/** Something to call: a server of ours, or one that already runs. */
+export interface Endpoint {
+  /** `host:port`. */
+  readonly address: string;
+  readonly url: string;
+  /** A typed client in Connect's shape, for any kind of service. */
+  client<S extends Service>(service: S, options?: ClientOptions): Client<S>;
+  /** A Connect `Transport`, to hand to application code. */
+  transport(options?: ClientOptions): Transport;
+  /** An ordinary grpc-js client, to hand to application code. */
+  grpcClient<C extends GrpcClientConstructor>(
+    Constructor: C,
+    channelOptions?: Record<string, unknown>,
+    options?: Pick<ClientOptions, "tls">,
+  ): InstanceType<C>;
+}
+
+export const CLIENT_OPTIONS: readonly string[] = [
+  "headers",
+  "interceptors",
+  "protocol",
+  "compression",
+  "tls",
+  "sendCompression",
+  "acceptCompression",
+  "compressMinBytes",
+  "readMaxBytes",
+  "writeMaxBytes",
+  "defaultTimeoutMs",
+  "useBinaryFormat",
+  "binaryOptions",
+  "jsonOptions",
+];
+
+export interface Target {
+  scope: Scope;
+  address: string;
+  url: string;
+  /** Set if the server speaks TLS. */
+  tls?: ConnectionOptions;
+  defaults?: ClientOptions;
+  ledger?: Ledger;
+  /** May give a transport that goes round `wire`. */
+  shortCut?(options: WireOptions, wire: () => Transport): Transport | undefined;
+}
+
+function withHeaders(inner: () => Transport, defaults: [string, string][]): Transport {
+  const merge = (own: unknown): any => {
+    if (defaults.length === 0) return own;
+    const pairs = metadataPairs(own);
+    return [
+      ...defaults.filter(
+        ([name]) => !pairs.some(([other]) => other.toLowerCase() === name.toLowerCase()),
+      ),
+      ...pairs,
+    ];
+  };
+  return {
+    unary: (method, signal, timeoutMs, header, ...rest) =>
+      inner().unary(method, signal, timeoutMs, merge(header), ...rest),
+    stream: (method, signal, timeoutMs, header, ...rest) =>
+      inner().stream(method, signal, timeoutMs, merge(header), ...rest),
+  };
+}
+
+export function createEndpoint(target: Target): Endpoint {
+  const { scope, address, url, ledger } = target;
+  const tlsWith = (own: ConnectionOptions | undefined): ConnectionOptions | undefined => {
+    if (own && !target.tls)
+      throw new TypeError(`The option "tls" is of no use: ${url} does not speak TLS.`);
+    return target.tls && { ...target.tls, ...own };
+  };
+  const sessionWith = (tls: ConnectionOptions | undefined): Http2SessionManager =>
+    openSession(scope, url, {
+      ...tls,
+      ...(address.startsWith("unix:") && { path: address.slice(5) }),
+    });
+  const sharedSession = lazy(() => sessionWith(target.tls));
+  let ending = false;
+  scope.beforeClose(() => (ending = true));
+
+  /** Checks the options now, and gives transports for them on demand. */
+  const prepare = (
+    where: "client()" | "transport()",
+    given: ClientOptions | undefined,
+  ): ((method?: RpcMethod) => Transport) => {
+    scope.assertOpen();
+    checkOptions(where, given, CLIENT_OPTIONS);
+    const {
+      headers,
+      compression,
+      tls: ownTls,
+      protocol = "grpc",
+      interceptors = [],
+      ...rest
+    } = { ...target.defaults, ...given };
+    checkChoice("protocol", protocol, ["grpc", "grpc-web", "connect"]);
+    const tls = tlsWith(ownTls);
+    const session = ownTls ? lazy(() => sessionWith(tls)) : sharedSession;
+    const compressing = compression !== undefined && compressingWith(compression);
+    const pairs = metadataPairs(headers);
+    return (method) => {
+      const options = {
+        ...compressing,
+        ...rest,
+        protocol,
+        interceptors: method ? seeingMessages(method, interceptors) : interceptors,
+      };
+      const wire = lazy(() => wireTransport(url, session(), options));
+      const chosen = target.shortCut?.(options, wire);
+      return withHeaders(() => (scope.assertOpen(), chosen ?? wire()), pairs);
+    };
+  };
+
+  const onFailure: OnFailure = (error, held) => {
+    if (ledger && typeof error === "object" && error !== null) errorSources.set(error, ledger.log);
+    // The test is over, and we have cut this call: nobody is left to handle that.
+    if (ending) held?.catch(() => {});
+  };
+  const owner: CallOwner = { onFailure, unread: new Set() };
+  scope.defer(() => owner.unread.forEach((drain) => void drain().catch(() => {})));
+
+  return {
+    address,
+    url,
+    client(service, options) {
+      const methods = methodsOf(service);
+      const transportFor = prepare("client()", options);
+      if (options?.useBinaryFormat === false && methods[0]?.opaque) {
+        throw new TypeError("useBinaryFormat: false needs a protobuf-es service descriptor.");
+      }
+      const shared = transportFor();
+      const client: Record<string, unknown> = {};
+      for (const method of methods) {
+        const call = clientMethod(
+          method,
+          method.opaque ? lazy(() => transportFor(method)) : () => shared,
+          owner,
+        );
+        for (const name of method.opaque ? method.aliases : [method.desc.localName])
+          client[name] = call;
+      }
+      return client as never;
+    },
+    transport(options) {
+      const inner = prepare("transport()", options)();
+      // Learns each schema, so that matchers know the fields of the application's responses.
+      return {
+        unary: async (method, ...rest) => (connectMethod(method), inner.unary(method, ...rest)),
+        stream: async (method, ...rest) => (connectMethod(method), inner.stream(method, ...rest)),
+      };
+    },
+    grpcClient(Constructor, channelOptions, options) {
+      checkOptions("grpcClient()", options, ["tls"]);
+      return createGrpcClient(
+        { scope, address, tls: tlsWith(options?.tls), ledger },
+        Constructor,
+        channelOptions,
+      ) as never;
+    },
+  };
+}

@@ -1,0 +1,123 @@
+import type { EventEmitter } from "node:events";
+import { Writable } from "node:stream";
+import type { ConnectionOptions } from "node:tls";
+import type {
+  CallInvocationTransformer,
+  CallProperties,
+  ChannelCredentials,
+  Client,
+  ClientOptions,
+} from "@grpc/grpc-js";
+import { Ownership } from "../../calls/ownership.js";
+import type { Ledger } from "../../calls/rpc-log.js";
+import { watchWrites } from "../../calls/watch-writes.js";
+import { assistGrpcJsClients, keepTicksReal } from "../../libraries/grpc-js/channels.js";
+import { type GrpcJsStatus, keepStatus } from "../../libraries/grpc-js/ended-calls.js";
+import { interceptsMessages } from "../../libraries/grpc-js/internals.js";
+import { copyOwning, type Grpc } from "../../libraries/grpc-js/library.js";
+import { decoderOf, definitionOf, grpcJsMethods } from "../../libraries/grpc-js/methods.js";
+import type { GrpcClientConstructor } from "../../libraries/service-types.js";
+import type { Scope } from "../../lifecycle/scope.js";
+import { lazy, lazyRequire } from "../../support/lazy-require.js";
+import { badArgument } from "../../support/options.js";
+
+const tlsModule = lazyRequire<typeof import("node:tls")>("node:tls");
+
+type Properties = CallProperties<unknown, unknown>;
+
+function credentialsFor(grpc: Grpc, tls: ConnectionOptions | undefined): ChannelCredentials {
+  if (!tls) return grpc.credentials.createInsecure();
+  const verify = { rejectUnauthorized: tls.rejectUnauthorized };
+  return grpc.credentials.createFromSecureContext(tlsModule().createSecureContext(tls), verify);
+}
+
+function watchRequests(
+  grpc: Grpc,
+  ledger: Ledger,
+  { call, argument, methodDefinition }: Properties,
+): (message: unknown) => Buffer {
+  const { path, requestSerialize } = methodDefinition;
+  const ownership = new Ownership(ledger, path.slice(1), "Request", requestSerialize);
+  const intercepted = lazy(() => interceptsMessages(grpc, call));
+  if (call instanceof Writable) watchWrites(call, ownership, intercepted);
+  else ownership.sent(argument, true);
+  (call as EventEmitter).once("status", () => ownership.ended());
+  return (message) => {
+    if (!intercepted()) ownership.leaving(message);
+    return requestSerialize(message);
+  };
+}
+
+export interface GrpcClientTarget {
+  scope: Scope;
+  address: string;
+  tls: ConnectionOptions | undefined;
+  /** Unset for a server that is not ours. */
+  ledger: Ledger | undefined;
+}
+
+/** An ordinary grpc-js client, whose calls end with `scope`. */
+export function createGrpcClient(
+  { scope, address, tls, ledger }: GrpcClientTarget,
+  Constructor: GrpcClientConstructor,
+  options: ClientOptions = {},
+): object {
+  if (
+    typeof Constructor !== "function" ||
+    typeof Constructor.prototype?.makeUnaryRequest !== "function"
+  ) {
+    throw badArgument(
+      "The first argument of grpcClient()",
+      "a grpc-js client constructor",
+      Constructor,
+    );
+  }
+  const grpc = copyOwning(Constructor.prototype);
+  assistGrpcJsClients(scope);
+  // Tells `decoderOf` the schema, so that matchers know the fields of this client's responses.
+  const definition = definitionOf(Constructor);
+  if (definition) grpcJsMethods(definition);
+
+  const open = new Set<Properties["call"]>();
+  const callInvocationTransformer: CallInvocationTransformer = (given) => {
+    const properties = (options.callInvocationTransformer?.(given) ?? given) as Properties;
+    const { call, methodDefinition } = properties;
+    open.add(call);
+    (call as EventEmitter).once("status", (status: GrpcJsStatus) => {
+      open.delete(call);
+      keepStatus(call, status);
+    });
+    const requestSerialize = ledger?.checks.ownership
+      ? watchRequests(grpc, ledger, properties)
+      : methodDefinition.requestSerialize;
+    const responseDeserialize = decoderOf(
+      "The response",
+      methodDefinition.responseDeserialize,
+    ).decode;
+    return {
+      ...properties,
+      methodDefinition: { ...methodDefinition, requestSerialize, responseDeserialize },
+    };
+  };
+
+  // The default scheme sets up a DNS resolver even for an IP address.
+  const target = /^[\d.]+:\d+$/.test(address) ? `ipv4:${address}` : address;
+  const client = new Constructor(target, credentialsFor(grpc, tls), {
+    "grpc.use_local_subchannel_pool": 1,
+    ...(ledger && { "grpc.enable_http_proxy": 0 }),
+    ...(tls?.servername && { "grpc.ssl_target_name_override": tls.servername }),
+    ...options,
+    callInvocationTransformer,
+  }) as Client;
+  scope.beforeClose(() => {
+    // Our own cancellation is no error of the test's.
+    for (const call of open) (call as EventEmitter).on("error", () => {});
+  });
+  scope.defer(() => {
+    keepTicksReal();
+    for (const call of open) call.cancel();
+    // A service may have a method of this name.
+    grpc.Client.prototype.close.call(client);
+  });
+  return client;
+}

@@ -1,0 +1,213 @@
+import { localCause, statusOfError } from "../../calls/status.js";
+import { statusError } from "../../libraries/connect/errors.js";
+import { abortHard } from "../../libraries/connect/hard-cancel.js";
+import { reportAssertion } from "../../lifecycle/failed-expects.js";
+import { withContext } from "../../lifecycle/failures.js";
+import type { Closable, Scope } from "../../lifecycle/scope.js";
+import { patience } from "../../lifecycle/test-run.js";
+import { checkIsMessage } from "../../messages/check-fields.js";
+import { copyMessage } from "../../messages/copy.js";
+import { plural } from "../../messages/print.js";
+import { CANCELLED } from "../../messages/status-codes.js";
+import { Bell } from "../../support/bell.js";
+import { asError, callSite, pointAt } from "../../support/call-site.js";
+import { isAsyncIterable } from "../../support/iterables.js";
+import { badArgument } from "../../support/options.js";
+import { Queue } from "../../support/queue.js";
+import { TIMED_OUT, within } from "../../support/real-clock.js";
+import { isThenable } from "../../support/thenable.js";
+
+/** A client or bidirectional stream that a test drives step by step. */
+export interface OpenStream<
+  Request = any,
+  Response = any,
+  Result = Response | Response[],
+> extends Closable {
+  /** Sends the message as it is now. */
+  send(message: Request): void;
+  /** The next message that neither `next` nor `respond` has taken. */
+  next(): Promise<Response>;
+  /** Says that no more messages follow. */
+  end(): void;
+  cancel(): void;
+  /** All messages so far. */
+  readonly received: readonly Response[];
+  readonly last: Response | undefined;
+  /** Answers each incoming message in the background. Give `undefined` for no answer. */
+  respond(responder: (message: Response) => Request | void | PromiseLike<Request | void>): void;
+  /** A client stream's response, or all messages of a bidirectional one, once the call ends. */
+  result(): Promise<Result>;
+}
+
+/** On what our clients return: cancels the call. */
+export const CANCEL: unique symbol = Symbol.for("grpc-testkit.cancel");
+const BRAND: unique symbol = Symbol.for("grpc-testkit.open-stream");
+/** `received` keeps every message, so an endless stream must hit a limit. */
+const MOST_RECEIVED = 100_000;
+
+export function asOpenStream(value: unknown): DrivenStream | undefined {
+  return (value as DrivenStream | undefined)?.[BRAND] ? (value as DrivenStream) : undefined;
+}
+
+export class DrivenStream implements OpenStream {
+  readonly [BRAND] = true;
+  readonly received: unknown[] = [];
+  /** Unset while the call is open. */
+  ending: { failed: boolean; error?: unknown } | undefined;
+  private readonly outgoing = new Queue<unknown>();
+  private readonly changed = new Bell();
+  private readonly controller = new AbortController();
+  private readonly call: unknown;
+  private sending: "open" | "ended" | "cancelled" = "open";
+  private taken = 0;
+  private responding = false;
+
+  constructor(
+    private readonly scope: Scope,
+    start: (requests: AsyncIterable<any>, options: { signal: AbortSignal }) => unknown,
+  ) {
+    if (typeof start !== "function")
+      throw badArgument("The argument of rpc.open()", "a function that starts a call", start);
+    this.call = start(this.requests(), { signal: this.controller.signal });
+    if (!isAsyncIterable(this.call) && !isThenable(this.call)) {
+      throw badArgument(
+        "What the function of rpc.open() returns",
+        "the call that it starts",
+        this.call,
+      );
+    }
+    scope.defer(() => this.cancel());
+    void this.receive();
+  }
+
+  get last(): unknown {
+    return this.received.at(-1);
+  }
+
+  send(message: unknown): void {
+    checkIsMessage("The argument of send()", message);
+    if (this.sending !== "open") throw new Error(`Cannot send: the stream was ${this.sending}.`);
+    // As on the wire, a message to a server that has already answered is dropped.
+    if (!this.ending) this.outgoing.push(copyMessage(message));
+    this.changed.ring();
+  }
+
+  end(): void {
+    if (this.sending === "open") this.sending = "ended";
+    this.changed.ring();
+  }
+
+  cancel(): void {
+    if (this.ending) return;
+    this.sending = "cancelled";
+    this.finish({ failed: true, error: statusError(CANCELLED, "This operation was aborted") });
+    (this.call as { [CANCEL]?: () => void })[CANCEL]?.();
+    abortHard(this.controller);
+  }
+
+  async next(): Promise<unknown> {
+    const step = await this.patiently("next()", this.messageAt(this.taken++));
+    if (step.done)
+      throw new Error(
+        `next() got no message: the stream ended with OK after ${plural(this.received.length, "message")}.`,
+      );
+    return step.value;
+  }
+
+  async result(): Promise<unknown> {
+    await this.patiently("result()", this.messageAt(Infinity));
+    return isAsyncIterable(this.call) ? this.received : this.last;
+  }
+
+  respond(responder: (message: unknown) => unknown): void {
+    if (typeof responder !== "function")
+      throw badArgument("The argument of respond()", "a function", responder);
+    if (this.responding) throw new Error("This stream already has a responder.");
+    this.responding = true;
+    void this.answerAll(responder).catch((error: unknown) => {
+      if (!reportAssertion(this.scope, "respond()", error, true)) {
+        this.scope.fail(withContext("The function given to respond() threw.", asError(error)));
+      }
+      this.cancel();
+    });
+  }
+
+  /** The message with this index, or else the end of the stream. */
+  async messageAt(index: number): Promise<IteratorResult<unknown>> {
+    while (index >= this.received.length && !this.ending) await this.changed.wait();
+    if (index < this.received.length) return { done: false, value: this.received[index] };
+    if (this.ending!.failed) throw this.ending!.error;
+    return { done: true, value: undefined };
+  }
+
+  close(): Promise<void> {
+    return this.scope.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  private async patiently<T>(what: string, work: Promise<T>): Promise<T> {
+    const site = callSite();
+    const limitMs = patience(undefined);
+    const result = await within(limitMs, work);
+    if (result !== TIMED_OUT) return result;
+    const hint = this.sending === "open" ? " Does the server wait for send() or end()?" : "";
+    const message = `${what} gave up after ${Math.round(limitMs)} ms, with ${plural(this.received.length, "message")} received.${hint}`;
+    throw pointAt(site, new Error(message));
+  }
+
+  private async answerAll(responder: (message: unknown) => unknown): Promise<void> {
+    for (;;) {
+      while (this.taken >= this.received.length && !this.ending) await this.changed.wait();
+      if (this.taken >= this.received.length) return;
+      const reply = await responder(this.received[this.taken++]);
+      if (reply !== undefined && !this.ending) this.send(reply);
+    }
+  }
+
+  private async *requests(): AsyncGenerator<unknown> {
+    for (;;) {
+      // Clients that we did not make cancel their call when its requests throw.
+      if (this.sending === "cancelled") throw this.ending!.error;
+      if (this.outgoing.length > 0 && !this.ending) yield this.outgoing.shift();
+      else if (this.sending === "ended" || this.ending) return;
+      else await this.changed.wait();
+    }
+  }
+
+  private async receive(): Promise<void> {
+    try {
+      for await (const message of isAsyncIterable(this.call) ? this.call : [this.call]) {
+        if (this.ending) break;
+        if (this.received.push(message) > MOST_RECEIVED) {
+          this.cancel();
+          this.scope.fail(
+            new Error(
+              `An open stream keeps at most ${plural(MOST_RECEIVED, "message")}. Read a longer one with for await.`,
+            ),
+          );
+        }
+        this.changed.ring();
+      }
+      this.finish({ failed: false });
+    } catch (error) {
+      // A status is a result that the test may look at or not. Anything else is a bug.
+      if (!this.ending && !statusOfError(error)) {
+        this.scope.fail(
+          withContext(
+            "A call of rpc.open() failed with no RPC status.",
+            localCause(error) ?? asError(error),
+          ),
+        );
+      }
+      this.finish({ failed: true, error });
+    }
+  }
+
+  private finish(ending: NonNullable<DrivenStream["ending"]>): void {
+    this.ending ??= ending;
+    this.changed.ring();
+  }
+}

@@ -1,0 +1,67 @@
+import { findMethod, fullName } from "../../libraries/method.js";
+import { methodsOf } from "../../libraries/service.js";
+import type { Scope } from "../../lifecycle/scope.js";
+import { MockChecks } from "../../stubs/mock-checks.js";
+import type { CallSite } from "../../support/call-site.js";
+import { suggest } from "../../support/nearest.js";
+import { badArgument, checkOptions } from "../../support/options.js";
+import {
+  connectOptionsOf,
+  hostRoutes,
+  openLedger,
+  ROUTES_OPTIONS,
+  type RoutesOptions,
+} from "../servers/serve.js";
+import { MockedMethod } from "./mocked-method.js";
+import type { RpcMock } from "./types.js";
+
+export async function mock(
+  scope: Scope,
+  site: CallSite,
+  services: unknown,
+  options: RoutesOptions = {},
+): Promise<RpcMock> {
+  checkOptions("rpc.mock()", options, ROUTES_OPTIONS);
+  const methods = [services].flat().flatMap(methodsOf);
+  if (methods.length === 0)
+    throw badArgument(
+      "The first argument of rpc.mock()",
+      "a service, or an array of them",
+      services,
+    );
+  const names = methods.map(fullName);
+  const twice = names.find((name, index) => names.indexOf(name) !== index);
+  if (twice) throw new TypeError(`rpc.mock() was given ${twice} twice.`);
+
+  const ledger = openLedger(scope, site, options);
+  const checks = new MockChecks(scope, site, ledger.checks.unmatched);
+  const mocked = new Map(
+    methods.map((method) => [method, new MockedMethod(method, scope, checks)]),
+  );
+  const shared = connectOptionsOf(options);
+  const routes = [...mocked.values()].map((each) => ({
+    method: each.method,
+    handler: each.handler(),
+    options: shared,
+    isMock: true,
+  }));
+  const server = await hostRoutes(ledger, routes, options, (path) => {
+    checks.unmatched(
+      () => path.slice(1),
+      undefined,
+      [],
+      () => `The mock has no such method. ${suggest(path.slice(1), names)}`,
+    );
+  });
+
+  return Object.assign(server, {
+    on(name: string, pattern?: unknown, stubOptions?: { metadata?: unknown }) {
+      scope.assertOpen();
+      return mocked.get(findMethod(methods, name))!.on(pattern, stubOptions);
+    },
+    reset() {
+      for (const each of mocked.values()) each.reset();
+      ledger.log.reset();
+    },
+  });
+}

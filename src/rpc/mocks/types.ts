@@ -1,0 +1,102 @@
+import type { DescMessage } from "@bufbuild/protobuf";
+import type { HandlerContext } from "@connectrpc/connect";
+import type { Pattern } from "../../calls/pattern.js";
+import type { MethodKind, MethodsOf, MethodTypes } from "../../libraries/service-types.js";
+import type { MetadataInit, MetadataPattern } from "../../messages/metadata.js";
+import type { GrpcCode } from "../../messages/status-codes.js";
+import type { StubModifiers } from "../../stubs/stub.js";
+import type { RpcServer } from "../servers/serve.js";
+
+export interface ReplyOptions {
+  headers?: MetadataInit;
+  trailers?: MetadataInit;
+}
+
+/** A rich error detail: a protobuf-es schema with its fields, or a type's name with its bytes. */
+export type ErrorDetail =
+  { desc: DescMessage; value: object } | { type: string; value: Uint8Array };
+
+export interface FailOptions extends ReplyOptions {
+  details?: readonly ErrorDetail[];
+}
+
+export interface StreamOptions extends FailOptions {
+  /** The status after the messages. Default OK. */
+  code?: GrpcCode;
+  message?: string;
+}
+
+type Awaitable<T> = T | PromiseLike<T>;
+type Many<T> = Iterable<T> | AsyncIterable<T>;
+type ByKind<M extends MethodTypes, Kinds, Then, Else> = MethodKind extends M["kind"]
+  ? any
+  : M["kind"] extends Kinds
+    ? Then
+    : Else;
+type Asked<M extends MethodTypes> = ByKind<M, "client_streaming", M["request"][], M["request"]>;
+type Input<M extends MethodTypes> = ByKind<
+  M,
+  "client_streaming" | "bidi_streaming",
+  AsyncIterable<M["request"]>,
+  M["request"]
+>;
+type Output<M extends MethodTypes> = ByKind<
+  M,
+  "server_streaming" | "bidi_streaming",
+  Many<M["responseInit"]>,
+  Awaitable<M["responseInit"]>
+>;
+type Reply<M extends MethodTypes> =
+  M["responseInit"] | (M["kind"] extends "bidi_streaming" ? undefined : never);
+
+/** Says how a mock answers the calls that fit a pattern. */
+export interface RpcStub<M extends MethodTypes = MethodTypes> extends StubModifiers {
+  /**
+   * Answers with a message, or with what a function makes of the request. For a client stream, the
+   * function gets all requests. On a bidirectional stream, each request gets this answer.
+   */
+  reply(
+    response: (request: Asked<M>, context: HandlerContext) => Awaitable<Reply<M>>,
+    options?: ReplyOptions,
+  ): this;
+  reply(response: M["responseInit"], options?: ReplyOptions): this;
+  /** Sends these messages, and then the status in `options`. */
+  stream(
+    messages:
+      | Many<M["responseInit"]>
+      | ((input: Input<M>, context: HandlerContext) => Many<M["responseInit"]>),
+    options?: StreamOptions,
+  ): this;
+  fail(code: GrpcCode, message?: string, options?: FailOptions): this;
+  /** Answers with a handler in Connect's shape. */
+  handle(handler: (input: Input<M>, context: HandlerContext) => Output<M>): this;
+}
+
+type Merged<Union> = (Union extends unknown ? (each: Union) => void : never) extends (
+  all: infer All,
+) => void
+  ? All
+  : never;
+type AllMethods<S> = 0 extends 1 & S
+  ? MethodsOf<S>
+  : S extends readonly (infer Each)[]
+    ? Merged<MethodsOf<Each>>
+    : MethodsOf<S>;
+type TypesOf<S, Name> = Name extends keyof AllMethods<S>
+  ? Extract<AllMethods<S>[Name], MethodTypes>
+  : MethodTypes;
+
+/** A server that answers from stubs. */
+export interface RpcMock<S = any> extends RpcServer {
+  /**
+   * Starts a stub. For a stream of requests, the pattern is matched against the first one.
+   * Where several services share a method's name, write `"Service/Method"`.
+   */
+  on<Name extends (keyof AllMethods<S> & string) | `${string}/${string}`>(
+    method: Name,
+    pattern?: Pattern<TypesOf<S, Name>["request"]>,
+    options?: { metadata?: MetadataPattern },
+  ): RpcStub<TypesOf<S, Name>>;
+  /** Drops all stubs and calls. */
+  reset(): void;
+}

@@ -1,0 +1,119 @@
+import type { DescMethod } from "@bufbuild/protobuf";
+import type {
+  ConnectRouter,
+  ConnectRouterOptions,
+  ContextValues,
+  HandlerContext,
+  Interceptor,
+} from "@connectrpc/connect";
+import { Ownership } from "../calls/ownership.js";
+import type { Ledger } from "../calls/rpc-log.js";
+import type { Recorder } from "../calls/rpc-record.js";
+import { connect } from "../libraries/connect/library.js";
+import { seeingMessages } from "../libraries/connect/opaque.js";
+import { fullName, type RpcMethod } from "../libraries/method.js";
+import { connectMethod } from "../libraries/protobuf-es.js";
+import { protobuf } from "../messages/schema-shape.js";
+import { isAsyncIterable, mapIterable } from "../support/iterables.js";
+import { isThenable } from "../support/thenable.js";
+
+export type Handler = (input: any, context: HandlerContext) => any;
+
+export interface Route {
+  method: RpcMethod;
+  handler: Handler;
+  /** The server's options, with those of this route on top. */
+  options: ConnectRouterOptions;
+  isMock?: boolean;
+}
+
+/** What we attach to each call that Connect handles. */
+export interface Tracked {
+  call: Recorder;
+  /** Set once the handler is reached. */
+  context?: HandlerContext;
+}
+
+const TRACKED = { id: Symbol("grpc-testkit call"), defaultValue: undefined as Tracked | undefined };
+
+export const trackedIn = (values: ContextValues): Tracked | undefined => values.get(TRACKED);
+
+/** Adds our value without writing to the user's, which their calls may share. */
+export function withTracked(
+  tracked: Tracked,
+  base: ContextValues = connect().createContextValues(),
+): ContextValues {
+  const values: ContextValues = {
+    get: (key) => (key.id === TRACKED.id ? (tracked as never) : base.get(key)),
+    set: (key, value) => (base.set(key, value), values),
+    delete: (key) => (base.delete(key), values),
+  };
+  return values;
+}
+
+/** Runs the user's routes function, and takes down what it registers. */
+export async function collectRoutes(
+  register: (router: ConnectRouter) => unknown,
+  shared: ConnectRouterOptions,
+): Promise<Route[]> {
+  const routes: Route[] = [];
+  const add = (desc: DescMethod, handler: Handler, own: object | undefined): void =>
+    void routes.push({
+      method: connectMethod(desc),
+      handler,
+      options: own ? { ...shared, ...own } : shared,
+    });
+  const router: ConnectRouter = {
+    handlers: [],
+    service(service, implementation, own) {
+      const { methods } = connect().createServiceImplSpec(service, implementation);
+      for (const { method, impl } of Object.values<{ method: DescMethod; impl: Handler }>(methods))
+        add(method, impl, own);
+      return router;
+    },
+    rpc(method, implementation, own) {
+      add(method, implementation, own);
+      return router;
+    },
+  };
+  await register(router);
+  return routes;
+}
+
+/** Sees what the handler throws before an interceptor of the user's can turn it into a status. */
+export function observedHandler(
+  { handler }: Route,
+  ledger: Ledger,
+  watchStreams: boolean,
+): Handler {
+  return (input, context) => {
+    const tracked = trackedIn(context.values);
+    if (!tracked) return handler(input, context);
+    tracked.context = context;
+    const note = (error: unknown): void => void ledger.threw(tracked.call, error);
+    const rethrow = (error: unknown): never => {
+      note(error);
+      throw error;
+    };
+    try {
+      const result: unknown = handler(input, context);
+      if (isAsyncIterable(result))
+        return watchStreams ? mapIterable(result, (item) => item, note) : result;
+      return isThenable(result) ? result.then(undefined, rethrow) : result;
+    } catch (error) {
+      return rethrow(error);
+    }
+  };
+}
+
+export function interceptorsOf({ method, options }: Route): Interceptor[] {
+  return seeingMessages(method, options.interceptors ?? []);
+}
+
+/** Connect serializes a message at once, so only strict ownership has anything to watch. */
+export function strictOwnership(ledger: Ledger, { method }: Route): Ownership | undefined {
+  if (ledger.checks.ownership !== "strict") return undefined;
+  return new Ownership(ledger, fullName(method), "Response", (message) =>
+    protobuf().toBinary(method.desc.output, message),
+  );
+}

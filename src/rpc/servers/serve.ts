@@ -1,0 +1,188 @@
+import type net from "node:net";
+import type { TlsOptions } from "node:tls";
+import type { ConnectRouter } from "@connectrpc/connect";
+import { type LogLimits, withLog } from "../../calls/call-log.js";
+import type { LoggedCall } from "../../calls/logged-call.js";
+import { Ledger } from "../../calls/rpc-log.js";
+import { assistGrpcJsClients } from "../../libraries/grpc-js/channels.js";
+import { isGrpcJsServer } from "../../libraries/grpc-js/internals.js";
+import { fullName } from "../../libraries/method.js";
+import type { Closable, Scope } from "../../lifecycle/scope.js";
+import { resolveSettings, type Settings } from "../../lifecycle/settings.js";
+import { listen, type ListenOptions } from "../../network/listener.js";
+import type { CallSite } from "../../support/call-site.js";
+import { badArgument, checkOptions } from "../../support/options.js";
+import { createEndpoint, type Endpoint, type Target } from "../clients/endpoint.js";
+import { isPlain } from "../direct/plain-calls.js";
+import { DirectServer } from "../direct/server.js";
+import { directTransport } from "../direct/transport.js";
+import { collectRoutes, type Route } from "../routes.js";
+import { type AdapterOptions, connectServer } from "./connect-server.js";
+import { grpcJsServer } from "./grpc-js-server.js";
+import { standardRoutes } from "./standard-routes.js";
+import { checkServerTls, trustFor } from "./tls.js";
+
+/** The options of any server or mock. */
+export interface ServerOptions extends Settings, ListenOptions {
+  /** `key` and `cert` in PEM form. Add `ca` and `requestCert: true` for mutual TLS. */
+  tls?: TlsOptions;
+  log?: LogLimits;
+}
+
+/** The options of Connect routes and of mocks. Connect's own are among them. */
+export interface RoutesOptions extends ServerOptions, AdapterOptions {
+  /** Also answer `grpc.health.v1.Health` with SERVING. */
+  health?: boolean;
+  /** Also answer server reflection, v1 and v1alpha. */
+  reflection?: boolean;
+}
+
+/** A grpc-js `Server` that is not bound yet. */
+export interface GrpcServer {
+  bindAsync(...args: any[]): unknown;
+  addService(...args: any[]): unknown;
+}
+
+export type Routes = (router: ConnectRouter) => unknown;
+
+/** A server, served or mocked. */
+export interface RpcServer extends Endpoint, Closable {
+  /** The log, in order of arrival. */
+  readonly calls: readonly LoggedCall[];
+  /** Goes down as a dying process does: connections are cut, and new ones refused. */
+  stop(): Promise<void>;
+  /** Comes back on the same address. */
+  start(): Promise<void>;
+}
+
+const SERVER_OPTIONS = ["transport", "address", "bufferSize", "tls", "checks", "log"];
+const CONNECT_OPTIONS = [
+  "interceptors",
+  "contextValues",
+  "readMaxBytes",
+  "writeMaxBytes",
+  "acceptCompression",
+  "compressMinBytes",
+  "maxTimeoutMs",
+  "shutdownSignal",
+  "requireConnectProtocolHeader",
+  "jsonOptions",
+  "binaryOptions",
+  "grpc",
+  "grpcWeb",
+  "connect",
+  "requestPathPrefix",
+  "fallback",
+  "requestGate",
+];
+export const ROUTES_OPTIONS: readonly string[] = [
+  ...SERVER_OPTIONS,
+  "health",
+  "reflection",
+  ...CONNECT_OPTIONS,
+];
+
+export function openLedger(scope: Scope, site: CallSite, options: ServerOptions): Ledger {
+  checkServerTls(options.tls);
+  return new Ledger(scope, site, resolveSettings(options).checks, options.log);
+}
+
+export function connectOptionsOf(options: RoutesOptions): AdapterOptions {
+  return Object.fromEntries(
+    Object.entries(options).filter(
+      ([key, value]) => value !== undefined && CONNECT_OPTIONS.includes(key),
+    ),
+  );
+}
+
+async function host(
+  ledger: Ledger,
+  server: net.Server,
+  options: RoutesOptions,
+  routes?: readonly Route[],
+): Promise<RpcServer> {
+  const { scope } = ledger;
+  const { transport } = resolveSettings(options);
+  const { address: wanted, bufferSize, tls } = options;
+  assistGrpcJsClients(scope);
+  const listener = await listen(scope, server, {
+    address: wanted,
+    bufferSize,
+    tcp: transport === "tcp",
+    secure: tls !== undefined,
+  });
+  const { address, url, link } = listener;
+  const direct =
+    transport === "direct" && routes && !tls ? new DirectServer(routes, url, ledger) : undefined;
+  scope.defer(() => direct?.stop());
+
+  const target: Target = {
+    scope,
+    address,
+    ledger,
+    url: url + (options.requestPathPrefix ?? ""),
+    tls: tls && trustFor(tls, new URL(url).hostname),
+    shortCut(clientOptions, wire) {
+      if (!direct || link!.watched || !isPlain(clientOptions)) return undefined;
+      link!.bypassed = true;
+      return directTransport(direct, clientOptions, wire);
+    },
+  };
+  const stop = async (): Promise<void> => {
+    ledger.serverStopped();
+    direct?.stop();
+    await listener.stop();
+  };
+  const start = async (): Promise<void> => {
+    await listener.start();
+    assistGrpcJsClients(scope);
+    if (direct) direct.running = true;
+  };
+  return withLog({ ...createEndpoint(target), stop, start, ...scope.closable() }, ledger.log);
+}
+
+export function hostRoutes(
+  ledger: Ledger,
+  own: Route[],
+  options: RoutesOptions,
+  onUnknown?: (path: string) => void,
+): Promise<RpcServer> {
+  // The user's own come last, and so win.
+  const routes = [...standardRoutes(own, options), ...own];
+  ledger.methods = () => [
+    ...new Map(routes.map(({ method }) => [fullName(method), method])).values(),
+  ];
+  return host(
+    ledger,
+    connectServer(routes, connectOptionsOf(options), options.tls, ledger, onUnknown),
+    options,
+    routes,
+  );
+}
+
+export async function serve(
+  scope: Scope,
+  site: CallSite,
+  source: unknown,
+  options: RoutesOptions = {},
+): Promise<RpcServer> {
+  if (isGrpcJsServer(source)) {
+    checkOptions("rpc.serve(), for a grpc-js Server,", options, SERVER_OPTIONS);
+    const ledger = openLedger(scope, site, options);
+    return host(ledger, grpcJsServer(source, options.tls, ledger), options);
+  }
+  if (typeof source !== "function" || "service" in source) {
+    throw badArgument(
+      "The first argument of rpc.serve()",
+      "Connect routes, (router) => void, or a grpc-js Server",
+      source,
+    );
+  }
+  checkOptions("rpc.serve()", options, ROUTES_OPTIONS);
+  const ledger = openLedger(scope, site, options);
+  return hostRoutes(
+    ledger,
+    await collectRoutes(source as Routes, connectOptionsOf(options)),
+    options,
+  );
+}

@@ -1,0 +1,32 @@
+import net from "node:net";
+import type { ConnectionOptions, TlsOptions } from "node:tls";
+import { lazyRequire } from "../../support/lazy-require.js";
+import { badArgument, isRecord } from "../../support/options.js";
+
+const crypto = lazyRequire<typeof import("node:crypto")>("node:crypto");
+
+export function checkServerTls(tls: unknown): void {
+  if (tls === undefined || (isRecord(tls) && tls.key && tls.cert)) return;
+  throw badArgument(
+    'The option "tls"',
+    "an object with the key and cert in PEM form",
+    isRecord(tls) ? Object.keys(tls) : tls,
+  );
+}
+
+/**
+ * What lets our own clients trust a server of ours: its certificate, and a name that it is made out
+ * to.
+ */
+export function trustFor(tls: TlsOptions, host: string): ConnectionOptions {
+  const chain = [tls.cert!].flat();
+  const certificate = new (crypto().X509Certificate)(chain[0]!);
+  const covered = net.isIP(host) ? certificate.checkIP(host) : certificate.checkHost(host);
+  const name =
+    /DNS:([^,]+)/.exec(certificate.subjectAltName ?? "") ?? /CN=(.+)/.exec(certificate.subject);
+  return {
+    ca: [...chain, ...[tls.ca ?? []].flat()],
+    allowPartialTrustChain: true,
+    ...(!covered && name && { servername: name[1]!.replace("*", "any") }),
+  } as ConnectionOptions;
+}
