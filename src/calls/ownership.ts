@@ -5,7 +5,7 @@ import { printValue } from "../messages/print.js";
 import { sameBytes } from "../messages/values.js";
 import { type CallSite, callSite, pointAt } from "../support/call-site.js";
 import { Queue } from "../support/queue.js";
-import type { Ledger } from "./rpc-log.js";
+import type { RpcLog } from "./rpc-log.js";
 
 interface Sent {
   message: unknown;
@@ -25,12 +25,12 @@ export class Ownership {
   private site: CallSite | undefined;
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly log: RpcLog,
     private readonly method: string,
     private readonly role: "Request" | "Response",
     private readonly serialize: (message: any) => Uint8Array,
   ) {
-    if (ledger.checks.ownership === "strict") this.watched = new Queue();
+    if (log.checks.ownership === "strict") this.watched = new Queue();
   }
 
   /** The user's code has handed over `message`. With `queued`, the library serializes it later. */
@@ -78,7 +78,7 @@ export class Ownership {
       ...changes,
       `${reason} Send a new object each time.`,
     ];
-    this.ledger.scope.fail(pointAt(this.site ?? this.ledger.site, new Error(text.join("\n"))));
+    this.log.scope.fail(pointAt(this.site ?? this.log.site, new Error(text.join("\n"))));
   }
 
   /** A change to a property that is no field is harmless. */

@@ -12,7 +12,7 @@ import { CallLog, type CallQuery, type LogLimits } from "./call-log.js";
 import type { LoggedCall } from "./logged-call.js";
 import { checkOpenCalls } from "./open-calls.js";
 import { comparePattern } from "./pattern.js";
-import { Recorder } from "./rpc-record.js";
+import { RpcRecord } from "./rpc-record.js";
 
 export function checkPattern(method: LoggedMethod, pattern: unknown): void {
   if (pattern === undefined || typeof pattern === "function" || isAsymmetric(pattern)) return;
@@ -31,12 +31,11 @@ export function unknownMethod(path: string): LoggedMethod {
 }
 
 /** One gRPC server's log, and the end-of-test checks on its calls. */
-export class Ledger {
-  readonly log: CallLog<LoggedCall>;
+export class RpcLog extends CallLog<LoggedCall> {
   /** Set by the server once it knows them. */
   methods: () => readonly LoggedMethod[] = () => [];
-  private readonly open = new Set<Recorder>();
-  private readonly forget = (call: Recorder): void => void this.open.delete(call);
+  private readonly open = new Set<RpcRecord>();
+  private readonly forget = (call: RpcRecord): void => void this.open.delete(call);
 
   constructor(
     readonly scope: Scope,
@@ -45,20 +44,20 @@ export class Ledger {
     readonly checks: Required<Checks>,
     limits: LogLimits | undefined,
   ) {
-    this.log = new CallLog(scope, limits, (name, pattern) => this.query(name, pattern));
+    super(scope, limits, (name, pattern) => this.queryByMethod(name, pattern));
     if (checks.openCalls) scope.beforeClose(() => checkOpenCalls(site, () => this.describeOpen()));
     scope.beforeClose(() => this.cutOpenCalls());
   }
 
-  begin(method: LoggedMethod, metadata: unknown): Recorder {
-    const call = new Recorder(this.log, method, metadata, this.forget);
+  begin(method: LoggedMethod, metadata: unknown): RpcRecord {
+    const call = new RpcRecord(this, method, metadata, this.forget);
     call.cutShort = this.scope.closing;
     this.open.add(call);
     return call;
   }
 
   /** Notes what a handler threw. Gives true if that has failed the test. */
-  threw(call: Recorder, error: unknown): boolean {
+  threw(call: RpcRecord, error: unknown): boolean {
     const failed = reportAssertion(
       this.scope,
       `the handler of ${call.name}`,
@@ -89,7 +88,7 @@ export class Ledger {
   }
 
   /** A pattern fits a call if it fits any of its requests; an array must fit them all, in order. */
-  private query(name: string, pattern: unknown): CallQuery<LoggedCall> {
+  private queryByMethod(name: string, pattern: unknown): CallQuery<LoggedCall> {
     const method = findMethod(this.methods(), name);
     for (const part of [pattern].flat()) checkPattern(method, part);
     const shape = pattern === undefined ? undefined : method.request.shape();

@@ -47,9 +47,9 @@ export class Messages {
   }
 }
 
-type Entry = LoggedCall & { [CALL_STATE]: Recorder };
+type Entry = LoggedCall & { [CALL_STATE]: RpcRecord };
 
-const computed = (read: (recorder: Recorder) => unknown): PropertyDescriptor => ({
+const computed = (read: (record: RpcRecord) => unknown): PropertyDescriptor => ({
   enumerable: true,
   get(this: Entry) {
     return read(this[CALL_STATE]);
@@ -79,7 +79,7 @@ const COMPUTED = {
 const TIMEOUT_UNITS: Record<string, number> = { H: 3.6e6, M: 6e4, S: 1e3, m: 1, u: 1e-3, n: 1e-6 };
 
 /** Writes one call into the log. */
-export class Recorder implements CallRecord<LoggedCall>, CallState {
+export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   readonly startedAt: number = now();
   /** On the test's clock, which may be fake. */
   readonly arrivedAt: number = Date.now();
@@ -103,7 +103,7 @@ export class Recorder implements CallRecord<LoggedCall>, CallState {
     log: CallLog<LoggedCall>,
     readonly method: LoggedMethod,
     private readonly rawMetadata: unknown,
-    private readonly onEnd: (call: Recorder) => void,
+    private readonly onEnd: (call: RpcRecord) => void,
   ) {
     const home = log.add(this) ? log : undefined;
     this.requests = new Messages(home, method.request);

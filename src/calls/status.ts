@@ -7,7 +7,7 @@ import { isError } from "../support/call-site.js";
 import { sharedState } from "../support/shared-state.js";
 import { type CallLog, logsOf } from "./call-log.js";
 import type { LoggedCall } from "./logged-call.js";
-import type { Recorder } from "./rpc-record.js";
+import type { RpcRecord } from "./rpc-record.js";
 
 export interface StatusDetail {
   typeName: string;
@@ -62,7 +62,7 @@ function crashOf({ service, method, error, message }: LoggedCall): ReturnType<St
 function findCrash(error: object, code: number, message: string): ReturnType<Status["crash"]> {
   const source = errorSources.get(error);
   const records = (source ? [source] : logsOf(currentTest())).flatMap(
-    (log) => log.records as Recorder[],
+    (log) => log.records as RpcRecord[],
   );
   const alike = records.filter((call) => call.code === code && call.message === message);
   const latest = alike.toSorted((a, b) => a.startedAt - b.startedAt).at(-1);

@@ -7,8 +7,8 @@ import type {
   Interceptor,
 } from "@connectrpc/connect";
 import { Ownership } from "../calls/ownership.js";
-import type { Ledger } from "../calls/rpc-log.js";
-import type { Recorder } from "../calls/rpc-record.js";
+import type { RpcLog } from "../calls/rpc-log.js";
+import type { RpcRecord } from "../calls/rpc-record.js";
 import { connect } from "../libraries/connect/library.js";
 import { seeingMessages } from "../libraries/connect/opaque.js";
 import { fullName, type RpcMethod } from "../libraries/method.js";
@@ -29,7 +29,7 @@ export interface Route {
 
 /** What we attach to each call that Connect handles. */
 export interface Tracked {
-  call: Recorder;
+  call: RpcRecord;
   /** Set once the handler is reached. */
   context?: HandlerContext;
 }
@@ -81,16 +81,12 @@ export async function collectRoutes(
 }
 
 /** Sees what the handler throws before an interceptor of the user's can turn it into a status. */
-export function observedHandler(
-  { handler }: Route,
-  ledger: Ledger,
-  watchStreams: boolean,
-): Handler {
+export function observedHandler({ handler }: Route, log: RpcLog, watchStreams: boolean): Handler {
   return (input, context) => {
     const tracked = trackedIn(context.values);
     if (!tracked) return handler(input, context);
     tracked.context = context;
-    const note = (error: unknown): void => void ledger.threw(tracked.call, error);
+    const note = (error: unknown): void => void log.threw(tracked.call, error);
     const rethrow = (error: unknown): never => {
       note(error);
       throw error;
@@ -111,9 +107,9 @@ export function interceptorsOf({ method, options }: Route): Interceptor[] {
 }
 
 /** Connect serializes a message at once, so only strict ownership has anything to watch. */
-export function strictOwnership(ledger: Ledger, { method }: Route): Ownership | undefined {
-  if (ledger.checks.ownership !== "strict") return undefined;
-  return new Ownership(ledger, fullName(method), "Response", (message) =>
+export function strictOwnership(log: RpcLog, { method }: Route): Ownership | undefined {
+  if (log.checks.ownership !== "strict") return undefined;
+  return new Ownership(log, fullName(method), "Response", (message) =>
     protobuf().toBinary(method.desc.output, message),
   );
 }

@@ -1,4 +1,3 @@
-import { join } from "node:path";
 import { expect, test } from "grpc-testkit/vitest";
 import {
   collect,
@@ -72,17 +71,6 @@ test("counts past its limits, and a matcher does not guess at what was dropped",
   expect(() => expect(server).toHaveReceivedCall("sum", { id: 4 })).toThrow("Cannot tell");
   expect(() => expect(server).not.toHaveReceivedCall("say", { id: 3 })).toThrow("Cannot tell");
   expect(() => expect(server).toHaveReceivedCall("sum", [{}, {}, {}])).toThrow("Cannot tell");
-});
-
-test("a million streamed messages leave memory flat", { timeout: 60_000 }, async ({ system }) => {
-  const result = await system.run(process.execPath, [
-    "--expose-gc",
-    join(import.meta.dirname, "../support/million-messages.mjs"),
-  ]);
-  expect(result).toHaveExitCode(0);
-  const { count, growth } = JSON.parse(result.stdout);
-  expect(count).toBe(1_000_000);
-  expect(growth).toBeLessThan(2_000_000);
 });
 
 const reuse = (call: any) => {

@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from "node:tls";
 import type { Interceptor, Transport } from "@connectrpc/connect";
 import type { Http2SessionManager } from "@connectrpc/connect-node";
-import type { Ledger } from "../../calls/rpc-log.js";
+import type { RpcLog } from "../../calls/rpc-log.js";
 import { errorSources } from "../../calls/status.js";
 import { seeingMessages } from "../../libraries/connect/opaque.js";
 import {
@@ -79,7 +79,7 @@ export interface Target {
   /** Set if the server speaks TLS. */
   tls?: ConnectionOptions;
   defaults?: ClientOptions;
-  ledger?: Ledger;
+  log?: RpcLog;
   /** May give a transport that goes round `wire`. */
   shortCut?(options: WireOptions, wire: () => Transport): Transport | undefined;
 }
@@ -104,7 +104,7 @@ function withHeaders(inner: () => Transport, defaults: [string, string][]): Tran
 }
 
 export function createEndpoint(target: Target): Endpoint {
-  const { scope, address, url, ledger } = target;
+  const { scope, address, url, log } = target;
   const tlsWith = (own: ConnectionOptions | undefined): ConnectionOptions | undefined => {
     if (own && !target.tls)
       throw new TypeError(`The option "tls" is of no use: ${url} does not speak TLS.`);
@@ -153,7 +153,7 @@ export function createEndpoint(target: Target): Endpoint {
   };
 
   const onFailure: OnFailure = (error, held) => {
-    if (ledger && typeof error === "object" && error !== null) errorSources.set(error, ledger.log);
+    if (log && typeof error === "object" && error !== null) errorSources.set(error, log);
     // The test is over, and we have cut this call: nobody is left to handle that.
     if (ending) held?.catch(() => {});
   };
@@ -193,7 +193,7 @@ export function createEndpoint(target: Target): Endpoint {
     grpcClient(Constructor, channelOptions, options) {
       checkOptions("grpcClient()", options, ["tls"]);
       return createGrpcClient(
-        { scope, address, tls: tlsWith(options?.tls), ledger },
+        { scope, address, tls: tlsWith(options?.tls), log },
         Constructor,
         channelOptions,
       ) as never;

@@ -9,7 +9,7 @@ import type {
   ClientOptions,
 } from "@grpc/grpc-js";
 import { Ownership } from "../../calls/ownership.js";
-import type { Ledger } from "../../calls/rpc-log.js";
+import type { RpcLog } from "../../calls/rpc-log.js";
 import { watchWrites } from "../../calls/watch-writes.js";
 import { assistGrpcJsClients, keepTicksReal } from "../../libraries/grpc-js/channels.js";
 import { type GrpcJsStatus, keepStatus } from "../../libraries/grpc-js/ended-calls.js";
@@ -33,11 +33,11 @@ function credentialsFor(grpc: Grpc, tls: ConnectionOptions | undefined): Channel
 
 function watchRequests(
   grpc: Grpc,
-  ledger: Ledger,
+  log: RpcLog,
   { call, argument, methodDefinition }: Properties,
 ): (message: unknown) => Buffer {
   const { path, requestSerialize } = methodDefinition;
-  const ownership = new Ownership(ledger, path.slice(1), "Request", requestSerialize);
+  const ownership = new Ownership(log, path.slice(1), "Request", requestSerialize);
   const intercepted = lazy(() => interceptsMessages(grpc, call));
   if (call instanceof Writable) watchWrites(call, ownership, intercepted);
   else ownership.sent(argument, true);
@@ -53,12 +53,12 @@ export interface GrpcClientTarget {
   address: string;
   tls: ConnectionOptions | undefined;
   /** Unset for a server that is not ours. */
-  ledger: Ledger | undefined;
+  log: RpcLog | undefined;
 }
 
 /** An ordinary grpc-js client, whose calls end with `scope`. */
 export function createGrpcClient(
-  { scope, address, tls, ledger }: GrpcClientTarget,
+  { scope, address, tls, log }: GrpcClientTarget,
   Constructor: GrpcClientConstructor,
   options: ClientOptions = {},
 ): object {
@@ -87,8 +87,8 @@ export function createGrpcClient(
       open.delete(call);
       keepStatus(call, status);
     });
-    const requestSerialize = ledger?.checks.ownership
-      ? watchRequests(grpc, ledger, properties)
+    const requestSerialize = log?.checks.ownership
+      ? watchRequests(grpc, log, properties)
       : methodDefinition.requestSerialize;
     const responseDeserialize = decoderOf(
       "The response",
@@ -104,7 +104,7 @@ export function createGrpcClient(
   const target = /^[\d.]+:\d+$/.test(address) ? `ipv4:${address}` : address;
   const client = new Constructor(target, credentialsFor(grpc, tls), {
     "grpc.use_local_subchannel_pool": 1,
-    ...(ledger && { "grpc.enable_http_proxy": 0 }),
+    ...(log && { "grpc.enable_http_proxy": 0 }),
     ...(tls?.servername && { "grpc.ssl_target_name_override": tls.servername }),
     ...options,
     callInvocationTransformer,

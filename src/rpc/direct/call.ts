@@ -1,8 +1,8 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { ConnectError, Interceptor, MethodImplSpec } from "@connectrpc/connect";
 import type { Ownership } from "../../calls/ownership.js";
-import type { Ledger } from "../../calls/rpc-log.js";
-import type { Recorder } from "../../calls/rpc-record.js";
+import type { RpcLog } from "../../calls/rpc-log.js";
+import type { RpcRecord } from "../../calls/rpc-record.js";
 import { masked, statusError, timedOut } from "../../libraries/connect/errors.js";
 import { grpcProtocol, protocol } from "../../libraries/connect/library.js";
 import { hasOnlyProtocolHeaders } from "../../libraries/connect/trailers-only.js";
@@ -50,20 +50,20 @@ export class DirectCall {
   /** Why the caller will get no status. */
   broken: unknown;
   private over = false;
-  private readonly call: Recorder;
+  private readonly call: RpcRecord;
   private readonly context: DirectContext;
   private readonly ownership: Ownership | undefined;
 
   constructor(
     private readonly target: DirectRoute,
-    private readonly ledger: Ledger,
+    private readonly log: RpcLog,
     sent: Headers,
     private readonly onEnd: (call: DirectCall) => void,
   ) {
     const pairs = [...sent];
     const timeout = sent.get("grpc-timeout");
-    this.call = ledger.begin(target.route.method, pairs);
-    this.ownership = strictOwnership(ledger, target.route);
+    this.call = log.begin(target.route.method, pairs);
+    this.ownership = strictOwnership(log, target.route);
     const values = withTracked({ call: this.call });
     const timeoutMs = timeout === null ? undefined : Number.parseInt(timeout, 10);
     this.context = new DirectContext(
@@ -115,7 +115,7 @@ export class DirectCall {
       }
     } catch (thrown) {
       failure = { thrown };
-      this.ledger.threw(this.call, thrown);
+      this.log.threw(this.call, thrown);
     }
     this.finish(failure);
   }

@@ -1,6 +1,6 @@
 import { AsyncResource } from "node:async_hooks";
 import type { DescMethod } from "@bufbuild/protobuf";
-import type { Ledger } from "../../calls/rpc-log.js";
+import type { RpcLog } from "../../calls/rpc-log.js";
 import { isCancellingHard } from "../../libraries/connect/hard-cancel.js";
 import { fullName } from "../../libraries/method.js";
 import { interceptorsOf, observedHandler, type Route } from "../routes.js";
@@ -27,7 +27,7 @@ export class DirectServer {
   constructor(
     private readonly routes: readonly Route[],
     private readonly url: string,
-    private readonly ledger: Ledger,
+    private readonly log: RpcLog,
   ) {}
 
   /** The route for a method, if it has one with no option that needs HTTP. */
@@ -44,7 +44,7 @@ export class DirectServer {
   }
 
   start(target: DirectRoute, header: Headers, only?: Uint8Array): DirectCall {
-    const call = new DirectCall(target, this.ledger, header, this.forget);
+    const call = new DirectCall(target, this.log, header, this.forget);
     this.open.add(call);
     void this.context.runInAsyncScope(call.run, call, only);
     return call;
@@ -61,7 +61,7 @@ export class DirectServer {
 
   private prepare(route: Route, url: string): DirectRoute {
     const interceptors = interceptorsOf(route);
-    const handler = observedHandler(route, this.ledger, interceptors.length > 0);
+    const handler = observedHandler(route, this.log, interceptors.length > 0);
     return {
       route,
       url,

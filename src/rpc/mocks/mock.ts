@@ -8,7 +8,7 @@ import { badArgument, checkOptions } from "../../support/options.js";
 import {
   connectOptionsOf,
   hostRoutes,
-  openLedger,
+  openRpcLog,
   ROUTES_OPTIONS,
   type RoutesOptions,
 } from "../servers/serve.js";
@@ -33,8 +33,8 @@ export async function mock(
   const twice = names.find((name, index) => names.indexOf(name) !== index);
   if (twice) throw new TypeError(`rpc.mock() was given ${twice} twice.`);
 
-  const ledger = openLedger(scope, site, options);
-  const checks = new MockChecks(scope, site, ledger.checks.unmatched);
+  const log = openRpcLog(scope, site, options);
+  const checks = new MockChecks(scope, site, log.checks.unmatched);
   const mocked = new Map(
     methods.map((method) => [method, new MockedMethod(method, scope, checks)]),
   );
@@ -45,7 +45,7 @@ export async function mock(
     options: shared,
     isMock: true,
   }));
-  const server = await hostRoutes(ledger, routes, options, (path) => {
+  const server = await hostRoutes(log, routes, options, (path) => {
     checks.unmatched(
       () => path.slice(1),
       undefined,
@@ -61,7 +61,7 @@ export async function mock(
     },
     reset() {
       for (const each of mocked.values()) each.reset();
-      ledger.log.reset();
+      log.reset();
     },
   });
 }

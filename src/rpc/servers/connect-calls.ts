@@ -1,7 +1,7 @@
 import type { DescMessage, Message } from "@bufbuild/protobuf";
 import type { Interceptor } from "@connectrpc/connect";
 import type { Ownership } from "../../calls/ownership.js";
-import type { Ledger } from "../../calls/rpc-log.js";
+import type { RpcLog } from "../../calls/rpc-log.js";
 import type { Messages } from "../../calls/rpc-record.js";
 import { masked, statusError } from "../../libraries/connect/errors.js";
 import { grpcProtocol } from "../../libraries/connect/library.js";
@@ -49,15 +49,15 @@ function logWritten({ call, unsent }: WireCall, piece: Uint8Array): void {
 }
 
 /** The outermost interceptor: it sees the messages that the wire does. */
-export function recording(route: Route, ledger: Ledger): Interceptor {
+export function recording(route: Route, log: RpcLog): Interceptor {
   const { input, output } = route.method.desc;
   return (next) => async (request) => {
     const tracked = trackedIn(request.contextValues) as WireCall;
     const { call } = tracked;
-    const ownership = (tracked.ownership = strictOwnership(ledger, route));
+    const ownership = (tracked.ownership = strictOwnership(log, route));
     const failed = (thrown: unknown): void => {
       tracked.failure ??= { thrown };
-      ledger.threw(call, thrown);
+      log.threw(call, thrown);
     };
     const received = (message: Message): Message => (
       snapshot(call.requests, input, message),

@@ -2,7 +2,7 @@ import type net from "node:net";
 import type { TlsOptions } from "node:tls";
 import type { ConnectRouter } from "@connectrpc/connect";
 import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
-import { type Ledger, unknownMethod } from "../../calls/rpc-log.js";
+import { type RpcLog, unknownMethod } from "../../calls/rpc-log.js";
 import { connectNode, protocol } from "../../libraries/connect/library.js";
 import { failWithTrailersOnly } from "../../libraries/connect/trailers-only.js";
 import { fullName } from "../../libraries/method.js";
@@ -22,7 +22,7 @@ export function connectServer(
   routes: readonly Route[],
   options: AdapterOptions,
   tls: TlsOptions | undefined,
-  ledger: Ledger,
+  log: RpcLog,
   onUnknown?: (path: string) => void,
 ): net.Server {
   // The adapters are made late, so a bad limit would otherwise crash the first call.
@@ -42,12 +42,12 @@ export function connectServer(
     connectNode().connectNodeAdapter({
       ...options,
       ...route?.options,
-      interceptors: route && [recording(route, ledger), ...interceptorsOf(route)],
+      interceptors: route && [recording(route, log), ...interceptorsOf(route)],
       routes: (router: ConnectRouter) =>
         route &&
         router.rpc(
           route.method.desc,
-          observedHandler(route, ledger, interceptorsOf(route).length > 0) as never,
+          observedHandler(route, log, interceptorsOf(route).length > 0) as never,
         ),
       contextValues: (request) => withTracked(arriving, options.contextValues?.(request)),
     });
@@ -61,7 +61,7 @@ export function connectServer(
     const route = byPath.get(path);
     if (!route && (options.fallback || request.method !== "POST"))
       return fallback()(request, response);
-    const tracked = { call: ledger.begin(route?.method ?? unknownMethod(path), request.headers) };
+    const tracked = { call: log.begin(route?.method ?? unknownMethod(path), request.headers) };
     arriving = tracked;
     const isGrpc = /^application\/grpc(?:\+|$)/.test(request.headers["content-type"] ?? "");
     if (route?.isMock && isGrpc && "stream" in response) failWithTrailersOnly(response);

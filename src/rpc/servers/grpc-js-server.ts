@@ -3,8 +3,8 @@ import type { Writable } from "node:stream";
 import type { TlsOptions } from "node:tls";
 import type { Server, ServerCredentials } from "@grpc/grpc-js";
 import { Ownership } from "../../calls/ownership.js";
-import { type Ledger, unknownMethod } from "../../calls/rpc-log.js";
-import type { Recorder } from "../../calls/rpc-record.js";
+import { type RpcLog, unknownMethod } from "../../calls/rpc-log.js";
+import type { RpcRecord } from "../../calls/rpc-record.js";
 import { watchWrites } from "../../calls/watch-writes.js";
 import { keepTicksReal } from "../../libraries/grpc-js/channels.js";
 import {
@@ -42,14 +42,14 @@ function methodOf(handler: ServerHandler): LoggedMethod {
 
 /** One call on a grpc-js server, watched from the wire and from round its handler. */
 class WatchedCall {
-  private readonly call: Recorder;
+  private readonly call: RpcRecord;
   private readonly handler: ServerHandler;
   private readonly ownership: Ownership | undefined;
   private intercepted = false;
 
   constructor(
     private readonly grpc: Grpc,
-    private readonly ledger: Ledger,
+    private readonly log: RpcLog,
     wire: WireCall,
   ) {
     const handler = (this.handler = wire.handler);
@@ -57,9 +57,9 @@ class WatchedCall {
     const deadline = Number(wire.getDeadline());
     // grpc-js has already taken this header out.
     if (deadline !== Infinity) metadata["grpc-timeout"] = `${Math.max(deadline - Date.now(), 0)}m`;
-    const call = (this.call = ledger.begin(methodOf(handler), metadata));
-    if (ledger.checks.ownership)
-      this.ownership = new Ownership(ledger, call.name, "Response", handler.serialize);
+    const call = (this.call = log.begin(methodOf(handler), metadata));
+    if (log.checks.ownership)
+      this.ownership = new Ownership(log, call.name, "Response", handler.serialize);
 
     wire.handler = {
       ...handler,
@@ -91,7 +91,7 @@ class WatchedCall {
     if (ownership && !respond) watchWrites(surface, ownership, () => this.intercepted);
     this.watchListeners(surface);
     const answer = (error: unknown, message: unknown, ...rest: unknown[]): void => {
-      if (error) this.ledger.threw(this.call, error);
+      if (error) this.log.threw(this.call, error);
       else ownership?.sent(message, !this.intercepted);
       respond!(error, message, ...rest);
     };
@@ -100,7 +100,7 @@ class WatchedCall {
       if (isThenable(result))
         result.then(undefined, (error: unknown) => this.crashed(surface.call, "rejected", error));
     } catch (error) {
-      this.ledger.threw(this.call, error);
+      this.log.threw(this.call, error);
       throw error;
     }
   };
@@ -109,7 +109,7 @@ class WatchedCall {
   private watchListeners(surface: Writable & { call: WireCall }): void {
     const emit = surface.emit as AnyFunction;
     surface.emit = (event: string, ...args: unknown[]) => {
-      if (event === "error") this.ledger.threw(this.call, args[0]);
+      if (event === "error") this.log.threw(this.call, args[0]);
       try {
         return emit.call(surface, event, ...args);
       } catch (error) {
@@ -120,12 +120,12 @@ class WatchedCall {
   }
 
   private crashed(chain: WireCall, how: string, thrown: unknown): void {
-    const { call, ledger } = this;
-    const brokenByUs = call.cutShort || (call.isOpen && ledger.scope.test?.tearingDown);
-    if (!ledger.threw(call, thrown) && !brokenByUs) {
+    const { call, log } = this;
+    const brokenByUs = call.cutShort || (call.isOpen && log.scope.test?.tearingDown);
+    if (!log.threw(call, thrown) && !brokenByUs) {
       call.error ??= thrown;
       const context = `The grpc-js handler of ${call.name} ${how}. In production that crashes the process.`;
-      ledger.scope.fail(withContext(context, asError(thrown)));
+      log.scope.fail(withContext(context, asError(thrown)));
     }
     if (call.isOpen) chain.sendStatus({ code: UNKNOWN, details: "Unknown error" });
   }
@@ -149,7 +149,7 @@ class WatchedCall {
     try {
       return work();
     } catch (error) {
-      this.ledger.threw(this.call, error);
+      this.log.threw(this.call, error);
       throw error;
     }
   }
@@ -174,11 +174,7 @@ function credentialsFor(grpc: Grpc, tls: TlsOptions | undefined): ServerCredenti
 }
 
 /** A listener that hands its connections to the user's `Server`, with every call logged. */
-export function grpcJsServer(
-  server: Server,
-  tls: TlsOptions | undefined,
-  ledger: Ledger,
-): net.Server {
+export function grpcJsServer(server: Server, tls: TlsOptions | undefined, log: RpcLog): net.Server {
   if (isBound(server)) {
     throw new Error(
       "This grpc-js Server is already bound or served. Give rpc.serve() one that is not, " +
@@ -187,18 +183,18 @@ export function grpcJsServer(
   }
   const grpc = copyOwning(Object.getPrototypeOf(server));
   const injector = server.createConnectionInjector(credentialsFor(grpc, tls));
-  ledger.methods = () => handlersOf(server).map(methodOf);
+  log.methods = () => handlersOf(server).map(methodOf);
   const unwatch = watchServer(server, {
     onCall(wire) {
       keepTicksReal();
-      return new WatchedCall(grpc, ledger, wire).run;
+      return new WatchedCall(grpc, log, wire).run;
     },
     onUnknownMethod: (path) =>
-      ledger
+      log
         .begin(unknownMethod(path), {})
         .end(UNIMPLEMENTED, `The server does not implement the method ${path}`),
   });
-  ledger.scope.defer(async () => {
+  log.scope.defer(async () => {
     keepTicksReal();
     unwatch();
     // Frees its channelz entries. A turn later it is unbound, and can be served again.

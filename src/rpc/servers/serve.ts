@@ -3,7 +3,7 @@ import type { TlsOptions } from "node:tls";
 import type { ConnectRouter } from "@connectrpc/connect";
 import { type LogLimits, withLog } from "../../calls/call-log.js";
 import type { LoggedCall } from "../../calls/logged-call.js";
-import { Ledger } from "../../calls/rpc-log.js";
+import { RpcLog } from "../../calls/rpc-log.js";
 import { assistGrpcJsClients } from "../../libraries/grpc-js/channels.js";
 import { isGrpcJsServer } from "../../libraries/grpc-js/internals.js";
 import { fullName } from "../../libraries/method.js";
@@ -82,9 +82,9 @@ export const ROUTES_OPTIONS: readonly string[] = [
   ...CONNECT_OPTIONS,
 ];
 
-export function openLedger(scope: Scope, site: CallSite, options: ServerOptions): Ledger {
+export function openRpcLog(scope: Scope, site: CallSite, options: ServerOptions): RpcLog {
   checkServerTls(options.tls);
-  return new Ledger(scope, site, resolveSettings(options).checks, options.log);
+  return new RpcLog(scope, site, resolveSettings(options).checks, options.log);
 }
 
 export function connectOptionsOf(options: RoutesOptions): AdapterOptions {
@@ -96,12 +96,12 @@ export function connectOptionsOf(options: RoutesOptions): AdapterOptions {
 }
 
 async function host(
-  ledger: Ledger,
+  log: RpcLog,
   server: net.Server,
   options: RoutesOptions,
   routes?: readonly Route[],
 ): Promise<RpcServer> {
-  const { scope } = ledger;
+  const { scope } = log;
   const { transport } = resolveSettings(options);
   const { address: wanted, bufferSize, tls } = options;
   assistGrpcJsClients(scope);
@@ -113,13 +113,13 @@ async function host(
   });
   const { address, url, link } = listener;
   const direct =
-    transport === "direct" && routes && !tls ? new DirectServer(routes, url, ledger) : undefined;
+    transport === "direct" && routes && !tls ? new DirectServer(routes, url, log) : undefined;
   scope.defer(() => direct?.stop());
 
   const target: Target = {
     scope,
     address,
-    ledger,
+    log,
     url: url + (options.requestPathPrefix ?? ""),
     tls: tls && trustFor(tls, new URL(url).hostname),
     shortCut(clientOptions, wire) {
@@ -129,7 +129,7 @@ async function host(
     },
   };
   const stop = async (): Promise<void> => {
-    ledger.serverStopped();
+    log.serverStopped();
     direct?.stop();
     await listener.stop();
   };
@@ -138,23 +138,21 @@ async function host(
     assistGrpcJsClients(scope);
     if (direct) direct.running = true;
   };
-  return withLog({ ...createEndpoint(target), stop, start, ...scope.closable() }, ledger.log);
+  return withLog({ ...createEndpoint(target), stop, start, ...scope.closable() }, log);
 }
 
 export function hostRoutes(
-  ledger: Ledger,
+  log: RpcLog,
   own: Route[],
   options: RoutesOptions,
   onUnknown?: (path: string) => void,
 ): Promise<RpcServer> {
   // The user's own come last, and so win.
   const routes = [...standardRoutes(own, options), ...own];
-  ledger.methods = () => [
-    ...new Map(routes.map(({ method }) => [fullName(method), method])).values(),
-  ];
+  log.methods = () => [...new Map(routes.map(({ method }) => [fullName(method), method])).values()];
   return host(
-    ledger,
-    connectServer(routes, connectOptionsOf(options), options.tls, ledger, onUnknown),
+    log,
+    connectServer(routes, connectOptionsOf(options), options.tls, log, onUnknown),
     options,
     routes,
   );
@@ -168,8 +166,8 @@ export async function serve(
 ): Promise<RpcServer> {
   if (isGrpcJsServer(source)) {
     checkOptions("rpc.serve(), for a grpc-js Server,", options, SERVER_OPTIONS);
-    const ledger = openLedger(scope, site, options);
-    return host(ledger, grpcJsServer(source, options.tls, ledger), options);
+    const log = openRpcLog(scope, site, options);
+    return host(log, grpcJsServer(source, options.tls, log), options);
   }
   if (typeof source !== "function" || "service" in source) {
     throw badArgument(
@@ -179,10 +177,6 @@ export async function serve(
     );
   }
   checkOptions("rpc.serve()", options, ROUTES_OPTIONS);
-  const ledger = openLedger(scope, site, options);
-  return hostRoutes(
-    ledger,
-    await collectRoutes(source as Routes, connectOptionsOf(options)),
-    options,
-  );
+  const log = openRpcLog(scope, site, options);
+  return hostRoutes(log, await collectRoutes(source as Routes, connectOptionsOf(options)), options);
 }
