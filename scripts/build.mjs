@@ -36,7 +36,7 @@ for (const format of ["esm", "cjs"]) {
       // These and all that they import are what a setup file needs, so they go in one chunk.
       codeSplitting: {
         groups: [
-          { name: "core", test: /adapt-matchers|file-end|transcript|snapshot-serializer|settings/ },
+          { name: "core", test: /adapt-matchers|file-end|transcript|libraries\/dialect|settings/ },
         ],
       },
       comments: false,

@@ -26,6 +26,11 @@ generate("test/support", [
   es("gen", "target=js+dts,import_extension=js"),
   es("gen-cjs", "target=js+dts,js_import_style=legacy_commonjs"),
   tsProto("gen-ts-proto", "forceLong=bigint,oneof=unions-value"),
+  tsProto("gen-ts-proto-flat", "forceLong=string"),
+  tsProto(
+    "gen-ts-proto-named",
+    "forceLong=long,oneof=unions,stringEnums=true,useDate=string,useMapType=true,outputTypeAnnotations=true",
+  ),
 ]);
 writeFileSync("test/support/gen-cjs/package.json", '{ "type": "commonjs" }\n');
 

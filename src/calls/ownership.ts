@@ -1,7 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
+import { dialect } from "../libraries/dialect.js";
 import { compare } from "../messages/compare.js";
 import { copyMessage } from "../messages/copy.js";
-import { printValue } from "../messages/print.js";
+import { UNSET } from "../messages/form.js";
+import { asWritten, printForm } from "../messages/print.js";
 import { sameBytes } from "../messages/values.js";
 import { type CallSite, callSite, pointAt } from "../support/call-site.js";
 import { Queue } from "../support/queue.js";
@@ -69,9 +71,9 @@ export class Ownership {
   private report({ message, copy, index }: Sent, then: string, reason: string): void {
     if (this.reported || !this.changesTheWire(copy, message)) return;
     this.reported = true;
-    const changes = compare(copy, message, { exact: true }).map(
-      ({ path, expected, received }) =>
-        `  ${path}: sent as ${printValue(expected)}, but ${then} ${printValue(received)}`,
+    const changes = compare(asWritten(copy, dialect), asWritten(message, dialect), true).map(
+      ({ path, expected = UNSET, received = UNSET }) =>
+        `  ${path}: sent as ${printForm(expected)}, but ${then} ${printForm(received)}`,
     );
     const text = [
       `${this.role} message ${index} of ${this.method} was changed after it was sent:`,

@@ -1,6 +1,14 @@
-import { compare, type CompareOptions, type Difference } from "../messages/compare.js";
-import { printBriefly } from "../messages/print.js";
-import type { AsymmetricMatcher } from "../messages/values.js";
+import { dialect } from "../libraries/dialect.js";
+import { compare } from "../messages/compare.js";
+import type { Difference } from "../messages/difference.js";
+import { type Form, NO_LIBRARY } from "../messages/form.js";
+import { asWritten, printFormBriefly } from "../messages/print.js";
+import { readMessage } from "../messages/read.js";
+import { readJson } from "../messages/read-json.js";
+import { Shape } from "../messages/shape.js";
+import { type AsymmetricMatcher, checkIsMessage, isAsymmetric } from "../messages/values.js";
+import { callSite, type CallSite, pointAt } from "../support/call-site.js";
+import type { AnyFunction } from "../support/patch.js";
 import { isThenable } from "../support/thenable.js";
 
 type Wide = bigint | number | string | { low: number; high: number };
@@ -32,32 +40,61 @@ export type PartialMessage<T> = T extends { serializeBinary(): Uint8Array }
 /** A partial message, or a predicate on the whole one. */
 export type Pattern<T> = PartialMessage<T> | AsymmetricMatcher | ((message: T) => boolean);
 
-export function comparePattern(
-  pattern: unknown,
-  value: unknown,
-  options: CompareOptions,
-  ...more: unknown[]
-): Difference[] {
-  if (pattern === undefined) return [];
-  if (typeof pattern !== "function") return compare(pattern, value, options);
-  const verdict: unknown = pattern(value, ...more);
-  // A promise is truthy, so it would match every call.
-  if (isThenable(verdict))
-    throw new TypeError("A predicate must give its answer at once, not a promise.");
-  return verdict
-    ? []
-    : [
-        {
-          path: "",
-          expected: pattern,
-          received: value,
-          note: `the predicate gave ${String(verdict)}`,
-        },
-      ];
+/** What a stub or `toHaveReceivedCall` asks of a request: nothing, a partial value or a predicate. */
+export class RequestPattern {
+  /** Unset for no pattern, and for a predicate. */
+  readonly form: Form | undefined;
+  private readonly site: CallSite | undefined;
+
+  private constructor(
+    private readonly written: unknown,
+    read: () => Form,
+  ) {
+    if (typeof written === "function") this.site = callSite();
+    else if (written !== undefined) this.form = read();
+  }
+
+  /** Throws if no message of this type could fit. */
+  static forMessage(written: unknown, shape: () => Shape | undefined): RequestPattern {
+    return new RequestPattern(written, () => {
+      if (!isAsymmetric(written)) checkIsMessage("The pattern", written);
+      return readMessage(written, shape(), "pattern", dialect);
+    });
+  }
+
+  /** JSON has no defaults and no 64-bit integers: "1" is not 1, and absent is not 0. */
+  static forJson(written: unknown): RequestPattern {
+    return new RequestPattern(written, () => jsonForm(written, "pattern"));
+  }
+
+  get isEmpty(): boolean {
+    return this.written === undefined;
+  }
+
+  /** `more` goes to a predicate, after the value. */
+  differences(value: unknown, form: () => Form, ...more: unknown[]): Difference[] {
+    if (this.form) return compare(this.form, form());
+    if (this.isEmpty) return [];
+    const verdict: unknown = (this.written as AnyFunction)(value, ...more);
+    // A promise is truthy, so it would match every call.
+    if (isThenable(verdict)) {
+      verdict.then(undefined, () => {});
+      throw pointAt(
+        this.site!,
+        new TypeError("A predicate must give its answer at once, not a promise."),
+      );
+    }
+    return verdict ? [] : [{ path: "", note: `the predicate gave ${String(verdict)}` }];
+  }
+}
+
+export function jsonForm(value: unknown, use: "pattern" | "received" = "received"): Form {
+  return readJson(value, { use, dialect: NO_LIBRARY, style: {}, depth: 0 });
 }
 
 /** `name` with its pattern, as it stands in the test. */
 export function printPattern(name: string, pattern: unknown): string {
   if (pattern === undefined) return name;
-  return `${name} ${typeof pattern === "function" ? "(a predicate)" : printBriefly(pattern)}`;
+  if (typeof pattern === "function") return `${name} (a predicate)`;
+  return `${name} ${printFormBriefly(asWritten(pattern, dialect))}`;
 }

@@ -1,5 +1,6 @@
 import type { DescFile, DescMethod, Message } from "@bufbuild/protobuf";
 import type { Shape } from "../messages/shape.js";
+import type { Fields } from "../messages/values.js";
 import { suggest } from "../support/nearest.js";
 import { badArgument } from "../support/options.js";
 import type { MethodKind } from "./service-types.js";
@@ -10,9 +11,18 @@ export interface Decoder {
   decode(bytes: Uint8Array): unknown;
 }
 
-/** Also turns the user's messages into what Connect carries, and back. */
 export interface Codec extends Decoder {
-  toCarried(message: unknown): Message;
+  /** As `shape`, but never from probing. */
+  schemaShape(): Shape | undefined;
+  /** Takes a message in any spelling. Throws, with the field's path, if that would lose something. */
+  encode(message: Fields): Uint8Array;
+  /** Notes the type on a message that the library itself has decoded. */
+  note<T>(message: T): T;
+}
+
+/** Also turns the user's messages into what Connect carries, and back. */
+export interface CarriedCodec extends Codec {
+  toCarried(message: Fields): Message;
   fromCarried(carried: Message): unknown;
 }
 
@@ -26,13 +36,16 @@ export interface LoggedMethod {
   readonly aliases: readonly string[];
   readonly request: Decoder;
   readonly response: Decoder;
+  /** Unset where a server does not tell. */
+  readonly kind?: MethodKind;
 }
 
 /** A method of any kind of service. */
 export interface RpcMethod extends LoggedMethod {
   readonly kind: MethodKind;
-  readonly request: Codec;
-  readonly response: Codec;
+  readonly request: CarriedCodec;
+  readonly response: CarriedCodec;
+  readonly identity: object | undefined;
   /** What Connect is given. */
   readonly desc: DescMethod;
   /** True for a grpc-js service, whose messages Connect carries without knowing their fields. */
@@ -66,7 +79,9 @@ export function findMethod<M extends LoggedMethod>(methods: readonly M[], given:
   const found = methods.filter(
     (m) => m.aliases.includes(name) && `.${m.service}`.endsWith(service && `.${service}`),
   );
-  if (found.length === 1) return found[0]!;
+  // `alpha.Desk` is also how `legacy.alpha.Desk` ends.
+  const exact = found.find((method) => method.service === service);
+  if (exact ?? found.length === 1) return exact ?? found[0]!;
   if (found.length > 1) {
     throw new TypeError(
       `"${given}" is a method of several services. Write one of: ${found.map(fullName).join(", ")}.`,

@@ -1,34 +1,136 @@
-import type { DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
-import { learnSchemas, protobuf, schemaShape } from "../messages/schema-shape.js";
-import { type Codec, lowerFirst, type RpcMethod } from "./method.js";
+import type {
+  DescField,
+  DescFile,
+  DescMessage,
+  DescMethod,
+  DescService,
+  UnknownField,
+} from "@bufbuild/protobuf";
+import { enumValues, type Field, SCALAR_TYPES, Shape, type ValueType } from "../messages/shape.js";
+import { wellKnownShape } from "../messages/well-known.js";
+import { WireWriter } from "../messages/wire.js";
+import { lazyRequire } from "../support/lazy-require.js";
+import { memoize } from "../support/memoize.js";
+import type { Generator, MessageSpec, MethodSpec } from "./generator.js";
+import { lowerFirst } from "./method.js";
 
-const cache = new WeakMap<DescMethod, RpcMethod>();
+export const protobuf: () => typeof import("@bufbuild/protobuf") =
+  lazyRequire("@bufbuild/protobuf");
+export const wellKnown: () => typeof import("@bufbuild/protobuf/wkt") =
+  lazyRequire("@bufbuild/protobuf/wkt");
 
-function codec(schema: DescMessage): Codec {
+const IMPLICIT_PRESENCE = 2;
+
+/** The messages of a file and of all that it imports. */
+const messagesOf = memoize((root: DescFile) => {
+  const found = new Map<string, DescMessage>();
+  const files = new Set([root]);
+  const add = (schema: DescMessage): void => {
+    found.set(schema.typeName, schema);
+    schema.nestedMessages.forEach(add);
+  };
+  // A set's loop also visits what is added during it.
+  for (const file of files) {
+    file.messages.forEach(add);
+    for (const dependency of file.dependencies) files.add(dependency);
+  }
+  return found;
+});
+
+/** Makes the shapes of protobuf-es's own objects, or of the proto3 JSON that it writes. */
+function shapesOf(flavour: "objects" | "json"): (schema: DescMessage) => Shape {
+  const typeOf = ({ message, enum: enumeration, scalar }: DescField): ValueType => {
+    if (enumeration)
+      return { kind: "enum", values: enumValues(enumeration.name, enumeration.values) };
+    if (!message) return { kind: "scalar", scalar: SCALAR_TYPES[scalar!]! };
+    const { role } = wellKnownShape(message.typeName) ?? {};
+    const asJson =
+      role === "struct" || (flavour === "json" && (role === "value" || role === "list"));
+    return { kind: "message", shape: () => shapeOf(message), asJson };
+  };
+  const describe = (field: DescField): Field => ({
+    name: flavour === "json" ? field.jsonName : field.localName,
+    number: field.number,
+    type: typeOf(field),
+    isList: field.fieldKind === "list",
+    keyType: field.fieldKind === "map" ? SCALAR_TYPES[field.mapKey] : undefined,
+    presence: (field.presence as number) !== IMPLICIT_PRESENCE,
+    oneof: field.oneof?.localName,
+    packed: field.fieldKind === "list" && field.packed,
+    delimited: "delimitedEncoding" in field && field.delimitedEncoding,
+  });
+  const shapeOf: (schema: DescMessage) => Shape = memoize(
+    (schema: DescMessage) =>
+      wellKnownShape(schema.typeName) ??
+      new Shape(schema.typeName, () => schema.fields.map(describe), {
+        style: { base64: flavour === "json" },
+        findType: (typeName) => {
+          const other = messagesOf(schema.file).get(typeName);
+          return other && shapeOf(other);
+        },
+      }),
+  );
+  return shapeOf;
+}
+
+export const schemaShape: (schema: DescMessage) => Shape = shapesOf("objects");
+export const jsonShape: (schema: DescMessage) => Shape = shapesOf("json");
+
+/** The type of this name that `file` declares or imports. */
+export function typeInFile(file: DescFile, typeName: string): Shape | undefined {
+  const schema = messagesOf(file).get(typeName);
+  return schema && schemaShape(schema);
+}
+
+export function isSchema(value: unknown): value is DescMessage {
+  return (value as DescMessage | undefined)?.kind === "message";
+}
+
+export function messageSpec(schema: DescMessage): MessageSpec {
   return {
     shape: () => schemaShape(schema),
     decode: (bytes) => protobuf().fromBinary(schema, bytes),
-    toCarried: (message) => message as Message,
-    fromCarried: (carried) => carried,
+    encode: (message) => protobuf().toBinary(schema, message),
   };
 }
 
-export function connectMethod(desc: DescMethod): RpcMethod {
-  learnSchemas(desc.parent.file);
-  let method = cache.get(desc);
-  if (!method) {
-    method = {
-      service: desc.parent.typeName,
-      name: desc.name,
-      aliases: [desc.localName, desc.name, lowerFirst(desc.name)],
-      kind: desc.methodKind,
-      request: codec(desc.input),
-      response: codec(desc.output),
-      desc,
-      opaque: false,
-      file: () => desc.parent.file,
-    };
-    cache.set(desc, method);
-  }
-  return method;
+export const methodSpec: (desc: DescMethod) => MethodSpec = memoize((desc: DescMethod) => ({
+  service: desc.parent.typeName,
+  name: desc.name,
+  aliases: [desc.localName, desc.name, lowerFirst(desc.name)],
+  kind: desc.methodKind,
+  request: messageSpec(desc.input),
+  response: messageSpec(desc.output),
+  desc,
+  file: () => desc.parent.file,
+}));
+
+function serialize(fields: UnknownField[]): Uint8Array {
+  const writer = new WireWriter();
+  for (const { no, wireType, data } of fields) writer.tag(no, wireType).raw(data);
+  return writer.finish();
 }
+
+export const protobufEs: Generator = {
+  methodsOf(service) {
+    const desc = service as Partial<DescService> | undefined;
+    return desc?.kind === "service" ? desc.methods?.map(methodSpec) : undefined;
+  },
+  open(message) {
+    if (typeof message.$typeName !== "string") return undefined;
+    const { $typeName, $unknown, ...fields } = message;
+    return {
+      typeName: $typeName,
+      fields,
+      unknownFields: Array.isArray($unknown) ? serialize($unknown) : undefined,
+    };
+  },
+  choiceIn(value) {
+    const { case: name } = value;
+    const fits =
+      "case" in value &&
+      (name === undefined || typeof name === "string") &&
+      Object.keys(value).every((key) => key === "case" || key === "value");
+    return fits ? { name: name as string | undefined, value: value.value } : undefined;
+  },
+};

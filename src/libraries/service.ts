@@ -1,14 +1,61 @@
-import type { DescService } from "@bufbuild/protobuf";
+import type { DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
+import { lazy } from "../support/lazy-require.js";
+import { memoize } from "../support/memoize.js";
 import { badArgument } from "../support/options.js";
-import { definitionOf, grpcJsMethods } from "./grpc-js/methods.js";
-import type { RpcMethod } from "./method.js";
-import { connectMethod } from "./protobuf-es.js";
+import { codecOf } from "./codec.js";
+import { opaqueDesc, unwrapBytes, wrapBytes } from "./connect/opaque.js";
+import type { MessageSpec, MethodSpec } from "./generator.js";
+import { askGenerators } from "./generators.js";
+import { type CarriedCodec, type Codec, lowerFirst, type RpcMethod } from "./method.js";
+import { messageSpec, methodSpec } from "./protobuf-es.js";
+
+function carriedCodec(label: string, spec: MessageSpec, isNative: boolean): CarriedCodec {
+  const codec = codecOf(label, spec, isNative);
+  return {
+    ...codec,
+    toCarried: (message) =>
+      isNative ? (spec.decode(codec.encode(message)) as Message) : wrapBytes(codec.encode(message)),
+    fromCarried: (carried) => (isNative ? codec.note(carried) : codec.decode(unwrapBytes(carried))),
+  };
+}
+
+const methodOf = memoize((spec: MethodSpec): RpcMethod => {
+  const { service, name, aliases, kind, identity } = spec;
+  const isNative = spec.desc !== undefined;
+  const desc = lazy(() => spec.desc ?? opaqueDesc(service, name, lowerFirst(name), kind));
+  return {
+    service,
+    name,
+    aliases,
+    kind,
+    identity,
+    request: carriedCodec(`The request of ${name}`, spec.request, isNative),
+    response: carriedCodec(`The response of ${name}`, spec.response, isNative),
+    get desc() {
+      return desc();
+    },
+    opaque: !isNative,
+    file: () => spec.file?.(),
+  };
+});
+
+export const connectMethod = (desc: DescMethod): RpcMethod => methodOf(methodSpec(desc));
+
+export const schemaCodec = (schema: DescMessage): Codec =>
+  codecOf(schema.typeName, messageSpec(schema), true);
+
+const cachedMethodsOf = memoize((service: object) =>
+  askGenerators((generator) => generator.methodsOf?.(service))?.map(methodOf),
+);
+
+/** `undefined` for anything that is no service. */
+export function tryMethodsOf(service: unknown): readonly RpcMethod[] | undefined {
+  return Object(service) === service ? cachedMethodsOf(service as object) : undefined;
+}
 
 export function methodsOf(service: unknown): readonly RpcMethod[] {
-  const desc = service as Partial<DescService> | undefined;
-  if (desc?.kind === "service" && desc.methods) return desc.methods.map(connectMethod);
-  const definition = definitionOf(service);
-  if (definition) return grpcJsMethods(definition);
+  const methods = tryMethodsOf(service);
+  if (methods) return methods;
   const wanted =
     "a protobuf-es v2 service descriptor, a grpc-js client constructor or a grpc-js service definition";
   throw badArgument("The service", wanted, service);

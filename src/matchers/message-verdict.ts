@@ -1,33 +1,70 @@
-import { checkIsMessage } from "../messages/check-fields.js";
-import { compare } from "../messages/compare.js";
-import { printDifferences, printValue } from "../messages/print.js";
+import type { DescMessage } from "@bufbuild/protobuf";
+import { printValue, receivedForm } from "../libraries/dialect.js";
+import { Expectation } from "../libraries/expectation.js";
+import { isSchema, schemaShape } from "../libraries/protobuf-es.js";
+import { isUndecided } from "../messages/difference.js";
+import { printDifferences, printForm } from "../messages/print.js";
+import { Shape } from "../messages/shape.js";
+import { checkIsMessage } from "../messages/values.js";
+import { badArgument, checkOptions } from "../support/options.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+
+export interface MessageOptions {
+  /** The message's type, for one that came through no server, mock or client of this test. */
+  schema?: DescMessage;
+}
 
 export function judgeMessage(
   context: MatcherContext,
-  name: string,
+  name: "toMatchProto" | "toEqualProto",
   received: unknown,
   expected: unknown,
-  exact: boolean,
+  options: MessageOptions | undefined,
 ): Verdict {
   checkIsMessage(`The argument of ${name}()`, expected);
+  const shape = shapeInOptions(`${name}()`, options, []);
+  const expectation = new Expectation(expected, name === "toEqualProto");
   const judge = new Judge(context, name);
-  const lines = (): string[] => [
-    `Expected: ${judge.not}${printValue(expected)}`,
-    `Received: ${printValue(received)}`,
+  const lines = (shown: string): string[] => [
+    `Expected: ${judge.not}${expectation}`,
+    `Received: ${shown}`,
   ];
   // No usage error: as an asymmetric matcher, or in `eventually`, it meets messages that are not
   // there yet.
   if (received == null)
-    return judge.undecided(() => [...lines(), "", "There is no message to compare."]);
+    return judge.undecided(() => [
+      ...lines(printValue(received)),
+      "",
+      "There is no message to compare.",
+    ]);
   checkIsMessage("The value given to expect()", received);
 
-  const differences = compare(expected, received, { exact });
+  const form = receivedForm(received, shape);
+  const differences = expectation.differences(form);
   const explained = (): string[] =>
     differences.length === 0
-      ? lines()
-      : [...lines(), "", "It differs (- expected, + received):", printDifferences(differences)];
-  return differences.some(({ mistake }) => mistake)
+      ? lines(printForm(form))
+      : [
+          ...lines(printForm(form)),
+          "",
+          "It differs (- expected, + received):",
+          printDifferences(differences),
+        ];
+  return isUndecided(differences)
     ? judge.undecided(explained)
     : judge.verdict(differences.length === 0, explained);
+}
+
+/** Checks a matcher's options, and gives the shape of their `schema`. */
+export function shapeInOptions(
+  where: string,
+  options: MessageOptions | undefined,
+  others: readonly string[],
+): Shape | undefined {
+  if (isSchema(options)) throw new TypeError(`${where} takes the schema as an option: { schema }.`);
+  checkOptions(where, options, [...others, "schema"]);
+  const schema: unknown = (options as MessageOptions | undefined)?.schema;
+  if (schema === undefined) return undefined;
+  if (isSchema(schema)) return schemaShape(schema);
+  throw badArgument('The option "schema"', "a protobuf-es message schema", schema);
 }

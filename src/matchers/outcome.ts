@@ -1,8 +1,12 @@
 import { type LoggedCall, stateOf } from "../calls/logged-call.js";
-import { localCause, type Status, statusOfCall, statusOfError } from "../calls/status.js";
+import { type Status, statusOfCall, statusOfError } from "../calls/status.js";
+import { dialect } from "../libraries/dialect.js";
+import { localCause } from "../libraries/errors.js";
+import { isNotedMessage } from "../libraries/notes.js";
 import { patience } from "../lifecycle/test-run.js";
 import { plural } from "../messages/print.js";
 import { OK } from "../messages/status-codes.js";
+import { isPlain } from "../messages/values.js";
 import { asOpenStream } from "../rpc/clients/open-stream.js";
 import { isError } from "../support/call-site.js";
 import { badArgument } from "../support/options.js";
@@ -44,6 +48,22 @@ interface Progress {
   stopped: boolean;
 }
 
+/** A promise that resolves is a call that ended with OK, unless its result has a verdict of its own. */
+function successWith(result: unknown): Outcome {
+  const { status, statusCode, headers, exitCode, stderr } = (result ?? {}) as Record<
+    string,
+    unknown
+  >;
+  const isHttp = typeof (status ?? statusCode) === "number" && typeof headers === "object";
+  const isProcess = exitCode !== undefined && typeof stderr === "string";
+  const isMessage = isPlain(result) && (isNotedMessage(result) || dialect.open(result));
+  if (isMessage || !(isHttp || isProcess)) return SUCCESS;
+  const what = isHttp
+    ? `an HTTP response with the status ${status ?? statusCode}`
+    : "a finished process";
+  throw new TypeError(`The value given to expect() must be an RPC, but it gave ${what}.`);
+}
+
 /** `undefined` if `value` is no call. */
 function follow(value: unknown, progress: Progress): Outcome | Promise<Outcome> | undefined {
   const logged = stateOf(value);
@@ -56,7 +76,7 @@ function follow(value: unknown, progress: Progress): Outcome | Promise<Outcome> 
   if (isThenable(value)) {
     // What it resolves to may itself be the call, or its caught error.
     return Promise.resolve(value).then(
-      (result) => follow(result, progress) ?? SUCCESS,
+      (result) => follow(result, progress) ?? successWith(result),
       outcomeOfError,
     );
   }
@@ -94,13 +114,11 @@ export function judgeStatus(
   decide: (status: Status) => Verdict,
 ): Verdict | Promise<Verdict> {
   const progress = { count: 0, stopped: false };
-  const unwrapped =
-    context.promise === "resolves"
-      ? SUCCESS
-      : context.promise === "rejects"
-        ? outcomeOfError(received)
-        : undefined;
-  const outcome = start(received, progress) ?? unwrapped;
+  let outcome = start(received, progress);
+  // The runner has awaited the call already.
+  if (!outcome && context.promise === "rejects") outcome = outcomeOfError(received);
+  else if (!outcome && (context.promise === "resolves" || (context.poll && isPlain(received))))
+    outcome = successWith(received);
   if (!outcome) {
     const wanted =
       "a call's promise (do not await it first), a function that starts a call, a stream, an error or a logged call";

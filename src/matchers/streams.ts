@@ -1,7 +1,7 @@
 import { isGrpcJsCall, readGrpcJsCall } from "../libraries/grpc-js/call-reader.js";
 import { asOpenStream } from "../rpc/clients/open-stream.js";
 import { isAsyncIterable } from "../support/iterables.js";
-import { now, turns } from "../support/real-clock.js";
+import { breather } from "../support/real-clock.js";
 
 /**
  * A generator that has thrown reads as a clean end afterwards, which a second matcher would take
@@ -37,12 +37,8 @@ export async function drain(
   reader: AsyncIterator<unknown>,
   progress: { count: number; stopped: boolean },
 ): Promise<void> {
-  let lastTurn = now();
+  const breathe = breather();
   while (!progress.stopped && !(await reader.next()).done) {
-    // An endless generator never yields to the timer that would stop us.
-    if (++progress.count % 64 === 0 && now() - lastTurn > 5) {
-      await turns(1);
-      lastTurn = now();
-    }
+    if (++progress.count % 64 === 0) await breathe();
   }
 }

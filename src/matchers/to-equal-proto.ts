@@ -1,6 +1,11 @@
-import { judgeMessage } from "./message-verdict.js";
+import { judgeMessage, type MessageOptions } from "./message-verdict.js";
 import type { MatcherContext, Verdict } from "./verdict.js";
 
-export function toEqualProto(this: MatcherContext, received: unknown, message: unknown): Verdict {
-  return judgeMessage(this, "toEqualProto", received, message, true);
+export function toEqualProto(
+  this: MatcherContext,
+  received: unknown,
+  message: unknown,
+  options?: MessageOptions,
+): Verdict {
+  return judgeMessage(this, "toEqualProto", received, message, options);
 }

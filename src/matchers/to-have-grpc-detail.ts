@@ -1,9 +1,11 @@
-import { checkFields, checkIsMessage } from "../messages/check-fields.js";
-import { compare } from "../messages/compare.js";
-import { printDifferences, printValue } from "../messages/print.js";
-import { isSchema, learnSchemas, protobuf, schemaShape } from "../messages/schema-shape.js";
+import { printValue, receivedForm } from "../libraries/dialect.js";
+import { Expectation } from "../libraries/expectation.js";
+import { isSchema } from "../libraries/protobuf-es.js";
+import { schemaCodec } from "../libraries/service.js";
+import { isUndecided, nearestOf } from "../messages/difference.js";
+import { printDifferences } from "../messages/print.js";
 import { describeStatus } from "../messages/status-codes.js";
-import { isAsymmetric } from "../messages/values.js";
+import { checkIsMessage, isAsymmetric } from "../messages/values.js";
 import { badArgument } from "../support/options.js";
 import { judgeStatus } from "./outcome.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
@@ -22,21 +24,24 @@ export function toHaveGrpcDetail(
     );
   if (partial !== undefined && !isAsymmetric(partial))
     checkIsMessage("The second argument of toHaveGrpcDetail()", partial);
-  learnSchemas(schema.file);
-  checkFields(partial, schemaShape(schema), "pattern");
+  const codec = schemaCodec(schema);
+  const expectation = new Expectation(partial ?? {});
+  expectation.formFor(codec.shape());
   const judge = new Judge(this, "toHaveGrpcDetail");
-  const expected = `a detail ${schema.typeName}${partial === undefined ? "" : ` ${printValue(partial)}`}`;
+  const expected = `a detail ${schema.typeName}${partial === undefined ? "" : ` ${expectation}`}`;
 
   return judgeStatus(this, judge, received, expected, (status) => {
     const details = status.details().map(({ typeName, bytes }) => ({
       typeName,
-      message: typeName === schema.typeName ? protobuf().fromBinary(schema, bytes) : undefined,
+      message: typeName === schema.typeName ? codec.decode(bytes) : undefined,
     }));
-    const [nearest] = details
-      .filter(({ message }) => message)
-      .map(({ message }) => compare(partial ?? {}, message))
-      .toSorted((a, b) => a.length - b.length);
-    return judge.onStatus(nearest?.length === 0, status, () => [
+    const nearest = nearestOf(
+      details
+        .filter(({ message }) => message)
+        .map(({ message }) => expectation.differences(receivedForm(message))),
+    );
+    const pass = nearest && isUndecided(nearest) ? (this.isNot ?? false) : nearest?.length === 0;
+    return judge.onStatus(pass, status, () => [
       `Expected: ${judge.not}${expected}`,
       `Received: ${describeStatus(status.code, status.message)} with ${details.length > 0 ? "these details:" : "no details"}`,
       ...details.map(

@@ -26,7 +26,12 @@ export function toHaveGrpcMetadata(
     const differences = compareMetadata(pattern, ...sources);
     const lines = (): string[] => [
       `Expected: ${judge.not}${expected}`,
-      `Received: ${from}${sources.map(printMetadata).filter(Boolean).join(", ") || "no metadata"}`,
+      `Received: ${from}${
+        sources
+          .map((source) => printMetadata(source, pattern))
+          .filter(Boolean)
+          .join(", ") || "no metadata"
+      }`,
       ...(differences.length > 0 ? ["", printDifferences(differences)] : []),
     ];
     return [differences.length === 0, lines];

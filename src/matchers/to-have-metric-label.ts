@@ -1,5 +1,6 @@
+import { jsonForm } from "../calls/pattern.js";
+import { printValue } from "../libraries/dialect.js";
 import { compare } from "../messages/compare.js";
-import { printValue } from "../messages/print.js";
 import { isAsymmetric, isRegExp } from "../messages/values.js";
 import type { Series } from "../services/victoria-metrics.js";
 import { badArgument, isRecord } from "../support/options.js";
@@ -22,7 +23,7 @@ export function toHaveMetricLabel(
   const all = received as Series[];
   const judge = new Judge(this, "toHaveMetricLabel");
   const pass = all.some(
-    ({ labels }) => compare({ [name]: value }, labels, { json: true }).length === 0,
+    ({ labels }) => compare(jsonForm({ [name]: value }, "pattern"), jsonForm(labels)).length === 0,
   );
   return judge.verdict(pass, () => [
     `Expected: ${judge.not}a series with ${name}=${printValue(value)}`,

@@ -1,12 +1,14 @@
 import { CALL_LOG, type CallLog, type CallRecord } from "../calls/call-log.js";
 import { printPattern } from "../calls/pattern.js";
+import { printBriefly } from "../libraries/dialect.js";
+import { isUndecided, nearestOf } from "../messages/difference.js";
 import {
   checkMetadataPattern,
   compareMetadata,
   type MetadataPattern,
   printMetadata,
 } from "../messages/metadata.js";
-import { plural, printBriefly, printDifferences } from "../messages/print.js";
+import { plural, printDifferences } from "../messages/print.js";
 import { badArgument, checkCount, checkOptions } from "../support/options.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 
@@ -73,6 +75,8 @@ export function toHaveReceivedCall(
     ({ differences, unsure }) => differences.length === 0 && !unsure,
   ).length;
   let unknown = candidates.filter(({ unsure }) => unsure).length;
+  const doubted = candidates.filter(({ differences }) => isUndecided(differences));
+  const arriving = [...log.arriving].filter((record) => query.covers(record.name)).length;
   for (const [dropped, count] of log.dropped) {
     if (dropped !== "" && !query.covers(dropped)) continue;
     if (dropped === "" || query.looksInside || metadata) unknown += count;
@@ -81,16 +85,32 @@ export function toHaveReceivedCall(
 
   const judge = new Judge(this, "toHaveReceivedCall");
   const wanted = `${times === undefined ? "a call" : plural(times, "call")} of ${printPattern(name, pattern)}`;
-  const [nearest] = candidates
-    .map((each) => each.differences)
-    .filter((each) => each.length > 0)
-    .toSorted((a, b) => a.length - b.length);
+  const nearest = nearestOf(
+    candidates.map((each) => each.differences).filter((each) => each.length > 0),
+  );
   const head = (): string[] => [
-    `Expected: ${judge.not}${wanted}${metadata ? ` with ${printMetadata(metadata)}` : ""}`,
+    `Expected: ${judge.not}${wanted}${metadata ? ` with ${printMetadata(metadata, metadata)}` : ""}`,
     `Received: ${plural(matches, "such call")}`,
   ];
-  const settled = times === undefined ? matches > 0 : matches > times || matches + unknown < times;
-  if (unknown > 0 && !settled) {
+  const open = unknown + doubted.length + arriving;
+  const settled =
+    open === 0 || (times === undefined ? matches > 0 : matches > times || matches + open < times);
+  if (!settled && doubted.length > 0) {
+    return judge.undecided(() => [
+      ...head(),
+      "",
+      "Cannot tell whether this call matches:",
+      printDifferences(nearest!),
+    ]);
+  }
+  if (!settled && arriving > 0) {
+    return judge.undecided(() => [
+      ...head(),
+      "",
+      `Cannot tell yet: the request of ${plural(arriving, "call")} is still arriving. Await the call, or use eventually().`,
+    ]);
+  }
+  if (!settled) {
     const { maxCalls, maxMessages, maxBytes } = log.limits;
     const limits = `${maxCalls} calls, ${maxMessages} messages and ${maxBytes} bytes`;
     return judge.undecided(() => [

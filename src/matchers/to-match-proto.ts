@@ -1,6 +1,11 @@
-import { judgeMessage } from "./message-verdict.js";
+import { judgeMessage, type MessageOptions } from "./message-verdict.js";
 import type { MatcherContext, Verdict } from "./verdict.js";
 
-export function toMatchProto(this: MatcherContext, received: unknown, partial: unknown): Verdict {
-  return judgeMessage(this, "toMatchProto", received, partial, false);
+export function toMatchProto(
+  this: MatcherContext,
+  received: unknown,
+  partial: unknown,
+  options?: MessageOptions,
+): Verdict {
+  return judgeMessage(this, "toMatchProto", received, partial, options);
 }

@@ -1,16 +1,22 @@
+import { printValue, receivedForm } from "../libraries/dialect.js";
+import { Expectation } from "../libraries/expectation.js";
+import { responseShapeOf } from "../libraries/notes.js";
 import { patience } from "../lifecycle/test-run.js";
-import { compare, type Difference } from "../messages/compare.js";
-import { plural, printDifferences, printValue } from "../messages/print.js";
+import { type Difference, isUndecided } from "../messages/difference.js";
+import { plural, printDifferences } from "../messages/print.js";
+import { atStep } from "../messages/reading.js";
+import { Shape } from "../messages/shape.js";
 import { describeStatus, type GrpcCode, OK, parseCode } from "../messages/status-codes.js";
-import { badArgument, checkChoice, checkOptions } from "../support/options.js";
-import { TIMED_OUT, within } from "../support/real-clock.js";
+import { badArgument, checkChoice } from "../support/options.js";
+import { breather, TIMED_OUT, within } from "../support/real-clock.js";
 import { isThenable } from "../support/thenable.js";
+import { type MessageOptions, shapeInOptions } from "./message-verdict.js";
 import { notAStatus, type Outcome, outcomeOfError, SUCCESS } from "./outcome.js";
 import { Pairing } from "./pairing.js";
 import { readerOf } from "./streams.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 
-export interface ReceiveStreamOptions {
+export interface ReceiveStreamOptions extends MessageOptions {
   /** The status after the messages. Default OK. */
   code?: GrpcCode;
   anyOrder?: boolean;
@@ -22,6 +28,8 @@ export interface ReceiveStreamOptions {
 
 interface Reading {
   messages: unknown[];
+  shape: Shape | undefined;
+  pairing: Pairing | undefined;
   /** Why the latest message does not belong. */
   misfit?: { problem: string; differences: Difference[] };
   outcome?: Outcome;
@@ -35,12 +43,12 @@ const MOST_SHOWN = 10;
  */
 async function read(
   reader: AsyncIterator<unknown>,
-  expected: unknown[],
+  expected: Expectation[],
   options: ReceiveStreamOptions,
   reading: Reading,
 ): Promise<void> {
-  const { messages } = reading;
-  const pairing = options.anyOrder ? new Pairing(expected) : undefined;
+  const { messages, pairing } = reading;
+  const breathe = breather();
   while (!reading.misfit && !(options.open && messages.length === expected.length)) {
     let step: IteratorResult<unknown>;
     try {
@@ -50,7 +58,10 @@ async function read(
       return;
     }
     if (reading.stopped) return;
-    if (step.done) return void (reading.outcome = SUCCESS);
+    if (step.done) {
+      reading.outcome = SUCCESS;
+      return;
+    }
     const index = messages.push(step.value) - 1;
     if (index >= expected.length) {
       reading.misfit = {
@@ -58,7 +69,10 @@ async function read(
         differences: [],
       };
     } else {
-      const differences = pairing ? pairing.add(step.value) : compare(expected[index], step.value);
+      const form = receivedForm(step.value, reading.shape);
+      // A slip in a later message must not hide behind a difference in this one.
+      if (index === 0 && !reading.shape) checkAll(expected, form.shape);
+      const differences = pairing ? pairing.add(form) : expected[index]!.differences(form);
       const how = pairing
         ? "matches no expected message that is left. The nearest differs"
         : "differs";
@@ -68,7 +82,20 @@ async function read(
           differences,
         };
     }
+    await breathe();
   }
+}
+
+function checkAll(expected: readonly Expectation[], shape: Shape | undefined): void {
+  for (const [index, each] of expected.entries()) atStep(index, () => each.formFor(shape));
+}
+
+function listMissing(expected: readonly Expectation[], { messages, pairing }: Reading): string[] {
+  if (!pairing)
+    return ["", `The message at index ${messages.length} never came: ${expected[messages.length]}`];
+  const { missing } = pairing;
+  const lines = missing.slice(0, MOST_SHOWN).map((index) => `  ${index}: ${expected[index]}`);
+  return ["", `${plural(missing.length, "expected message")} never came:`, ...lines];
 }
 
 function listMessages(messages: unknown[]): string[] {
@@ -83,12 +110,15 @@ function listMessages(messages: unknown[]): string[] {
 export function toReceiveStream(
   this: MatcherContext,
   received: unknown,
-  expected: unknown,
+  written: unknown,
   options: ReceiveStreamOptions = {},
 ): Promise<Verdict> {
-  if (!Array.isArray(expected) || expected.includes(undefined))
-    throw badArgument("The first argument of toReceiveStream()", "an array of messages", expected);
-  checkOptions("toReceiveStream()", options, ["code", "anyOrder", "open", "timeoutMs"]);
+  if (!Array.isArray(written) || written.includes(undefined))
+    throw badArgument("The first argument of toReceiveStream()", "an array of messages", written);
+  const others = ["code", "anyOrder", "open", "timeoutMs"];
+  const shape = shapeInOptions("toReceiveStream()", options, others) ?? responseShapeOf(received);
+  const expected = written.map((message) => new Expectation(message));
+  checkAll(expected, shape);
   for (const flag of ["anyOrder", "open"] as const)
     checkChoice(flag, options[flag] ?? false, [true, false]);
   if (options.open && options.code !== undefined)
@@ -112,7 +142,8 @@ export function toReceiveStream(
   const judge = new Judge(this, "toReceiveStream");
   const count = `${plural(expected.length, "message")}${options.anyOrder ? " in any order" : ""}`;
   const wanted = options.open ? `${count} to come first` : `${count}, then ${describeStatus(code)}`;
-  const reading: Reading = { messages: [] };
+  const pairing = options.anyOrder ? new Pairing(expected) : undefined;
+  const reading: Reading = { messages: [], shape, pairing };
 
   return within(limitMs, read(reader, expected, options, reading)).then((result) => {
     reading.stopped = true;
@@ -123,7 +154,7 @@ export function toReceiveStream(
       : result === TIMED_OUT
         ? `and the stream was still open after ${Math.round(limitMs)} ms`
         : "and no end was awaited";
-    const missing = !misfit && !options.anyOrder && messages.length < expected.length;
+    const missing = !misfit && messages.length < expected.length;
     const lines = (): (string | false)[] => [
       `Expected: ${judge.not}${wanted}`,
       `Received: ${plural(messages.length, "message")}, ${ending}`,
@@ -134,14 +165,13 @@ export function toReceiveStream(
             misfit.differences.length > 0 && printDifferences(misfit.differences),
           ]
         : []),
-      missing &&
-        `\nThe message at index ${messages.length} never came: ${printValue(expected[messages.length])}`,
+      ...(missing ? listMissing(expected, reading) : []),
       ...listMessages(messages),
     ];
 
     if (outcome && !outcome.status)
       return notAStatus(judge, wanted, outcome.error, listMessages(messages));
-    if (result === TIMED_OUT || misfit?.differences.some(({ mistake }) => mistake))
+    if (result === TIMED_OUT || isUndecided(misfit?.differences ?? []))
       return judge.undecided(lines);
     if (!status) return judge.verdict(!misfit, lines);
     return judge.onStatus(

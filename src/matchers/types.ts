@@ -2,6 +2,7 @@ import type { DescMessage } from "@bufbuild/protobuf";
 import type { MetadataPattern } from "../messages/metadata.js";
 import type { GrpcCode } from "../messages/status-codes.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
+import type { MessageOptions } from "./message-verdict.js";
 import type { ReceivedCallOptions } from "./to-have-received-call.js";
 import type { ReceiveStreamOptions } from "./to-receive-stream.js";
 
@@ -19,9 +20,9 @@ export interface GrpcMatchers<R = void> {
   /** The status carries a detail of this type, with these fields. */
   toHaveGrpcDetail(schema: DescMessage, partial?: object): Promise<void>;
   /** The named fields of the message match. */
-  toMatchProto(partial: object): R;
+  toMatchProto(partial: object, options?: MessageOptions): R;
   /** All fields of the message match. */
-  toEqualProto(message: object): R;
+  toEqualProto(message: object, options?: MessageOptions): R;
   /** Such a call is in the log of the server or mock. */
   toHaveReceivedCall(
     name: string,

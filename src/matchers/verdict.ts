@@ -1,5 +1,5 @@
 import type { Status } from "../calls/status.js";
-import { printValue } from "../messages/print.js";
+import { printValue } from "../libraries/dialect.js";
 import { isError, userFrames } from "../support/call-site.js";
 
 /** What runners give a matcher as `this`. */
@@ -7,6 +7,8 @@ export interface MatcherContext {
   isNot?: boolean;
   /** `"resolves"` or `"rejects"`, if the runner has already unwrapped a promise. */
   promise?: string;
+  /** Set by Vitest's `expect.poll`, which awaits what its function gives. */
+  poll?: boolean;
 }
 
 /** What a matcher gives back to `expect.extend`. It holds only text, which survives any worker. */

@@ -6,6 +6,7 @@ const SHALLOW = 3;
 /** A deep copy that keeps classes, so that it serializes as the original did at this moment. */
 export function copyMessage<T>(value: T, depth = 0, seen?: Map<unknown, unknown>): T {
   if (typeof value !== "object" || value === null) return value;
+
   if (depth > SHALLOW) seen ??= new Map();
   if (seen?.has(value)) return seen.get(value) as T;
 

@@ -1,12 +1,13 @@
-import { badArgument, isRecord } from "../support/options.js";
-import type { Difference } from "./compare.js";
-import { printValue } from "./print.js";
-import { isSecretHeader, MASK } from "./secrets.js";
+import { badArgument } from "../support/options.js";
+import type { Difference } from "./difference.js";
+import { asWritten, printForm } from "./print.js";
+import { isCredentialHeader, isSecretHeader, MASK } from "./secrets.js";
 import {
   asBuffer,
   type AsymmetricMatcher,
   isAsymmetric,
   isBytes,
+  isPlain,
   isRegExp,
   sameBytes,
 } from "./values.js";
@@ -97,8 +98,9 @@ export function loggedMetadata(...sources: unknown[]): LoggedMetadata {
 }
 
 export function checkMetadataPattern(what: string, pattern: unknown): MetadataPattern {
-  if (!isRecord(pattern)) throw badArgument(what, "an object of keys and values", pattern);
-  const entries = isMetadata(pattern) ? loggedMetadata(pattern) : pattern;
+  if (!isPlain(pattern) && !isMetadata(pattern))
+    throw badArgument(what, "an object of keys and values", pattern);
+  const entries = isMetadata(pattern) ? loggedMetadata(pattern) : (pattern as object);
   for (const [name, value] of Object.entries(entries)) {
     const fits = [value]
       .flat()
@@ -129,28 +131,25 @@ function matches(
   );
 }
 
-/** An entry must be in one of `sources`. */
+/** An entry must be in one of `sources`. A negated matcher must hold in all of them. */
 export function compareMetadata(
   pattern: MetadataPattern,
   ...sources: LoggedMetadata[]
 ): Difference[] {
   return Object.entries(pattern).flatMap(([given, expected]): Difference[] => {
     const name = given.toLowerCase();
-    const values = sources.map((source) =>
-      Object.keys(source).includes(name) ? source[name] : undefined,
-    );
-    if (values.some((value) => matches(name, expected, value))) return [];
-    const text = values.find((value) => value !== undefined);
-    const received =
-      text !== undefined && name.endsWith("-bin") && !text.includes(",")
-        ? Buffer.from(text, "base64")
-        : text;
-    const note = isSecretHeader(name)
-      ? text === undefined
-        ? "is missing"
-        : "has another value (masked)"
-      : undefined;
-    return [{ path: `metadata ${name}`, expected, received, note }];
+    const present = sources.filter((source) => Object.keys(source).includes(name));
+    const values = present.length > 0 ? present.map((source) => source[name]) : [undefined];
+    const misfits = values.filter((value) => !matches(name, expected, value));
+    const isNegated = (expected as { inverse?: boolean }).inverse === true;
+    if (misfits.length < (isNegated ? 1 : values.length)) return [];
+    const [text] = misfits;
+    const path = `metadata ${name}`;
+    if (isCredentialHeader(name))
+      return [{ path, note: text === undefined ? "is missing" : "has another value (masked)" }];
+    const isBinary = text !== undefined && name.endsWith("-bin") && !text.includes(",");
+    const received = isBinary ? Buffer.from(text, "base64") : text;
+    return [{ path, expected: asWritten(expected), received: asWritten(received) }];
   });
 }
 
@@ -158,13 +157,21 @@ export function compareMetadata(
 const ROUTINE =
   /^(?:content-(?:type|length|encoding)|te|date|host|connection|keep-alive|transfer-encoding|user-agent|x-user-agent|x-grpc-web|sec-fetch-mode|accept(?:-encoding|-language)?|grpc-(?:status|message|encoding|accept-encoding)|connect-(?:protocol-version|accept-encoding))$/;
 
-/** The entries that a person set, with secrets masked. Empty if there are none. */
-export function printMetadata(metadata: Readonly<Record<string, unknown>>): string {
+/**
+ * The entries that a person set, with secrets masked. Empty if there are none. Those that a test
+ * compares are shown whatever their names, unless they are credentials.
+ */
+export function printMetadata(
+  metadata: Readonly<Record<string, unknown>>,
+  compared: MetadataPattern = {},
+): string {
+  const asked = new Set(Object.keys(compared).map((name) => name.toLowerCase()));
+  const isAsked = (name: string): boolean => asked.has(name.toLowerCase());
   return Object.entries(metadata)
-    .filter(([name]) => !ROUTINE.test(name))
-    .map(
-      ([name, value]) =>
-        `${name}: ${isSecretHeader(name) ? MASK : printValue(value).slice(0, 100)}`,
-    )
+    .filter(([name]) => isAsked(name) || !ROUTINE.test(name))
+    .map(([name, value]) => {
+      const isSecret = isAsked(name) ? isCredentialHeader(name) : isSecretHeader(name);
+      return `${name}: ${isSecret ? MASK : printForm(asWritten(value)).slice(0, 100)}`;
+    })
     .join(", ");
 }

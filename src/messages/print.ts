@@ -1,121 +1,181 @@
 import { inspect } from "node:util";
 import { isError } from "../support/call-site.js";
-import type { Difference } from "./compare.js";
-import { plainFields } from "./plain.js";
-import { isSecretField, MASK } from "./secrets.js";
+import type { Difference } from "./difference.js";
 import {
-  asBuffer,
-  chosenCase,
-  type Fields,
-  hasFields,
-  isAsymmetric,
-  isBookkeeping,
-  isBytes,
-  isDate,
-  isLong,
-  isZero,
-  toBigInt,
-  typeNameOf,
-} from "./values.js";
-import { nanosecondsOf, openAny, printTimestamp } from "./well-known.js";
-
-interface Style {
-  /**
-   * One field to a line, nothing left out, and nothing that depends on which schemas we have met.
-   */
-  snapshot?: { indent: string };
-  mask?: boolean;
-}
+  type Dialect,
+  type Form,
+  isDefault,
+  type MessageForm,
+  NO_LIBRARY,
+  opened,
+  UNSET,
+} from "./form.js";
+import { readMessage } from "./read.js";
+import { isSecretField, MASK } from "./secrets.js";
+import { formatDuration, formatTimestamp, timeIn } from "./times.js";
+import { asBuffer, isAsymmetric, isBytes, isDate, isLong, isPlain, toBigInt } from "./values.js";
+import { typeInUrl } from "./well-known.js";
 
 const MOST_ITEMS = 20;
+const MOST_DIFFERENCES = 20;
+const MOST_CHARACTERS = 500;
+const MOST_BYTES = 32;
 const DEEPEST = 8;
 
-function printLeaf(value: unknown, { snapshot }: Style): string {
+/** The form of any value, for printing it as it was written. */
+export const asWritten = (value: unknown, dialect: Dialect = NO_LIBRARY): Form =>
+  readMessage(value, undefined, "pattern", dialect);
+
+export const printKey = (key: string): string => (/^[$\w]+$/.test(key) ? key : JSON.stringify(key));
+
+export const clip = (text: string, most: number): string =>
+  text.length > most ? `${text.slice(0, most)}…` : text;
+
+/** A value that holds no others. `isWhole` leaves nothing out. */
+export function printLeaf(value: unknown, isWhole = false): string {
   if (typeof value === "string")
-    return JSON.stringify(snapshot || value.length <= 500 ? value : `${value.slice(0, 500)}…`);
+    return JSON.stringify(isWhole ? value : clip(value, MOST_CHARACTERS));
   if (isLong(value)) return `${toBigInt(value)}n`;
   if (isDate(value)) return `Date(${value.toJSON()})`;
+  if (isError(value)) return `${value.name}: ${value.message}`;
   if (isBytes(value)) {
-    const cut = !snapshot && value.length > 32;
-    return `bytes(${asBuffer(value).toString("hex", 0, cut ? 32 : undefined)}${cut ? `… ${value.length} in all` : ""})`;
+    if (isWhole || value.length <= MOST_BYTES) return `bytes(${asBuffer(value).toString("hex")})`;
+    return `bytes(${asBuffer(value).toString("hex", 0, MOST_BYTES)}… ${value.length} in all)`;
   }
   if (isAsymmetric(value)) {
     const matcher = value as { toAsymmetricMatcher?(): string; sample?: unknown };
-    return matcher.toAsymmetricMatcher?.() ?? `${String(matcher)}(${print(matcher.sample, {}, 1)})`;
+    return (
+      matcher.toAsymmetricMatcher?.() ??
+      `${String(matcher)}(${print(asWritten(matcher.sample), false, 1)})`
+    );
   }
-  return value === undefined ? "unset" : inspect(value);
+  return value === undefined ? "unset" : inspect(value, { breakLength: Infinity });
 }
 
-function entriesOf(message: Fields, style: Style): [string, unknown][] {
-  const isTyped = typeNameOf(message) !== undefined;
-  return Object.entries(plainFields(message)).flatMap(([key, value]): [string, unknown][] => {
-    const choice = isTyped ? chosenCase(value) : undefined;
-    if (choice) return choice.name === undefined ? [] : [[choice.name, choice.value]];
-    const isBlank = isZero(value) || (hasFields(value) && Object.keys(value).length === 0);
-    const hidden = value === undefined || (isTyped && !style.snapshot && isBlank);
-    return hidden || (isBookkeeping(key) && key !== "$case") ? [] : [[key, value]];
-  });
-}
-
-function print(value: unknown, style: Style, depth: number): string {
-  if (isError(value)) return `${value.name}: ${value.message}`;
-  if (!hasFields(value) && !Array.isArray(value)) return printLeaf(value, style);
-  const { snapshot } = style;
-  if (depth > (snapshot ? 100 : DEEPEST)) return "…";
-  const typeName = typeNameOf(value);
-  const time =
-    typeName === "google.protobuf.Timestamp"
-      ? printTimestamp(nanosecondsOf(value) ?? 0n)
-      : undefined;
-  if (time) return `Timestamp(${time})`;
-  const packed = !snapshot && hasFields(value) ? openAny(value) : undefined;
-  if (packed?.content) return `Any(${packed.typeName} ${print(packed.content, style, depth + 1)})`;
-
-  const inner = snapshot ? { snapshot: { indent: `${snapshot.indent}  ` } } : style;
-  const entries = Array.isArray(value)
-    ? value.map((item) => ["", item] as const)
-    : entriesOf(value, style);
-  if (snapshot && !Array.isArray(value)) entries.sort(([a], [b]) => (a < b ? -1 : 1));
-  const parts = entries.slice(0, snapshot ? undefined : MOST_ITEMS).map(([key, item]) => {
-    const text = style.mask && isSecretField(key) ? MASK : print(item, inner, depth + 1);
-    return Array.isArray(value)
-      ? text
-      : `${/^[$\w]+$/.test(key) ? key : JSON.stringify(key)}: ${text}`;
+function printParts(
+  [open, close]: string,
+  entries: (readonly [string | undefined, Form])[],
+  mask: boolean,
+  depth: number,
+): string {
+  if (entries.length === 0) return `${open}${close}`;
+  if (depth > DEEPEST) return "…";
+  const parts = entries.slice(0, MOST_ITEMS).map(([key, item]) => {
+    if (key === undefined) return print(item, mask, depth + 1);
+    return `${printKey(key)}: ${mask && isSecretField(key) ? MASK : print(item, mask, depth + 1)}`;
   });
   if (parts.length < entries.length) parts.push(`… ${entries.length - parts.length} more`);
-  const [open, close] = Array.isArray(value) ? "[]" : "{}";
-  const name = snapshot && typeName ? `${typeName} ` : "";
-  if (parts.length === 0) return `${name}${open}${close}`;
-  if (!snapshot) return Array.isArray(value) ? `[${parts.join(", ")}]` : `{ ${parts.join(", ")} }`;
-  const lines = parts.map((part) => `${snapshot.indent}  ${part},\n`).join("");
-  return `${name}${open}\n${lines}${snapshot.indent}${close}`;
+  return open === "[" ? `[${parts.join(", ")}]` : `{ ${parts.join(", ")} }`;
 }
 
-const clip = (text: string, most: number): string =>
-  text.length > most ? `${text.slice(0, most)}…` : text;
-
-/** A value on one line, for a failure message. */
-export function printValue(value: unknown): string {
-  return clip(print(value, {}, 0), 600);
+function printMessage(form: MessageForm, mask: boolean, depth: number): string {
+  const { shape, fields, content } = form;
+  const url = fields.get("typeUrl")?.source;
+  if (content) {
+    const name = typeof url === "string" ? `${typeInUrl(url)} ` : "";
+    return `Any(${name}${print(content, mask, depth + 1)})`;
+  }
+  if (form.isWhole && shape.role === "time") return printLeaf(form.source);
+  const time = (form.isWhole || !form.isWritten) && timeIn(form);
+  if (time && shape.role === "duration") return `Duration(${formatDuration(time)})`;
+  const instant = time && shape.role === "timestamp" && formatTimestamp(time);
+  if (instant) return `Timestamp(${instant})`;
+  const shown = [...fields].filter(([name, value]) => {
+    if (value.kind === "unset") return false;
+    return form.isWritten || shape.fields().get(name)!.presence !== false || !isDefault(value);
+  });
+  return printParts("{}", shown, mask, depth);
 }
 
-/** A message that the test did not ask about: short, and with secrets masked. */
-export function printBriefly(value: unknown): string {
-  return clip(print(value, { mask: true }, 0), 160);
+function print(form: Form, mask: boolean, depth: number): string {
+  switch (form.kind) {
+    case "untyped":
+      return print(form.open(), mask, depth);
+    case "message":
+      return printMessage(form, mask, depth);
+    case "list":
+      return printParts(
+        "[]",
+        form.items.map((item) => [undefined, item]),
+        mask,
+        depth,
+      );
+    case "map":
+    case "json":
+    case "object": {
+      const shown = [...form.entries].filter(([, item]) => item.source !== undefined);
+      return printParts("{}", shown, mask, depth);
+    }
+    case "scalar": {
+      const text = printLeaf(
+        typeof form.source === "object" || isBytes(form.value) ? form.value : form.source,
+      );
+      if (form.label === undefined) return text;
+      return `${form.value} (${form.label})`;
+    }
+    default:
+      return isPlain(form.source)
+        ? print(asWritten(form.source), mask, depth)
+        : printLeaf(form.source);
+  }
 }
 
-export function printForSnapshot(value: unknown, indent: string): string {
-  return print(value, { snapshot: { indent } }, 0);
+/** A form on one line, for a failure message. */
+export function printForm(form: Form): string {
+  return clip(print(form, false, 0), 600);
+}
+
+/** A form that the test did not ask about: short, and with secrets masked. */
+export function printFormBriefly(form: Form): string {
+  return clip(print(form, true, 0), 160);
+}
+
+const CONTEXT = 12;
+
+/** Two long texts or byte strings, from shortly before the first place where they differ. */
+function printAtDifference(a: unknown, b: unknown): [place: string, string, string] | undefined {
+  const areTexts = typeof a === "string" && typeof b === "string";
+  if (!areTexts && !(isBytes(a) && isBytes(b))) return undefined;
+  const sides = [a, b] as (string | Uint8Array)[];
+  const most = areTexts ? MOST_CHARACTERS : MOST_BYTES;
+  if (sides.every((side) => side.length <= most)) return undefined;
+  let at = 0;
+  while (at < sides[0]!.length && sides[0]![at] === sides[1]![at]) at++;
+  const from = Math.max(at - CONTEXT, 0);
+  const to = from + (areTexts ? 80 : MOST_BYTES);
+  const [first, second] = sides.map((side) => {
+    const part = printLeaf(side.slice(from, to));
+    return `${from > 0 ? "…" : ""}${part}${to < side.length ? "…" : ""} (${side.length} in all)`;
+  });
+  return [`at ${areTexts ? "character" : "byte"} ${at}`, first!, second!];
+}
+
+function printDifference({ path, expected = UNSET, received = UNSET, note }: Difference): string[] {
+  const label = path ? `${path}: ` : "";
+  if (note) return [`! ${label}${note}`];
+  const [wanted, got] = [opened(expected), opened(received)];
+  const long =
+    wanted.kind === "scalar" && got.kind === "scalar" && printAtDifference(wanted.value, got.value);
+  if (long) {
+    const [place, first, second] = long;
+    const where = path ? `${path}, ${place}` : place;
+    return [`- ${where}: ${first}`, `+ ${where}: ${second}`];
+  }
+  const size = (form: Form): string =>
+    wanted.kind === "list" && got.kind === "list"
+      ? ` (${plural((form as typeof got).items.length, "item")})`
+      : "";
+  return [
+    `- ${label}${printForm(wanted)}${size(wanted)}`,
+    `+ ${label}${printForm(got)}${size(got)}`,
+  ];
 }
 
 /** A diff, field by field: `-` is expected and `+` is received. */
 export function printDifferences(differences: readonly Difference[], indent = "  "): string {
-  const lines = differences.flatMap(({ path, expected, received, note }) => {
-    const label = path ? `${path}: ` : "";
-    return note
-      ? [`! ${label}${note}`]
-      : [`- ${label}${printValue(expected)}`, `+ ${label}${printValue(received)}`];
-  });
+  const lines = differences.slice(0, MOST_DIFFERENCES).flatMap(printDifference);
+  const more = differences.length - MOST_DIFFERENCES;
+  if (more > 0) lines.push(`… and ${more} more`);
   return lines.map((line) => indent + line).join("\n");
 }
 

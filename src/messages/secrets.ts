@@ -9,3 +9,7 @@ const SECRET_FIELD =
 export const isSecretHeader = (name: string): boolean =>
   SECRET_HEADER.test(name.replaceAll("_", "-"));
 export const isSecretField = (name: string): boolean => SECRET_FIELD.test(name);
+
+/** Stays masked even where a test compares it. The wider guess of `isSecretHeader` does not. */
+export const isCredentialHeader = (name: string): boolean =>
+  /authorization|cookie/i.test(name) || isSecretField(name.replace(/^x-|-/gi, ""));

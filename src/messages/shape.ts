@@ -1,50 +1,130 @@
-import { sharedState } from "../support/shared-state.js";
-import { typeNameOf } from "./values.js";
+import { lazy } from "../support/lazy-require.js";
 
-/** What we know of a message type, whichever library it comes from. */
-export interface Shape {
-  readonly typeName: string;
-  fields(): ReadonlyMap<string, Field>;
-  decode?(bytes: Uint8Array): unknown;
-  /** A fresh message with every field at its default, for encoders that need them all. */
-  empty?(): object;
+/** In the order of `FieldDescriptorProto.Type`, from 1. The gaps are group, message and enum. */
+// prettier-ignore
+export const SCALAR_TYPES = [
+  undefined, "double", "float", "int64", "uint64", "int32", "fixed64", "fixed32", "bool", "string",
+  undefined, undefined, "bytes", "uint32", undefined, "sfixed32", "sfixed64", "sint32", "sint64",
+] as const;
+
+export type ScalarType = NonNullable<(typeof SCALAR_TYPES)[number]>;
+
+export interface EnumValues {
+  numberOf(name: string): number | undefined;
+  nameOf(number: number): string | undefined;
+  names(): Iterable<string>;
 }
+
+export type ValueType =
+  /** `mayBeEnum`: a decoder makes the same of an int32 and of an enum. */
+  | { kind: "scalar"; scalar: ScalarType; mayBeEnum?: boolean }
+  | { kind: "enum"; values: EnumValues }
+  /** `asJson`: the library gives this `Struct`, `Value` or `ListValue` as bare JSON. */
+  | { kind: "message"; shape(): Shape; asJson?: boolean }
+  | { kind: "unknown" };
 
 export interface Field {
-  kind: "int64" | "float" | "number" | "string" | "enum" | "message" | "oneof" | "other";
-  container?: "list" | "map";
+  /** As in the library's objects. */
+  name: string;
+  number: number;
+  /** Of the value, or of each item. */
+  type: ValueType;
+  isList?: boolean;
+  /** Set for a map. */
+  keyType?: ScalarType;
   /** Whether "unset" differs from the default. Undefined where we cannot tell. */
-  presence?: boolean;
-  /** The property that holds this field as `{ case, value }`. */
+  presence: boolean | undefined;
   oneof?: string;
-  enumValues?: ReadonlyMap<string, number>;
-  /** The message's full name, also where it has no shape. */
-  typeName?: string;
-  shape?: () => Shape | undefined;
+  packed?: boolean;
+  /** Written as a group. */
+  delimited?: boolean;
 }
 
-type ShapeSource = () => Shape | undefined;
+/** A well-known type that has spellings of its own. `time` is a Timestamp or else a Duration. */
+export type Role =
+  "timestamp" | "duration" | "time" | "wrapper" | "struct" | "value" | "list" | "any" | "mask";
 
-/**
- * A cache of schemas by their types' names. They are code, not test state, so it is never cleared.
- */
-export const knownShapes: Map<string, ShapeSource> = sharedState("shapes", () => new Map());
-
-const SHAPE: unique symbol = Symbol.for("grpc-testkit.shape");
-
-/**
- * Notes the type of a plain message, which does not carry it itself. No equality check sees the
- * note.
- */
-export function withShape<T>(message: T, shape: ShapeSource): T {
-  if (Object.isExtensible(message))
-    Object.defineProperty(message, SHAPE, { value: shape, configurable: true });
-  return message;
+/** What one library's messages mean that the others' do not. */
+export interface Style {
+  /** A string for bytes is base64. */
+  base64?: boolean;
+  /** The library gives `null` for an unset field, so that cannot mean JSON's null. */
+  nullIsUnset?: boolean;
+  /** The library writes a default that was given, and its clients can tell. */
+  writesDefaults?: boolean;
 }
 
-export const hasNotedShape = (message: object): boolean => Object.hasOwn(message, SHAPE);
-
-export function shapeOf(message: object): Shape | undefined {
-  const typeName = typeNameOf(message);
-  return (typeName ? knownShapes.get(typeName) : (message as { [SHAPE]?: ShapeSource })[SHAPE])?.();
+interface ShapeOptions {
+  role?: Role;
+  style?: Style;
+  /** Learnt from a decoder. Its `typeName` then only describes it. */
+  isProbed?: boolean;
+  /** The other types of the same schema, for the content of an `Any`. */
+  findType?(typeName: string): Shape | undefined;
 }
+
+/** What we know of a message type, whichever library it comes from. */
+export class Shape {
+  readonly role: Role | undefined;
+  readonly style: Style;
+  readonly isProbed: boolean;
+  readonly findType: ShapeOptions["findType"];
+  /** By name. Made on first use, since a type may hold itself. */
+  readonly fields: () => ReadonlyMap<string, Field>;
+  readonly byNumber: () => ReadonlyMap<number, Field> = lazy(
+    () => new Map([...this.fields().values()].map((field) => [field.number, field])),
+  );
+  /** The members of each oneof. */
+  readonly oneofs: () => ReadonlyMap<string, readonly Field[]> = lazy(() => {
+    const groups = new Map<string, Field[]>();
+    for (const field of this.fields().values()) {
+      if (field.oneof) groups.set(field.oneof, [...(groups.get(field.oneof) ?? []), field]);
+    }
+    return groups;
+  });
+
+  constructor(
+    readonly typeName: string,
+    list: () => readonly Field[],
+    { role, style = {}, isProbed = false, findType }: ShapeOptions = {},
+  ) {
+    this.fields = lazy(() => new Map(list().map((field) => [field.name, field])));
+    this.role = role;
+    this.style = style;
+    this.isProbed = isProbed;
+    this.findType = findType;
+  }
+}
+
+export const scalarType = (scalar: ScalarType): ValueType => ({ kind: "scalar", scalar });
+export const messageType = (shape: () => Shape): ValueType => ({ kind: "message", shape });
+
+/** A field of a type that we declare ourselves. */
+export function declareField(
+  number: number,
+  name: string,
+  type: ScalarType | (() => Shape),
+  more?: Partial<Field>,
+): Field {
+  const isScalar = typeof type === "string";
+  const valueType = isScalar ? scalarType(type) : messageType(type);
+  return { number, name, type: valueType, presence: false, ...more };
+}
+
+/** An enum's values. A name may also leave out the prefix that all of them share, as in `RED`. */
+export function enumValues(
+  enumName: string,
+  values: readonly { name: string; number: number }[],
+): EnumValues {
+  const prefix = `${enumName.replace(/(?<=.)([A-Z])/g, "_$1").toUpperCase()}_`;
+  const shared = values.every(({ name }) => name.startsWith(prefix));
+  const numbers = new Map(values.map(({ name, number }) => [name, number]));
+  return {
+    numberOf: (name) => numbers.get(name) ?? (shared ? numbers.get(prefix + name) : undefined),
+    nameOf: (number) => values.find((value) => value.number === number)?.name,
+    names: () => numbers.keys(),
+  };
+}
+
+export const shapeIn = (type: ValueType | undefined): Shape | undefined =>
+  type?.kind === "message" ? type.shape() : undefined;

@@ -1,4 +1,7 @@
 import { types } from "node:util";
+import { isAsyncIterable } from "../support/iterables.js";
+import { badArgument } from "../support/options.js";
+import { isThenable } from "../support/thenable.js";
 
 export type Fields = Record<string, unknown>;
 
@@ -26,6 +29,7 @@ export function isLong(value: unknown): value is { low: number; high: number; un
   );
 }
 
+/** A whole number in any of its spellings. */
 export function toBigInt(value: unknown): bigint | undefined {
   if (typeof value === "bigint") return value;
   if (typeof value === "number") return Number.isInteger(value) ? BigInt(value) : undefined;
@@ -44,34 +48,15 @@ export function hasFields(value: unknown): value is Fields {
   );
 }
 
-export function typeNameOf(value: unknown): string | undefined {
-  const name = (value as Fields | undefined)?.$typeName;
-  return typeof name === "string" ? name : undefined;
-}
-
-/** Keys that libraries keep beside the fields. */
-export function isBookkeeping(key: string): boolean {
-  return key.startsWith("$") || key === "_unknownFields";
-}
-
-/** The chosen member of a oneof, in protobuf-es's or ts-proto's form. */
-export function chosenCase(
-  value: unknown,
-): { name: string | undefined; value: unknown } | undefined {
-  if (!hasFields(value)) return undefined;
-  if (typeof value.$case === "string") {
-    return { name: value.$case, value: "value" in value ? value.value : value[value.$case] };
-  }
-  const isOneof =
-    "case" in value && Object.keys(value).every((key) => key === "case" || key === "value");
-  return isOneof ? { name: value.case as string | undefined, value: value.value } : undefined;
+/** An object literal or an instance of a user's class. Others, such as a `Set`, hide their data. */
+export function isPlain(value: unknown): value is Fields {
+  return hasFields(value) && Object.prototype.toString.call(value) === "[object Object]";
 }
 
 /** Whether proto3 leaves this value off the wire. */
 export function isZero(value: unknown): boolean {
   if (value === "" || value === 0 || value === false || value === 0n) return true;
-  if (Array.isArray(value) || isBytes(value)) return value.length === 0;
-  return isLong(value) && toBigInt(value) === 0n;
+  return isBytes(value) && value.length === 0;
 }
 
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
@@ -80,4 +65,10 @@ export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
 
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+export function checkIsMessage(what: string, value: unknown): asserts value is Fields {
+  const isCall = isThenable(value) || isAsyncIterable(value);
+  if (isPlain(value) && !isCall) return;
+  throw badArgument(what, isCall ? "a message (await the call first)" : "a message object", value);
 }

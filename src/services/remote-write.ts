@@ -1,4 +1,4 @@
-import { wire } from "../messages/schema-shape.js";
+import { BITS_64, DELIMITED, VARINT, WireWriter } from "../messages/wire.js";
 import { lazyRequire } from "../support/lazy-require.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { wallClock } from "../support/real-clock.js";
@@ -29,30 +29,36 @@ function labelsOf(sample: Sample): [string, string][] {
 /** The body of a Prometheus remote write 1.0 request: a `WriteRequest`, compressed with snappy. */
 export function remoteWritePayload(samples: readonly Sample[]): Uint8Array<ArrayBuffer> {
   if (!Array.isArray(samples)) throw badArgument("The samples", "an array", samples);
-  const { BinaryWriter, WireType } = wire();
-  const writer = new BinaryWriter();
   const now = wallClock();
-  const open = (field: number): typeof writer => writer.tag(field, WireType.LengthDelimited).fork();
+  const request = new WireWriter();
+  const add = (to: WireWriter, field: number, part: WireWriter): WireWriter =>
+    to.tag(field, DELIMITED).bytes(part.finish());
   for (const sample of samples) {
-    open(1);
+    const series = new WireWriter();
     for (const [name, value] of labelsOf(sample)) {
-      open(1)
-        .tag(1, WireType.LengthDelimited)
-        .string(name)
-        .tag(2, WireType.LengthDelimited)
-        .string(value)
-        .join();
+      add(
+        series,
+        1,
+        new WireWriter()
+          .tag(1, DELIMITED)
+          .scalar("string", name)
+          .tag(2, DELIMITED)
+          .scalar("string", value),
+      );
     }
     const timestamp = Math.round(Number(sample.timestamp ?? now));
     if (!Number.isSafeInteger(timestamp))
       throw badArgument("A timestamp", "a Date or milliseconds", sample.timestamp);
-    open(2)
-      .tag(1, WireType.Bit64)
-      .double(sample.value)
-      .tag(2, WireType.Varint)
-      .int64(timestamp)
-      .join();
-    writer.join();
+    add(
+      series,
+      2,
+      new WireWriter()
+        .tag(1, BITS_64)
+        .scalar("double", sample.value)
+        .tag(2, VARINT)
+        .varint(timestamp),
+    );
+    add(request, 1, series);
   }
-  return new Uint8Array(snappy().compress(Buffer.from(writer.finish())));
+  return new Uint8Array(snappy().compress(Buffer.from(request.finish())));
 }

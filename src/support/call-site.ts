@@ -46,6 +46,15 @@ export function fallBackTo(site: CallSite, error: unknown): void {
     pointAt(site, error);
 }
 
+/** Runs a check of the user's arguments, which may throw from deeper than a stack reaches. */
+export function atCaller<T>(work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw isError(error) ? pointAt(callSite(), error) : error;
+  }
+}
+
 /** Runs asynchronous work whose own errors would otherwise show only our frames. */
 export async function blamingCaller<T>(work: (site: CallSite) => Promise<T>): Promise<T> {
   const site = callSite();

@@ -34,3 +34,13 @@ export async function within<T>(ms: number, work: PromiseLike<T>): Promise<T | t
     clearTimeout(timer);
   }
 }
+
+/** An endless generator never yields to the timer that would stop its reader. This does, now and then. */
+export function breather(): () => Promise<void> | undefined {
+  let lastTurn = now();
+  return () => {
+    if (now() - lastTurn < 5) return undefined;
+    lastTurn = now();
+    return turns(1);
+  };
+}

@@ -3,6 +3,11 @@ import { whileUsed } from "./patch.js";
 
 const vm = lazyRequire<typeof import("node:vm")>("node:vm");
 
+/** One of Node's own globals, which jsdom or happy-dom may have hidden or replaced. */
+export function nodeGlobal<T>(name: string): T {
+  return vm().runInThisContext(name);
+}
+
 /**
  * In Jest's sandbox, Node's own errors are no `instanceof Error`, so Connect reports a refused
  * connection as INTERNAL and not as UNAVAILABLE. While in use, this makes them count, as in

@@ -1,3 +1,14 @@
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
+
+/** Asks for its promise only when somebody waits. `await` reads a real one without calling its `then`. */
+export function promiseView<T>(observe: () => Promise<T>): Promise<T> {
+  return {
+    // oxlint-disable-next-line unicorn/no-thenable
+    then: (fulfilled, rejected) => observe().then(fulfilled, rejected),
+    catch: (rejected) => observe().catch(rejected),
+    finally: (settled) => observe().finally(settled),
+    [Symbol.toStringTag]: "Promise",
+  };
+}

@@ -330,23 +330,23 @@ export function callCases(transport: TransportName) {
     });
 
     test("a crash is masked, and a deadline aborts the handler's signal", async ({ rpc }) => {
-      const mock = await rpc.mock(EchoService, { transport });
       const aborted = signal<unknown>();
       const crash = new TypeError("secret");
-      mock
-        .on("say")
-        .once()
-        .reply(() => Promise.reject(crash));
-      mock
-        .on("say")
-        .reply(async (_, context) => (aborted.resolve(await once(context.signal, "abort")), {}));
-      await expect(mock.client(EchoService).say({})).rejects.toMatchObject({
+      const say = async (_, context) => {
+        if (server.calls.length === 1) throw crash;
+        aborted.resolve(await once(context.signal, "abort"));
+        return {};
+      };
+      const server = await rpc.serve((router) => router.rpc(EchoService.method.say, say), {
+        transport,
+      });
+      await expect(server.client(EchoService).say({})).rejects.toMatchObject({
         code: Code.Internal,
         rawMessage: "internal error",
         cause: undefined,
       });
-      expect(mock.calls[0].error).toBe(crash);
-      await pastDeadline(mock, (options) => mock.client(EchoService).say({}, options));
+      expect(server.calls[0].error).toBe(crash);
+      await pastDeadline(server, (options) => server.client(EchoService).say({}, options));
       await aborted;
     });
   });

@@ -5,9 +5,9 @@
  */
 import type { DescMethod, DescService, Message } from "@bufbuild/protobuf";
 import type { Interceptor } from "@connectrpc/connect";
-import { protobuf, wellKnown } from "../../messages/schema-shape.js";
 import { mapIterable } from "../../support/iterables.js";
 import type { RpcMethod } from "../method.js";
+import { protobuf, wellKnown } from "../protobuf-es.js";
 import type { MethodKind } from "../service-types.js";
 
 export function wrapBytes(bytes: Uint8Array): Message {

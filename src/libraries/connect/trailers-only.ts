@@ -7,6 +7,13 @@ export const hasOnlyProtocolHeaders = (names: Iterable<string>): boolean =>
   [...names].every((name) => PROTOCOL_HEADERS.has(name));
 
 /**
+ * As gRPC specifies: printable ASCII stays, but for "%" and the spaces that HTTP would trim. Connect
+ * escapes more, which grpc-js then leaves escaped.
+ */
+export const encodeStatusMessage = (text: string): string =>
+  text.replace(/[^ -$&-~]+|^ | $/g, (part) => encodeURIComponent(part));
+
+/**
  * Connect always sends headers before a status, and gRPC clients never retry a call that got
  * headers. A mock stands for any server, so it fails as most do: in one frame, if it has sent
  * nothing yet.
@@ -26,8 +33,16 @@ export function failWithTrailersOnly(response: Http2ServerResponse): void {
     held = [status, headers];
     return response;
   };
-  response.write = (...args: unknown[]) => (release(), write.apply(response, args));
-  response.addTrailers = (trailers) => {
+  response.write = (...args: unknown[]) => {
+    release();
+    return write.apply(response, args);
+  };
+  response.addTrailers = (given) => {
+    const message = given["grpc-message"];
+    const trailers =
+      typeof message === "string"
+        ? { ...given, "grpc-message": encodeStatusMessage(decodeURIComponent(message)) }
+        : given;
     const { stream } = response;
     if (
       held &&

@@ -13,6 +13,7 @@ export interface ServerHandler {
   serialize(message: unknown): Buffer;
   deserialize(bytes: Buffer): unknown;
   path: string;
+  type: "unary" | "serverStream" | "clientStream" | "bidi";
 }
 
 /** The link of a call's interceptor chain that touches the wire. */

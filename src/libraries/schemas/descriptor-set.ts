@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import type { FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorSet } from "@bufbuild/protobuf/wkt";
-import { protobuf, wellKnown } from "../../messages/schema-shape.js";
 import { isBytes } from "../../messages/values.js";
+import { protobuf, wellKnown } from "../protobuf-es.js";
 import { registryOf } from "./registry.js";
 
 export function readDescriptorSet(source: string | Uint8Array | FileDescriptorSet): FileRegistry {

@@ -3,9 +3,9 @@ import { dirname, join, resolve } from "node:path";
 import type { FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorProto } from "@bufbuild/protobuf/wkt";
 import type * as ProtobufJs from "protobufjs";
-import { protobuf, wellKnown } from "../../messages/schema-shape.js";
 import { asError } from "../../support/call-site.js";
 import { lazyOptional } from "../../support/lazy-require.js";
+import { protobuf, wellKnown } from "../protobuf-es.js";
 import { mapEntryName, registryOf } from "./registry.js";
 
 const protobufJs = lazyOptional<typeof ProtobufJs>(

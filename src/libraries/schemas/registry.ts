@@ -1,6 +1,6 @@
 import type { FileRegistry } from "@bufbuild/protobuf";
 import type { DescriptorProto, FileDescriptorProto } from "@bufbuild/protobuf/wkt";
-import { protobuf, wellKnown } from "../../messages/schema-shape.js";
+import { protobuf, wellKnown } from "../protobuf-es.js";
 
 const MESSAGE = 11;
 const ENUM = 14;

@@ -1,7 +1,7 @@
 /** The schemas of gRPC's health and reflection services: their names and numbers, as specified. */
 import type { DescService } from "@bufbuild/protobuf";
-import { protobuf, wellKnown } from "../../messages/schema-shape.js";
 import { lazy } from "../../support/lazy-require.js";
+import { protobuf, wellKnown } from "../protobuf-es.js";
 import { registryOf } from "./registry.js";
 
 const SCALARS: Record<string, number> = { int32: 5, string: 9, bytes: 12 };

@@ -3,14 +3,16 @@ import type { Transport } from "@connectrpc/connect";
 import { statusError } from "../../libraries/connect/errors.js";
 import { abortHard } from "../../libraries/connect/hard-cancel.js";
 import { type RpcMethod, streamsRequests } from "../../libraries/method.js";
+import { noteResponses } from "../../libraries/notes.js";
 import type { CallOptions } from "../../libraries/service-types.js";
-import { checkIsMessage } from "../../messages/check-fields.js";
 import { metadataPairs } from "../../messages/metadata.js";
+import { atStep } from "../../messages/reading.js";
 import { UNIMPLEMENTED } from "../../messages/status-codes.js";
-import { callSite, fallBackTo } from "../../support/call-site.js";
+import { checkIsMessage } from "../../messages/values.js";
+import { atCaller, callSite, fallBackTo } from "../../support/call-site.js";
 import { generate, isAsyncIterable, isIterable, mapIterable } from "../../support/iterables.js";
 import { badArgument, checkOptions } from "../../support/options.js";
-import { CANCEL } from "./open-stream.js";
+import { type CallControls, CONTROLS } from "./open-stream.js";
 
 const CALL_OPTIONS = ["headers", "timeoutMs", "signal", "onHeader", "onTrailer", "contextValues"];
 
@@ -34,15 +36,31 @@ function watched<T>(work: Promise<T>, onFailure: OnFailure): Promise<T> {
   return held;
 }
 
-function requestsOf(method: RpcMethod, input: unknown): AsyncIterable<Message> {
-  const convert = (message: unknown): Message => {
-    checkIsMessage(`A request of ${method.name}`, message);
-    return method.request.toCarried(message);
-  };
+/** `refuse` hears of a bad request that is found only once the call runs. */
+function requestsOf(
+  method: RpcMethod,
+  input: unknown,
+  refuse: (error: unknown) => void,
+): AsyncIterable<Message> {
+  const convert = (message: unknown): Message => toRequest(method, message);
   if (!streamsRequests(method.kind)) return generate([convert(input)]);
   if (!isIterable(input))
     throw badArgument(`The requests of ${method.name}`, "an array or an async iterable", input);
-  return mapIterable(isAsyncIterable(input) ? input : generate(input), convert);
+  if (Array.isArray(input))
+    return generate(input.map((message, index) => atStep(index, () => convert(message))));
+  return mapIterable(isAsyncIterable(input) ? input : generate(input), (message) => {
+    try {
+      return convert(message);
+    } catch (error) {
+      refuse(error);
+      throw error;
+    }
+  });
+}
+
+function toRequest(method: RpcMethod, message: unknown): Message {
+  checkIsMessage(`A request of ${method.name}`, message);
+  return method.request.toCarried(message);
 }
 
 const headersOf = (options: CallOptions | undefined): [string, string][] | undefined =>
@@ -54,8 +72,7 @@ async function callUnary(
   input: unknown,
   options?: CallOptions,
 ): Promise<unknown> {
-  checkIsMessage(`The request of ${method.name}`, input);
-  const message = method.request.toCarried(input);
+  const message = toRequest(method, input);
   const response = await transport.unary(
     method.desc as never,
     options?.signal,
@@ -77,7 +94,9 @@ function callStream(
   options: CallOptions | undefined,
   owner: CallOwner,
 ): AsyncIterable<unknown> {
-  const requests = requestsOf(method, input) as never;
+  let failure: { error: unknown } | undefined;
+  // Connect would tell of it only as a status, which a test could take for the server's.
+  const requests = requestsOf(method, input, (error) => (failure ??= { error })) as never;
   const headers = headersOf(options);
   const controller = new AbortController();
   const outer = options?.signal;
@@ -87,7 +106,6 @@ function callStream(
 
   let messages: AsyncIterator<Message> | undefined;
   let trailer: Headers;
-  let failure: { error: unknown } | undefined;
   const ready = transport
     .stream(
       method.desc as never,
@@ -106,13 +124,13 @@ function callStream(
   ready.catch(ignore);
 
   /** True the first time. */
-  const settle = (): boolean => (
-    outer?.removeEventListener("abort", forward),
-    owner.unread.delete(drain)
-  );
+  const settle = (): boolean => {
+    outer?.removeEventListener("abort", forward);
+    return owner.unread.delete(drain);
+  };
   const deliver = (step: IteratorResult<Message>): IteratorResult<unknown> => {
-    if (!step.done)
-      return method.opaque ? { done: false, value: method.response.fromCarried(step.value) } : step;
+    if (!step.done) return { done: false, value: method.response.fromCarried(step.value) };
+    if (failure) throw failure.error;
     if (settle()) options?.onTrailer?.(trailer);
     return step;
   };
@@ -122,8 +140,8 @@ function callStream(
     const held: Promise<IteratorResult<unknown>> = step.then(deliver, (error: unknown) => {
       failure ??= { error };
       settle();
-      owner.onFailure(error, held);
-      throw error;
+      owner.onFailure(failure.error, held);
+      throw failure.error;
     });
     return held;
   };
@@ -133,10 +151,16 @@ function callStream(
     while (!(await next()).done);
   };
   owner.unread.add(drain);
-  // `rpc.open` cancels through this, as it cannot reach the call's options.
-  return Object.defineProperty({ [Symbol.asyncIterator]: () => ({ next }) }, CANCEL, {
-    value: () => abortHard(controller),
-  });
+  // `rpc.open` works through this, as it cannot reach the call's options.
+  const controls: CallControls = {
+    cancel: () => abortHard(controller),
+    check: (message) => void toRequest(method, message),
+  };
+  const responses = noteResponses(
+    { [Symbol.asyncIterator]: () => ({ next }) },
+    method.response.shape,
+  );
+  return Object.defineProperty(responses, CONTROLS, { value: controls });
 }
 
 async function onlyResponse(responses: AsyncIterable<unknown>): Promise<unknown> {
@@ -168,10 +192,12 @@ export function clientMethod(
     };
     if (method.kind === "unary")
       return watched(callUnary(method, transport(), input, options), onFailure);
-    const responses = callStream(method, transport(), input, options, { ...owner, onFailure });
+    const responses = atCaller(() =>
+      callStream(method, transport(), input, options, { ...owner, onFailure }),
+    );
     if (method.kind !== "client_streaming") return responses;
-    return Object.defineProperty(watched(onlyResponse(responses), onFailure), CANCEL, {
-      value: Reflect.get(responses, CANCEL),
+    return Object.defineProperty(watched(onlyResponse(responses), onFailure), CONTROLS, {
+      value: Reflect.get(responses, CONTROLS),
     });
   };
 }

@@ -11,9 +11,9 @@ import {
   type WireOptions,
   wireTransport,
 } from "../../libraries/connect/transport.js";
+import { learn } from "../../libraries/known-types.js";
 import type { RpcMethod } from "../../libraries/method.js";
-import { connectMethod } from "../../libraries/protobuf-es.js";
-import { methodsOf } from "../../libraries/service.js";
+import { connectMethod, methodsOf } from "../../libraries/service.js";
 import type { Client, GrpcClientConstructor, Service } from "../../libraries/service-types.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import { type MetadataInit, metadataPairs } from "../../messages/metadata.js";
@@ -148,7 +148,10 @@ export function createEndpoint(target: Target): Endpoint {
       };
       const wire = lazy(() => wireTransport(url, session(), options));
       const chosen = target.shortCut?.(options, wire);
-      return withHeaders(() => (scope.assertOpen(), chosen ?? wire()), pairs);
+      return withHeaders(() => {
+        scope.assertOpen();
+        return chosen ?? wire();
+      }, pairs);
     };
   };
 
@@ -165,6 +168,7 @@ export function createEndpoint(target: Target): Endpoint {
     url,
     client(service, options) {
       const methods = methodsOf(service);
+      learn(scope, methods);
       const transportFor = prepare("client()", options);
       if (options?.useBinaryFormat === false && methods[0]?.opaque) {
         throw new TypeError("useBinaryFormat: false needs a protobuf-es service descriptor.");
@@ -184,10 +188,16 @@ export function createEndpoint(target: Target): Endpoint {
     },
     transport(options) {
       const inner = prepare("transport()", options)();
-      // Learns each schema, so that matchers know the fields of the application's responses.
+      // Matchers then know the fields of the application's responses.
       return {
-        unary: async (method, ...rest) => (connectMethod(method), inner.unary(method, ...rest)),
-        stream: async (method, ...rest) => (connectMethod(method), inner.stream(method, ...rest)),
+        async unary(method, ...rest) {
+          learn(scope, [connectMethod(method)]);
+          return inner.unary(method, ...rest);
+        },
+        async stream(method, ...rest) {
+          learn(scope, [connectMethod(method)]);
+          return inner.stream(method, ...rest);
+        },
       };
     },
     grpcClient(Constructor, channelOptions, options) {

@@ -11,11 +11,15 @@ import type {
 import { Ownership } from "../../calls/ownership.js";
 import type { RpcLog } from "../../calls/rpc-log.js";
 import { watchWrites } from "../../calls/watch-writes.js";
+import { bareDecoder } from "../../libraries/bare-decoder.js";
 import { assistGrpcJsClients, keepTicksReal } from "../../libraries/grpc-js/channels.js";
 import { type GrpcJsStatus, keepStatus } from "../../libraries/grpc-js/ended-calls.js";
 import { interceptsMessages } from "../../libraries/grpc-js/internals.js";
 import { copyOwning, type Grpc } from "../../libraries/grpc-js/library.js";
-import { decoderOf, definitionOf, grpcJsMethods } from "../../libraries/grpc-js/methods.js";
+import { learn } from "../../libraries/known-types.js";
+import { fullName } from "../../libraries/method.js";
+import { noteResponses } from "../../libraries/notes.js";
+import { tryMethodsOf } from "../../libraries/service.js";
 import type { GrpcClientConstructor } from "../../libraries/service-types.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import { lazy, lazyRequire } from "../../support/lazy-require.js";
@@ -74,9 +78,9 @@ export function createGrpcClient(
   }
   const grpc = copyOwning(Constructor.prototype);
   assistGrpcJsClients(scope);
-  // Tells `decoderOf` the schema, so that matchers know the fields of this client's responses.
-  const definition = definitionOf(Constructor);
-  if (definition) grpcJsMethods(definition);
+  const methods = tryMethodsOf(Constructor) ?? [];
+  learn(scope, methods);
+  const decoders = new Map(methods.map((method) => [`/${fullName(method)}`, method.response]));
 
   const open = new Set<Properties["call"]>();
   const callInvocationTransformer: CallInvocationTransformer = (given) => {
@@ -90,10 +94,12 @@ export function createGrpcClient(
     const requestSerialize = log?.checks.ownership
       ? watchRequests(grpc, log, properties)
       : methodDefinition.requestSerialize;
-    const responseDeserialize = decoderOf(
-      "The response",
-      methodDefinition.responseDeserialize,
-    ).decode;
+    const { path, responseDeserialize: deserialize } = methodDefinition;
+    const described = decoders.get(path);
+    const responseDeserialize = described
+      ? (bytes: Buffer): unknown => described.note(deserialize(bytes))
+      : bareDecoder("The response", deserialize).decode;
+    if (described) noteResponses(call, described.shape);
     return {
       ...properties,
       methodDefinition: { ...methodDefinition, requestSerialize, responseDeserialize },

@@ -1,6 +1,7 @@
 import type { DescMessage, JsonValue, Message, Registry } from "@bufbuild/protobuf";
-import { protobuf } from "../../messages/schema-shape.js";
-import { type Field, type Shape, withShape } from "../../messages/shape.js";
+import { dialect } from "../../libraries/dialect.js";
+import { withShape } from "../../libraries/notes.js";
+import { jsonShape, protobuf } from "../../libraries/protobuf-es.js";
 import { asError } from "../../support/call-site.js";
 import { suggest } from "../../support/nearest.js";
 import { isRecord } from "../../support/options.js";
@@ -36,30 +37,14 @@ export function messageFromJson(schema: DescMessage, json: unknown, registry: Re
   }
 }
 
-/** Lets matchers tell a field at its default, which JSON leaves out, from a misspelt one. */
-function jsonShape(schema: DescMessage): Shape | undefined {
-  if (hasOwnJsonForm(schema)) return undefined;
-  const describe = ({
-    message,
-    scalar,
-    fieldKind,
-    oneof,
-  }: DescMessage["fields"][number]): Field => ({
-    kind: scalar === protobuf().ScalarType.STRING ? "string" : "other",
-    container: fieldKind === "list" || fieldKind === "map" ? fieldKind : undefined,
-    presence: fieldKind === "message" || oneof !== undefined,
-    shape: message && (() => jsonShape(message)),
-  });
-  return {
-    typeName: schema.typeName,
-    fields: () => new Map(schema.fields.map((field) => [field.jsonName, describe(field)])),
-  };
-}
-
 export function messageToJson(
   schema: DescMessage,
   message: Message,
   registry: Registry,
 ): JsonValue {
-  return withShape(protobuf().toJson(schema, message, { registry }), () => jsonShape(schema));
+  return withShape(
+    protobuf().toJson(schema, message, { registry }),
+    () => (hasOwnJsonForm(schema) ? undefined : jsonShape(schema)),
+    dialect,
+  );
 }

@@ -1,16 +1,18 @@
-import { localCause, statusOfError } from "../../calls/status.js";
+import { statusOfError } from "../../calls/status.js";
 import { statusError } from "../../libraries/connect/errors.js";
 import { abortHard } from "../../libraries/connect/hard-cancel.js";
-import { reportAssertion } from "../../lifecycle/failed-expects.js";
+import { localCause } from "../../libraries/errors.js";
+import { noteResponses, responseShapeOf } from "../../libraries/notes.js";
+import { Handling, watchExpects } from "../../lifecycle/failed-expects.js";
 import { withContext } from "../../lifecycle/failures.js";
 import type { Closable, Scope } from "../../lifecycle/scope.js";
 import { patience } from "../../lifecycle/test-run.js";
-import { checkIsMessage } from "../../messages/check-fields.js";
 import { copyMessage } from "../../messages/copy.js";
 import { plural } from "../../messages/print.js";
 import { CANCELLED } from "../../messages/status-codes.js";
+import { checkIsMessage } from "../../messages/values.js";
 import { Bell } from "../../support/bell.js";
-import { asError, callSite, pointAt } from "../../support/call-site.js";
+import { asError, atCaller, callSite, pointAt } from "../../support/call-site.js";
 import { isAsyncIterable } from "../../support/iterables.js";
 import { badArgument } from "../../support/options.js";
 import { Queue } from "../../support/queue.js";
@@ -39,8 +41,14 @@ export interface OpenStream<
   result(): Promise<Result>;
 }
 
-/** On what our clients return: cancels the call. */
-export const CANCEL: unique symbol = Symbol.for("grpc-testkit.cancel");
+export interface CallControls {
+  cancel(): void;
+  /** Throws if this request could not be sent as it is. */
+  check(message: unknown): void;
+}
+
+/** On what our clients return. */
+export const CONTROLS: unique symbol = Symbol.for("grpc-testkit.controls");
 const BRAND: unique symbol = Symbol.for("grpc-testkit.open-stream");
 /** `received` keeps every message, so an endless stream must hit a limit. */
 const MOST_RECEIVED = 100_000;
@@ -76,6 +84,7 @@ export class DrivenStream implements OpenStream {
         this.call,
       );
     }
+    noteResponses(this, () => responseShapeOf(this.call));
     scope.defer(() => this.cancel());
     void this.receive();
   }
@@ -86,6 +95,7 @@ export class DrivenStream implements OpenStream {
 
   send(message: unknown): void {
     checkIsMessage("The argument of send()", message);
+    atCaller(() => this.controls?.check(message));
     if (this.sending !== "open") throw new Error(`Cannot send: the stream was ${this.sending}.`);
     // As on the wire, a message to a server that has already answered is dropped.
     if (!this.ending) this.outgoing.push(copyMessage(message));
@@ -101,7 +111,7 @@ export class DrivenStream implements OpenStream {
     if (this.ending) return;
     this.sending = "cancelled";
     this.finish({ failed: true, error: statusError(CANCELLED, "This operation was aborted") });
-    (this.call as { [CANCEL]?: () => void })[CANCEL]?.();
+    this.controls?.cancel();
     abortHard(this.controller);
   }
 
@@ -124,12 +134,15 @@ export class DrivenStream implements OpenStream {
       throw badArgument("The argument of respond()", "a function", responder);
     if (this.responding) throw new Error("This stream already has a responder.");
     this.responding = true;
-    void this.answerAll(responder).catch((error: unknown) => {
-      if (!reportAssertion(this.scope, "respond()", error, true)) {
-        this.scope.fail(withContext("The function given to respond() threw.", asError(error)));
-      }
-      this.cancel();
-    });
+    this.scope.defer(watchExpects());
+    const handling = new Handling(this.scope, () => "respond()", true);
+    void handling
+      .run(() => this.answerAll(responder))
+      .catch((error: unknown) => {
+        if (!handling.threw(error))
+          this.scope.fail(withContext("The function given to respond() threw.", asError(error)));
+        this.cancel();
+      });
   }
 
   /** The message with this index, or else the end of the stream. */
@@ -146,6 +159,10 @@ export class DrivenStream implements OpenStream {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  private get controls(): CallControls | undefined {
+    return (this.call as { [CONTROLS]?: CallControls })[CONTROLS];
   }
 
   private async patiently<T>(what: string, work: Promise<T>): Promise<T> {

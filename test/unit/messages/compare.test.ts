@@ -4,10 +4,10 @@ import googleStruct from "google-protobuf/google/protobuf/struct_pb.js";
 import googleType from "google-protobuf/google/protobuf/type_pb.js";
 import { expect, test } from "grpc-testkit/vitest";
 import { describe } from "vitest";
-import { load } from "../support/echo.js";
-import { failure } from "../support/failure.js";
-import { ThingServiceService } from "../support/gen-ts-proto/kit.js";
-import { NoteSchema, ThingSchema, ThingService } from "../support/gen/kit_pb.js";
+import { load } from "../../support/echo.js";
+import { failure } from "../../support/failure.js";
+import { ThingServiceService } from "../../support/gen-ts-proto/kit.js";
+import { NoteSchema, ThingSchema, ThingService } from "../../support/gen/kit_pb.js";
 
 const created = new Date("2020-01-02T03:04:05.006Z");
 const thing = create(ThingSchema, {
@@ -81,13 +81,13 @@ describe.each(Object.entries(LIBRARIES))("a message of %s", (_, service) => {
   test("matches nothing else", async ({ rpc }) => {
     const message = await received(rpc, service);
     for (const partial of [
-      { big: 9007199254740992 },
+      { big: 9007199254740992n },
       { ratio: 0.2 },
       { exact: 0 },
       { colour: 0 },
       { note: { data: Buffer.from([1]) } },
       { notes: [{ id: 1 }] },
-      { labels: { a: 1 } },
+      { labels: { a: "2" } },
       { labels: {} },
       { labels: { c: "" } },
       { email: "" },

@@ -1,0 +1,72 @@
+/** The converters of `messages/`, joined to all the generators. */
+import type { Dialect, Form } from "../messages/form.js";
+import { asWritten, printForm, printFormBriefly } from "../messages/print.js";
+import { printForSnapshot } from "../messages/print-snapshot.js";
+import { readMessage } from "../messages/read.js";
+import { Misfit } from "../messages/reading.js";
+import type { Shape } from "../messages/shape.js";
+import { hasFields, isLong } from "../messages/values.js";
+import { wellKnownShape } from "../messages/well-known.js";
+import { askGenerators, isSealed } from "./generators.js";
+import { knownSchema, knownType } from "./known-types.js";
+import { isNotedMessage, notedShape } from "./notes.js";
+import { probeShape } from "./probe/probe.js";
+
+const ownShapes = new WeakMap<object, Shape | undefined>();
+
+export const dialect: Dialect = {
+  open: (message) => askGenerators((generator) => generator.open?.(message)),
+  choiceIn: (value) => askGenerators((generator) => generator.choiceIn?.(value)),
+  findType: knownType,
+  ownShapeOf(message) {
+    const type = askGenerators((generator) => generator.typeOf?.(message));
+    if (type && !ownShapes.has(type.key)) {
+      const probed = (): Shape | undefined => probeShape("The message", type.decode, dialect);
+      ownShapes.set(type.key, type.shape?.(probed) ?? probed());
+    }
+    return type && ownShapes.get(type.key);
+  },
+  shapeOf(message) {
+    const shape = notedShape(message) ?? dialect.ownShapeOf(message);
+    if (shape || typeof message.$typeName !== "string") return shape;
+    return wellKnownShape(message.$typeName) ?? knownSchema(message.$typeName);
+  },
+};
+
+/** The one form of a value that a library gave. */
+export function receivedForm(value: unknown, given?: Shape): Form {
+  const shape = given ?? (hasFields(value) ? dialect.shapeOf(value) : undefined);
+  try {
+    return readMessage(value, shape, "received", dialect);
+  } catch (error) {
+    if (!(error instanceof Misfit)) throw error;
+    return readMessage(value, undefined, "received", dialect);
+  }
+}
+
+function printable(value: unknown): Form {
+  try {
+    return receivedForm(value);
+  } catch {
+    // Past the limit of depth. An untyped form is read only as far as it is printed.
+    return asWritten(value, dialect);
+  }
+}
+
+/** A value on one line, for a failure message. */
+export const printValue = (value: unknown): string => printForm(printable(value));
+
+/** A message that the test did not ask about: short, and with secrets masked. */
+export const printBriefly = (value: unknown): string => printFormBriefly(printable(value));
+
+/** Prints messages in snapshots as their fields, without the libraries' own bookkeeping. */
+export const snapshotSerializer = {
+  test(value: unknown): boolean {
+    if (!hasFields(value)) return isLong(value) && "toNumber" in value;
+    if (typeof value.$typeName === "string" || isNotedMessage(value)) return true;
+    return isSealed(value);
+  },
+  serialize(value: unknown, _config: unknown, indentation: string): string {
+    return printForSnapshot(value, dialect, indentation);
+  },
+};

@@ -1,0 +1,76 @@
+/** The status in the errors of every library, of any copy. */
+import { isAssertion } from "../lifecycle/failures.js";
+import { decodeMessage } from "../messages/decode.js";
+import { isMetadata, type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
+import { declareField, Shape } from "../messages/shape.js";
+import { findCode, INTERNAL, UNKNOWN } from "../messages/status-codes.js";
+import { ANY, typeInUrl } from "../messages/well-known.js";
+import { isError } from "../support/call-site.js";
+import { protobuf } from "./protobuf-es.js";
+
+export interface StatusDetail {
+  typeName: string;
+  bytes: Uint8Array;
+}
+
+/** How a call ended, whichever library tells it. */
+export interface ToldStatus {
+  code: number;
+  message: string;
+  /** Response headers and trailers. Unset where the call kept none. */
+  metadata?: LoggedMetadata[];
+  details(): StatusDetail[];
+}
+
+const RPC_STATUS = new Shape("google.rpc.Status", () => [
+  declareField(3, "details", () => ANY, { isList: true }),
+]);
+
+export function detailsIn(sources: LoggedMetadata[]): StatusDetail[] {
+  const encoded = sources.map((source) => source["grpc-status-details-bin"]).find(Boolean);
+  const { details = [] } = decodeMessage(Buffer.from(encoded ?? "", "base64"), RPC_STATUS);
+  return (details as { typeUrl?: string; value?: Uint8Array }[]).map(({ typeUrl = "", value }) => ({
+    typeName: typeInUrl(typeUrl),
+    bytes: value ?? new Uint8Array(),
+  }));
+}
+
+/** Connect wraps whatever goes wrong on the client's own side, even a `TypeError`, in a status. */
+export function localCause(error: unknown): Error | undefined {
+  const { cause, code, rawMessage } = (error ?? {}) as {
+    cause?: unknown;
+    code?: unknown;
+    rawMessage?: unknown;
+  };
+  if (!isError(cause) || rawMessage !== cause.message) return undefined;
+  const isBug =
+    /^(?:Type|Reference|Range|Syntax)Error$/.test(cause.name) && cause.message !== "fetch failed";
+  return code === UNKNOWN || (code === INTERNAL && (isBug || isAssertion(cause)))
+    ? cause
+    : undefined;
+}
+
+export function toldStatus(error: unknown): ToldStatus | undefined {
+  if (typeof error !== "object" || error === null || localCause(error)) return undefined;
+  const { code, rawMessage, details, metadata: given } = error as Record<string, unknown>;
+  const message = typeof rawMessage === "string" ? rawMessage : details;
+  if (typeof code !== "number" || findCode(code) === undefined || typeof message !== "string")
+    return undefined;
+  const metadata = isMetadata(given) ? [loggedMetadata(given)] : undefined;
+  return {
+    code,
+    message,
+    metadata,
+    details: () =>
+      Array.isArray(details) ? details.map(connectDetail) : detailsIn(metadata ?? []),
+  };
+}
+
+function connectDetail(detail: any): StatusDetail {
+  if (!("desc" in detail)) return { typeName: detail.type, bytes: detail.value };
+  const { create, toBinary } = protobuf();
+  return {
+    typeName: detail.desc.typeName,
+    bytes: toBinary(detail.desc, create(detail.desc, detail.value)),
+  };
+}

@@ -1,0 +1,42 @@
+import { compare } from "../messages/compare.js";
+import type { Difference } from "../messages/difference.js";
+import type { Form } from "../messages/form.js";
+import { asWritten, printForm } from "../messages/print.js";
+import { readMessage } from "../messages/read.js";
+import type { Shape } from "../messages/shape.js";
+import { hasFields } from "../messages/values.js";
+import { dialect } from "./dialect.js";
+
+const typeNameOf = (value: unknown): string | undefined =>
+  hasFields(value) ? dialect.open(value)?.typeName : undefined;
+
+/** A message that a user expects. It is converted once for each type that it is held against. */
+export class Expectation {
+  private readonly forms = new Map<Shape | undefined, Form>();
+  private readonly typeName: string | undefined;
+
+  constructor(
+    private readonly written: unknown,
+    private readonly exact = false,
+  ) {
+    this.typeName = typeNameOf(written);
+  }
+
+  /** Throws if no message of this type could be as expected. */
+  formFor(shape: Shape | undefined): Form {
+    let form = this.forms.get(shape);
+    if (!form) this.forms.set(shape, (form = readMessage(this.written, shape, "pattern", dialect)));
+    return form;
+  }
+
+  differences(received: Form): Difference[] {
+    const typeName = this.typeName && typeNameOf(received.source);
+    if (typeName && typeName !== this.typeName && received.shape?.role !== "any")
+      return [{ path: "", note: `is a ${typeName}, not a ${this.typeName}` }];
+    return compare(this.formFor(received.shape), received, this.exact);
+  }
+
+  toString(): string {
+    return printForm(asWritten(this.written, dialect));
+  }
+}

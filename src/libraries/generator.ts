@@ -1,0 +1,47 @@
+import type { DescFile, DescMethod } from "@bufbuild/protobuf";
+import type { Choice, Opened } from "../messages/form.js";
+import type { Shape } from "../messages/shape.js";
+import type { Fields } from "../messages/values.js";
+import type { MethodKind } from "./service-types.js";
+
+/** One message type, as its library reads and writes it. */
+export interface MessageSpec {
+  decode(bytes: Uint8Array): unknown;
+  encode(message: any): Uint8Array;
+  /** Unset where the generated code has no schema. `probed` is what the decoder shows. */
+  shape?(probed: () => Shape | undefined): Shape | undefined;
+}
+
+export interface MethodSpec {
+  /** Such as `users.v1.UserService`. */
+  service: string;
+  /** As in the `.proto` file. */
+  name: string;
+  /** All names that users may call it by. */
+  aliases: readonly string[];
+  kind: MethodKind;
+  request: MessageSpec;
+  response: MessageSpec;
+  /** Set if Connect can carry the messages as they are. */
+  desc?: DescMethod;
+  /** The schema, for reflection. */
+  file?(): DescFile | undefined;
+  /** The library's own decoder of requests, by which a running server is known to use this method. */
+  identity?: object;
+}
+
+/** The adapter for one code generator. Each part gives `undefined` for what is not its own. */
+export interface Generator {
+  methodsOf?(service: unknown): readonly MethodSpec[] | undefined;
+  open?(message: Fields): Opened | undefined;
+  choiceIn?(value: Fields): Choice | undefined;
+  /** For a message that leads to its own type. `key` is the same for all messages of that type. */
+  typeOf?(message: Fields): (Omit<MessageSpec, "encode"> & { key: object }) | undefined;
+  /** Whether only the library's own encoder can see all that is in this message. */
+  isSealed?(message: Fields): boolean;
+}
+
+export function kindOf(streamsRequests: boolean, streamsResponses: boolean): MethodKind {
+  if (streamsRequests) return streamsResponses ? "bidi_streaming" : "client_streaming";
+  return streamsResponses ? "server_streaming" : "unary";
+}

@@ -1,0 +1,27 @@
+import type { Fields } from "../messages/values.js";
+import type { Generator } from "./generator.js";
+import { googleProtobuf } from "./google-protobuf.js";
+import { grpcJsDefinitions } from "./grpc-js/definitions.js";
+import { protoLoader } from "./proto-loader.js";
+import { protobufEs } from "./protobuf-es.js";
+import { tsProto } from "./ts-proto.js";
+
+/** The first that knows a value is asked, so the general ones come last. */
+export const GENERATORS: readonly Generator[] = [
+  protobufEs,
+  protoLoader,
+  tsProto,
+  googleProtobuf,
+  grpcJsDefinitions,
+];
+
+export function askGenerators<T>(question: (generator: Generator) => T | undefined): T | undefined {
+  for (const generator of GENERATORS) {
+    const answer = question(generator);
+    if (answer !== undefined) return answer;
+  }
+  return undefined;
+}
+
+export const isSealed = (message: Fields): boolean =>
+  GENERATORS.some((generator) => generator.isSealed?.(message));

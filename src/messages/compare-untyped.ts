@@ -1,0 +1,224 @@
+/** Comparing where no schema is known. Where the answer would depend on one, it says so. */
+import { nearest, suggest } from "../support/nearest.js";
+import { type Difference, GIVE_A_SCHEMA } from "./difference.js";
+import { type Form, isDefault, type ObjectForm, opened, type ScalarForm, UNSET } from "./form.js";
+import { Misfit, pathTo } from "./reading.js";
+import { messageType, type Shape } from "./shape.js";
+import { isBytes, isDate, sameBytes, toBigInt } from "./values.js";
+import { ANY, TIME } from "./well-known.js";
+
+/** The comparison that is under way. */
+export interface Walk {
+  value(path: string, expected: Form, received: Form, exact?: boolean): void;
+  differ(path: string, expected: Form, received: Form, more?: Partial<Difference>): void;
+}
+
+const hasOnly = (form: Form, ...keys: string[]): form is ObjectForm =>
+  form.kind === "object" && [...form.entries.keys()].every((key) => keys.includes(key));
+
+const isEmpty = (form: Form): boolean =>
+  isDefault(form) || (form.kind === "object" && !form.isComplete && form.entries.size === 0);
+
+function isMapLike(form: Form | undefined): boolean {
+  const value = form && opened(form);
+  return value?.kind === "object" && !value.isComplete;
+}
+
+/** The well-known type that the two values' own spellings show. */
+function evidentShape(expected: Form, received: Form): Shape | undefined {
+  if (isDate(expected.source) || isDate(received.source)) return TIME;
+  if (typeof expected.source === "string" && hasOnly(received, "seconds", "nanos")) return TIME;
+  if (!hasOnly(received, "typeUrl", "type_url", "value")) return undefined;
+  const url = (received.entries.get("typeUrl") ?? received.entries.get("type_url"))?.source;
+  return typeof url === "string" && url.includes("/") ? ANY : undefined;
+}
+
+/** Gives what is in doubt, if anything is. */
+function judgeScalars({ value: a }: ScalarForm, { value: b }: ScalarForm): boolean | string {
+  if (a === b || Object.is(a, b)) return true;
+  if (isBytes(a) && isBytes(b)) return sameBytes(a, b);
+  if (isBytes(a) && typeof b === "string" && sameBytes(a, Buffer.from(b, "base64")))
+    return "this text is base64";
+  if (typeof a === "number" && typeof b === "number")
+    return !Number.isInteger(a) && Math.fround(a) === b && `${b} is the float for ${a}`;
+  const integer = toBigInt(a);
+  if (integer !== undefined && integer === toBigInt(b)) return true;
+  const [name, number] = typeof a === "string" ? [a, b] : [b, a];
+  const mayBeEnum =
+    typeof name === "string" && /^[a-z_]\w*$/i.test(name) && Number.isInteger(number);
+  return mayBeEnum && `"${name}" is the name of ${number}`;
+}
+
+function compareAbsent(
+  walk: Walk,
+  path: string,
+  key: string,
+  wanted: Form,
+  given: ObjectForm,
+  exact: boolean,
+): void {
+  const expected = opened(wanted);
+  const keys = [...given.entries.keys()];
+  const isSlip = key.length > 3 && nearest(key, keys, 2) !== undefined;
+  if (!isSlip && (expected.kind === "unset" || (exact && !given.isComplete && isEmpty(expected))))
+    return;
+  const note = `The message has no field "${key}", or it is unset. ${suggest(key, keys)}`;
+  // A library that leaves defaults out would give just this.
+  const doubt = !given.isComplete && isEmpty(expected);
+  walk.differ(path, wanted, UNSET, { note, mistake: isSlip, doubt });
+}
+
+function compareObjects(
+  walk: Walk,
+  path: string,
+  expected: ObjectForm,
+  received: ObjectForm,
+  exact: boolean,
+): void {
+  if (expected.typeName && received.typeName && expected.typeName !== received.typeName) {
+    const note = `is a ${received.typeName}, not a ${expected.typeName}`;
+    return walk.differ(path, expected, received, { note });
+  }
+  // Two whole messages of one library leave out the same fields, so absent means unset.
+  const bothComplete = expected.isComplete && received.isComplete;
+  const named = new Set(expected.entries.keys());
+  const settled = new Set<string>();
+  for (const [oneof, member] of expected.oneofs) {
+    const flat = received.entries.get(oneof)?.source;
+    const chosen = received.oneofs.has(oneof) ? received.oneofs.get(oneof) : flat;
+    named.add(oneof);
+    if (member !== undefined) named.add(member);
+    if (
+      chosen === member ||
+      (chosen === undefined && !received.oneofs.has(oneof) && received.entries.has(member!))
+    )
+      continue;
+    if (member !== undefined) settled.add(member);
+    const [wanted, got] = [expected, received].map(({ source }) =>
+      Reflect.get(source as object, oneof),
+    );
+    walk.differ(
+      pathTo(path, oneof),
+      { kind: "other", source: wanted },
+      { kind: "other", source: got },
+    );
+  }
+
+  for (const [key, wanted] of expected.entries) {
+    const at = pathTo(path, key);
+    const given = received.entries.get(key);
+    if (settled.has(key)) continue;
+    if (received.oneofs.has(key)) {
+      const member = received.oneofs.get(key);
+      const source = member && Reflect.get(received.source as object, key);
+      if (member) named.add(member);
+      walk.value(at, opened(wanted), source ? { kind: "other", source } : UNSET);
+    } else if (!given && !bothComplete) {
+      compareAbsent(walk, at, key, wanted, received, exact);
+    } else if (
+      received.isComplete &&
+      typeof given?.source === "string" &&
+      typeof wanted.source === "number"
+    ) {
+      walk.differ(at, wanted, given);
+    } else if (bothComplete && (given?.source == null) !== (wanted.source == null)) {
+      walk.differ(at, wanted, given ?? UNSET);
+    } else {
+      // In a library's own message, a plain object is a map, and `{}` asks for an empty one.
+      const isBlankMap =
+        received.isComplete &&
+        [wanted, given].every((form) => isMapLike(form)) &&
+        isEmpty(opened(wanted));
+      walk.value(at, wanted, given ?? UNSET, isBlankMap || undefined);
+    }
+  }
+
+  if (!exact) return;
+  for (const [key, given] of received.entries) {
+    if (named.has(key)) continue;
+    const isChosen = [...received.oneofs.values()].includes(key);
+    const value = opened(given);
+    const isBlank = value.kind === "unset" || (!bothComplete && !isChosen && isEmpty(value));
+    if (!isBlank) walk.differ(pathTo(path, key), UNSET, given);
+  }
+}
+
+export function compareUntyped(
+  walk: Walk,
+  path: string,
+  wanted: Form,
+  given: Form,
+  exact: boolean,
+): void {
+  const [expected, received] = [opened(wanted), opened(given)];
+  const as = (form: Form, shape: Shape): Form =>
+    form.kind === "untyped"
+      ? form.as(
+          messageType(() => shape),
+          shape,
+        )
+      : form;
+
+  if ("test" in expected || "samples" in expected) {
+    return walk.value(path, given.shape ? as(wanted, given.shape) : expected, received);
+  }
+  if (expected.kind === "unset" || received.kind === "unset") {
+    const other = expected.kind === "unset" ? received : expected;
+    if (other.kind !== "unset" && !(expected.kind === "unset" && isEmpty(other)))
+      walk.differ(path, expected, received, { doubt: isDefault(other) });
+    return;
+  }
+  const ownShape = given.shape;
+  const shape = ownShape ?? evidentShape(expected, received);
+  if (shape) {
+    if (
+      expected.kind === "object" &&
+      expected.typeName &&
+      !shape.isProbed &&
+      !shape.role &&
+      expected.typeName !== shape.typeName
+    )
+      return walk.differ(path, expected, received, {
+        note: `is a ${shape.typeName}, not a ${expected.typeName}`,
+      });
+    try {
+      return walk.value(path, as(wanted, shape), as(given, shape), exact);
+    } catch (error) {
+      if (!(error instanceof Misfit)) throw error;
+      return walk.differ(
+        path,
+        expected,
+        received,
+        ownShape && { note: error.message, mistake: true },
+      );
+    }
+  }
+
+  if (expected.kind === "scalar" && received.kind === "scalar") {
+    const verdict = judgeScalars(expected, received);
+    if (verdict === false) walk.differ(path, expected, received);
+    else if (verdict !== true)
+      walk.differ(path, expected, received, {
+        note: `cannot tell whether ${verdict}. ${GIVE_A_SCHEMA}`,
+        doubt: true,
+      });
+  } else if (expected.kind === "object" && received.kind === "object") {
+    compareObjects(walk, path, expected, received, exact);
+  } else if (
+    expected.kind === "scalar" &&
+    hasOnly(received, "value") &&
+    received.entries.size > 0
+  ) {
+    walk.value(path, wanted, received.entries.get("value")!);
+  } else if (
+    received.kind === "scalar" &&
+    hasOnly(expected, "value") &&
+    expected.entries.size > 0
+  ) {
+    walk.value(path, expected.entries.get("value")!, given);
+  } else if (expected.kind === "list" && received.kind === "list") {
+    walk.value(path, expected, received);
+  } else if (expected.source !== received.source) {
+    walk.differ(path, expected, received);
+  }
+}

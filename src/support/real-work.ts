@@ -1,0 +1,42 @@
+/** Work on Node's other threads, whose end no turn of the event loop brings nearer. */
+import type { Transform } from "node:stream";
+import { lazyRequire } from "./lazy-require.js";
+import { patch, whileUsed } from "./patch.js";
+import { sharedState } from "./shared-state.js";
+
+const zlib = lazyRequire<typeof import("node:zlib")>("node:zlib");
+
+const REQUESTS = /^(?:GetAddrInfoReqWrap|ConnectWrap)$/;
+
+const compressing = sharedState("zlib-work", () => new Set<Transform>());
+
+/** Node lists its other requests, but not zlib's. */
+export const watchRealWork: () => () => void = whileUsed("zlib-watch", () => {
+  let base: object = (zlib() as unknown as { Gzip: { prototype: object } }).Gzip.prototype;
+  while (!Object.hasOwn(base, "_transform")) base = Object.getPrototypeOf(base);
+  const undo = patch(
+    base,
+    "_transform",
+    (original) =>
+      function (this: Transform, chunk, encoding, done) {
+        compressing.add(this);
+        original.call(this, chunk, encoding, (...result: unknown[]) => {
+          compressing.delete(this);
+          done(...result);
+        });
+      },
+  );
+  return () => {
+    undo();
+    compressing.clear();
+  };
+});
+
+export function hasRealWork(): boolean {
+  for (const stream of compressing) {
+    if (stream.destroyed) compressing.delete(stream);
+    // With a full buffer it waits for its reader.
+    else if (stream.readableLength < stream.readableHighWaterMark) return true;
+  }
+  return process.getActiveResourcesInfo().some((kind) => REQUESTS.test(kind));
+}
