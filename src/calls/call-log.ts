@@ -1,8 +1,11 @@
+import { watchTraffic } from "../lifecycle/arrivals.js";
+import { watchExpects } from "../lifecycle/failed-expects.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { TestRun } from "../lifecycle/test-run.js";
-import type { Difference } from "../messages/compare.js";
+import type { Difference } from "../messages/difference.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
 import { checkCount, checkOptions } from "../support/options.js";
+import { watchRealWork } from "../support/real-work.js";
 import { sharedState } from "../support/shared-state.js";
 import { Arena } from "./arena.js";
 
@@ -67,11 +70,15 @@ const openLogs = sharedState("logs", () => new Set<CallLog<any>>());
 /** The calls that one server got, in order of arrival. */
 export class CallLog<Entry> {
   records: CallRecord<Entry>[] = [];
+  /** Calls with one request that has not been read yet. They join `records` when it has. */
+  readonly arriving: Set<CallRecord<Entry>> = new Set();
   /** Calls past the limit, by name. Those past `MOST_NAMES` are under "". */
   dropped: Map<string, number> = new Map();
   arena: Arena = new Arena();
   readonly limits: Required<LogLimits>;
   readonly test: TestRun | undefined;
+  /** Calls and their requests so far, kept or not. */
+  arrivals = 0;
   /** Made at the first look, and kept up to date from then on. */
   private view: Entry[] | undefined;
   private messages = 0;
@@ -93,10 +100,15 @@ export class CallLog<Entry> {
     if (scope.test?.finished === false) scope.test.logs.add(this);
     openLogs.add(this);
     scope.defer(() => openLogs.delete(this));
+    scope.defer(watchExpects());
+    scope.defer(watchRealWork());
+    watchTraffic(scope, { progress: () => this.arrivals });
   }
 
   /** Gives false if the call was only counted. */
   add(record: CallRecord<Entry>): boolean {
+    this.arrivals++;
+    this.arriving.delete(record);
     if (this.records.length < this.limits.maxCalls) {
       this.records.push(record);
       this.view?.push(record.entry);

@@ -1,24 +1,25 @@
-import { findMethod, fullName, type LoggedMethod, splitPath } from "../libraries/method.js";
-import { reportAssertion } from "../lifecycle/failed-expects.js";
+import { receivedForm } from "../libraries/dialect.js";
+import {
+  findMethod,
+  fullName,
+  type LoggedMethod,
+  type RpcMethod,
+  splitPath,
+} from "../libraries/method.js";
+import { Handling } from "../lifecycle/failed-expects.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
 import { currentFile } from "../lifecycle/test-run.js";
-import { checkFields, checkIsMessage } from "../messages/check-fields.js";
+import { type Difference, nearestOf, under } from "../messages/difference.js";
 import { plural } from "../messages/print.js";
 import { CANCELLED, UNAVAILABLE } from "../messages/status-codes.js";
-import { isAsymmetric } from "../messages/values.js";
 import type { CallSite } from "../support/call-site.js";
+import { lazy } from "../support/lazy-require.js";
 import { CallLog, type CallQuery, type LogLimits } from "./call-log.js";
 import type { LoggedCall } from "./logged-call.js";
 import { checkOpenCalls } from "./open-calls.js";
-import { comparePattern } from "./pattern.js";
+import { RequestPattern } from "./pattern.js";
 import { RpcRecord } from "./rpc-record.js";
-
-export function checkPattern(method: LoggedMethod, pattern: unknown): void {
-  if (pattern === undefined || typeof pattern === "function" || isAsymmetric(pattern)) return;
-  checkIsMessage("The pattern", pattern);
-  checkFields(pattern, method.request.shape(), "pattern");
-}
 
 const unreadable = {
   shape: (): undefined => undefined,
@@ -34,6 +35,10 @@ export function unknownMethod(path: string): LoggedMethod {
 export class RpcLog extends CallLog<LoggedCall> {
   /** Set by the server once it knows them. */
   methods: () => readonly LoggedMethod[] = () => [];
+  /** The schemas that the user gave for a server that brings none. */
+  described: readonly RpcMethod[] = [];
+  isMock = false;
+  private isCut = false;
   private readonly open = new Set<RpcRecord>();
   private readonly forget = (call: RpcRecord): void => void this.open.delete(call);
 
@@ -50,20 +55,19 @@ export class RpcLog extends CallLog<LoggedCall> {
   }
 
   begin(method: LoggedMethod, metadata: unknown): RpcRecord {
-    const call = new RpcRecord(this, method, metadata, this.forget);
-    call.cutShort = this.scope.closing;
+    const name = (): string => fullName(method);
+    const handling = this.isMock
+      ? new Handling(this.scope, () => `a stub for ${name()}`, true)
+      : new Handling(this.scope, () => `the handler of ${name()}`, !currentFile());
+    const call = new RpcRecord(this, method, metadata, this.forget, handling);
+    call.cutShort = this.isCut;
     this.open.add(call);
     return call;
   }
 
   /** Notes what a handler threw. Gives true if that has failed the test. */
   threw(call: RpcRecord, error: unknown): boolean {
-    const failed = reportAssertion(
-      this.scope,
-      `the handler of ${call.name}`,
-      error,
-      !currentFile(),
-    );
+    const failed = call.handling.threw(error);
     // After the end, it is only the handler's echo of the cancellation.
     if (call.isOpen || failed) call.error ??= error;
     return failed;
@@ -81,6 +85,7 @@ export class RpcLog extends CallLog<LoggedCall> {
   }
 
   private cutOpenCalls(): void {
+    this.isCut = true;
     for (const call of this.open) {
       call.cutShort = true;
       call.end(CANCELLED, "still open when the test ended");
@@ -90,30 +95,28 @@ export class RpcLog extends CallLog<LoggedCall> {
   /** A pattern fits a call if it fits any of its requests; an array must fit them all, in order. */
   private queryByMethod(name: string, pattern: unknown): CallQuery<LoggedCall> {
     const method = findMethod(this.methods(), name);
-    for (const part of [pattern].flat()) checkPattern(method, part);
-    const shape = pattern === undefined ? undefined : method.request.shape();
+    const shape = lazy(method.request.shape);
+    const parts = (Array.isArray(pattern) ? pattern : [pattern]).map((part) =>
+      RequestPattern.forMessage(part, shape),
+    );
+    const against = (
+      part: RequestPattern,
+      requests: readonly unknown[],
+      index: number,
+    ): Difference[] => {
+      const found = part.differences(requests[index], () => receivedForm(requests[index], shape()));
+      return requests.length > 1 ? under(`requests[${index}]`, found) : found;
+    };
     return {
       covers: (other) => other === fullName(method),
       looksInside: pattern !== undefined,
       differences({ requests }) {
-        if (Array.isArray(pattern) && pattern.length === requests.length) {
-          return pattern.flatMap((part, index) => comparePattern(part, requests[index], { shape }));
-        }
-        if (Array.isArray(pattern) || (requests.length === 0 && pattern !== undefined)) {
-          return [
-            {
-              path: "",
-              expected: pattern,
-              received: requests,
-              note: `it had ${plural(requests.length, "request")}`,
-            },
-          ];
-        }
-        const each = requests.map((request) => comparePattern(pattern, request, { shape }));
-        return each.reduce(
-          (best, next) => (next.length < best.length ? next : best),
-          each[0] ?? [],
-        );
+        if (pattern === undefined) return [];
+        if (Array.isArray(pattern) ? pattern.length !== requests.length : requests.length === 0)
+          return [{ path: "", note: `it had ${plural(requests.length, "request")}` }];
+        if (Array.isArray(pattern))
+          return parts.flatMap((part, index) => against(part, requests, index));
+        return nearestOf(requests.map((_, index) => against(parts[0]!, requests, index)))!;
       },
     };
   }

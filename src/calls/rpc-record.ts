@@ -1,9 +1,11 @@
-import { type Decoder, fullName, type LoggedMethod } from "../libraries/method.js";
+import { type Decoder, fullName, type LoggedMethod, streamsRequests } from "../libraries/method.js";
+import { withShape } from "../libraries/notes.js";
+import { Handling } from "../lifecycle/failed-expects.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
-import { withShape } from "../messages/shape.js";
 import { CANCELLED, DEADLINE_EXCEEDED, describeStatus } from "../messages/status-codes.js";
 import { isBytes } from "../messages/values.js";
 import { Bell } from "../support/bell.js";
+import { lazy } from "../support/lazy-require.js";
 import { now } from "../support/real-clock.js";
 import type { CallLog, CallRecord, CallSummary } from "./call-log.js";
 import { CALL_STATE, type CallState, type LoggedCall } from "./logged-call.js";
@@ -16,26 +18,34 @@ export class Messages {
   private decoded = 0;
 
   constructor(
-    private readonly log: CallLog<LoggedCall> | undefined,
+    /** Gives the log, unless the call is past its limit. */
+    private readonly home: () => CallLog<LoggedCall> | undefined,
     private readonly decoder: Decoder,
+    private readonly onMessage?: () => void,
   ) {}
 
   /** What is kept has no gaps: after the first dropped message, all are dropped. */
   get wanted(): boolean {
-    return this.count === this.kept.length && this.log !== undefined && this.log.hasRoom;
+    return this.count === this.kept.length && (this.home()?.hasRoom ?? false);
   }
 
   /** Keeps a copy of a serialized message, which starts after `skip` bytes. */
   addBytes(bytes: Uint8Array, skip = 0): void {
-    if (this.wanted && this.log!.reserve(bytes.length - skip))
-      this.kept.push(this.log!.arena.keep(bytes, skip));
-    this.count++;
+    if (this.wanted && this.home()!.reserve(bytes.length - skip))
+      this.kept.push(this.home()!.arena.keep(bytes, skip));
+    this.skip();
   }
 
   /** `snapshot` gives a copy of the message. */
   addObject(size: number, snapshot: () => unknown): void {
-    if (this.wanted && this.log!.reserve(size)) this.kept.push(snapshot());
+    if (this.wanted && this.home()!.reserve(size)) this.kept.push(snapshot());
+    this.skip();
+  }
+
+  /** Counts a message without keeping it. */
+  skip(): void {
     this.count++;
+    this.onMessage?.();
   }
 
   read(): readonly unknown[] {
@@ -98,16 +108,23 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   private parsedMetadata: LoggedMetadata | undefined;
 
   private bell: Bell | undefined;
+  /** Enters the call into the log, once. */
+  private readonly home: () => CallLog<LoggedCall> | undefined;
 
   constructor(
     log: CallLog<LoggedCall>,
     readonly method: LoggedMethod,
     private readonly rawMetadata: unknown,
     private readonly onEnd: (call: RpcRecord) => void,
+    /** The user's code for this call runs inside it. */
+    readonly handling: Handling,
   ) {
-    const home = log.add(this) ? log : undefined;
-    this.requests = new Messages(home, method.request);
-    this.responses = new Messages(home, method.response);
+    this.home = lazy(() => (log.add(this) ? log : undefined));
+    this.requests = new Messages(this.home, method.request, () => log.arrivals++);
+    this.responses = new Messages(this.home, method.response);
+    // A call with one request counts once that is read, so that whoever sees the call sees it too.
+    if (method.kind && !streamsRequests(method.kind)) log.arriving.add(this);
+    else this.home();
   }
 
   /**
@@ -140,6 +157,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   /** The first status is the one that the caller gets. */
   end(code: number, message: string): void {
     if (!this.isOpen) return;
+    this.home();
     this.code = code;
     this.message = message;
     this.durationMs = now() - this.startedAt;

@@ -1,6 +1,7 @@
+import { printBriefly } from "../libraries/dialect.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import { printMetadata } from "../messages/metadata.js";
-import { plural, printBriefly } from "../messages/print.js";
+import { plural } from "../messages/print.js";
 import { isError } from "../support/call-site.js";
 import { type CallRecord, logsOf } from "./call-log.js";
 
@@ -32,7 +33,9 @@ function printCall(record: CallRecord, number: number): string {
 function printCalls(test: TestRun): string | undefined {
   const logs = logsOf(test);
   const records = logs
-    .flatMap((log) => log.records.filter((record) => record.startedAt >= test.startedAt))
+    .flatMap((log) =>
+      [...log.records, ...log.arriving].filter((record) => record.startedAt >= test.startedAt),
+    )
     .toSorted((a, b) => a.startedAt - b.startedAt);
   if (records.length === 0) return undefined;
   const skipped = Math.max(records.length - MOST_CALLS, 0);

@@ -1,6 +1,7 @@
 import { asError, type CallSite, callSite, pointAt } from "../support/call-site.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { now, pause, TIMED_OUT, within } from "../support/real-clock.js";
+import { retrying } from "./failed-expects.js";
 import { withContext } from "./failures.js";
 import { mustAwait } from "./must-await.js";
 import { currentTest, patience } from "./test-run.js";
@@ -25,7 +26,12 @@ export function eventually<T>(
   }
   checkOptions("eventually()", options, ["timeoutMs"]);
   const site = callSite();
-  return mustAwait("eventually()", site, retry(attempt, patience(options?.timeoutMs), site));
+  const limitMs = patience(options?.timeoutMs);
+  return mustAwait(
+    "eventually()",
+    site,
+    retrying(() => retry(attempt, limitMs, site)),
+  );
 }
 
 async function retry<T>(

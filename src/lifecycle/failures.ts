@@ -8,6 +8,10 @@ export class Failures {
   private kept: Error[] = [];
   private more = 0;
 
+  get hasAny(): boolean {
+    return this.kept.length > 0;
+  }
+
   add(error: Error): void {
     if (error instanceof AggregateError && error.name === "Failures") {
       for (const part of error.errors as Error[]) this.add(part);
@@ -18,6 +22,12 @@ export class Failures {
     } else {
       this.more++;
     }
+  }
+
+  /** Gives true if it was there. */
+  remove(error: Error): boolean {
+    const index = this.kept.indexOf(error);
+    return index >= 0 && this.kept.splice(index, 1).length > 0;
   }
 
   /** Hands over all that was added, once. */

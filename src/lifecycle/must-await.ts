@@ -1,4 +1,5 @@
 import { type CallSite, pointAt } from "../support/call-site.js";
+import { promiseView } from "../support/thenable.js";
 import { currentFile, currentTest } from "./test-run.js";
 
 /**
@@ -23,7 +24,9 @@ export function mustAwait<T>(name: string, site: CallSite, work: PromiseLike<T>)
   };
   run.finalChecks.add(check);
   void promise
-    .catch((error: Error) => void (verdict = `\n\nIt failed:\n${error?.message}`))
+    .catch((error: Error) => {
+      verdict = `\n\nIt failed:\n${error?.message}`;
+    })
     .then(() => {
       settled = true;
       review();
@@ -34,12 +37,5 @@ export function mustAwait<T>(name: string, site: CallSite, work: PromiseLike<T>)
     review();
     return promise;
   };
-  // Not a real promise: `await` reads a real one without calling its `then`.
-  return {
-    // oxlint-disable-next-line unicorn/no-thenable
-    then: (fulfilled, rejected) => observe().then(fulfilled, rejected),
-    catch: (rejected) => observe().catch(rejected),
-    finally: (settledFn) => observe().finally(settledFn),
-    [Symbol.toStringTag]: "Promise",
-  };
+  return promiseView(observe);
 }

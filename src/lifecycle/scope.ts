@@ -1,6 +1,7 @@
 import { asError } from "../support/call-site.js";
 import { setImmediate } from "../support/real-clock.js";
 import { sharedState } from "../support/shared-state.js";
+import { letArrive } from "./arrivals.js";
 import { Failures, throwAll } from "./failures.js";
 import { currentFile, currentTest, type TestRun } from "./test-run.js";
 
@@ -71,6 +72,7 @@ export class Scope {
     try {
       const made = await make(this);
       this.assertOpen();
+      this.parent?.assertOpen();
       return made;
     } catch (error) {
       await this.close();
@@ -80,13 +82,29 @@ export class Scope {
 
   /** Records a failure for `close` to report. After that, the nearest living owner reports it. */
   fail(error: Error): void {
-    if (!this.finished) return this.failures.add(error);
+    if (!this.finished) {
+      this.failures.add(error);
+      // What outlives tests may never be closed in this one, and it is this test that caused it.
+      const running = currentTest();
+      if (running && running !== this.test) running.sharedFailures.add(this.failures);
+      return;
+    }
     if (this.parent) return this.parent.fail(error);
     const run = this.test?.finished === false ? this.test : currentFile();
     if (run) return run.failures.add(error);
     setImmediate(() => {
       throw error;
     });
+  }
+
+  /** Takes back a failure that has turned out to be none. */
+  withdraw(error: Error): void {
+    if (!this.failures.remove(error)) this.parent?.withdraw(error);
+  }
+
+  /** Whether this is `outer`, or lies inside it. */
+  isWithin(outer: Scope): boolean {
+    return this === outer || (this.parent?.isWithin(outer) ?? false);
   }
 
   /** The failures so far of this scope and those inside it, for one that is never closed. */
@@ -113,6 +131,10 @@ export class Scope {
   }
 
   private async release(): Promise<void> {
+    // A test has waited for all its servers at once, and so has a scope round this one.
+    const hasWaited = this.test?.tearingDown || this.parent?.closing;
+    const arriving = hasWaited ? undefined : letArrive((scope) => (scope as Scope).isWithin(this));
+    if (arriving) await arriving;
     for (const cleanup of [...this.takeLastLooks(), ...[...this.cleanups].toReversed()]) {
       try {
         await cleanup();

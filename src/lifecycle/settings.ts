@@ -14,6 +14,8 @@ export interface Checks {
   ownership?: boolean | "strict";
   /** Fail when a call is still open. Open calls are cancelled either way. Default `false`. */
   openCalls?: boolean;
+  /** Fail when a stub answered nothing, or less than its `times`. Default `false`. */
+  unusedStubs?: boolean;
 }
 
 /** The defaults that a runner's config gives to every server and mock. */
@@ -31,6 +33,7 @@ const CHECKS = {
   unmatched: [true, false],
   ownership: [true, false, "strict"],
   openCalls: [true, false],
+  unusedStubs: [true, false],
 };
 
 export function checkSettings({ transport, checks }: Settings): void {
@@ -61,6 +64,7 @@ export function resolveSettings(own: Settings): {
       unmatched: own.checks?.unmatched ?? config.checks?.unmatched ?? true,
       ownership: own.checks?.ownership ?? config.checks?.ownership ?? true,
       openCalls: own.checks?.openCalls ?? config.checks?.openCalls ?? false,
+      unusedStubs: own.checks?.unusedStubs ?? config.checks?.unusedStubs ?? false,
     },
   };
 }

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { checkMilliseconds } from "../support/options.js";
 import { now } from "../support/real-clock.js";
 import { sharedState } from "../support/shared-state.js";
+import { letArrive } from "./arrivals.js";
 import { Failures } from "./failures.js";
 
 /** How long to wait where no test's timeout is known: just under the runners' 5 s default. */
@@ -21,6 +22,8 @@ const runs = sharedState<Runs>("runs", () => ({ concurrent: new AsyncLocalStorag
 export class TestRun {
   readonly startedAt: number = now();
   readonly failures: Failures = new Failures();
+  /** The failures of shared servers that this test has added to. It reports them. */
+  readonly sharedFailures: Set<Failures> = new Set();
   /** Run when the test ends; each may give a failure. */
   readonly finalChecks: Set<() => Error | undefined> = new Set();
   /** The call logs that were made in this test. */
@@ -29,11 +32,17 @@ export class TestRun {
   readonly notes: (() => string)[] = [];
   /** The way to close each fixture. */
   readonly fixtures: (() => Promise<void>)[] = [];
+  /** True from the end of the test's own code, its hooks included. */
+  get isEnding(): boolean {
+    return this.arrived !== undefined;
+  }
   /** True once the first fixture closes: a call that breaks from here on was broken by us. */
   tearingDown = false;
   finished = false;
   /** When waiting matchers give up. Unset outside the test's body. */
   giveUpAt: number | undefined;
+
+  private arrived: Promise<void> | undefined;
 
   /** Leaves a margin, so that our failure comes before the runner's bare "timed out". */
   startClock(timeoutMs: number): void {
@@ -51,7 +60,18 @@ export class TestRun {
     return runs.concurrent.run(this, work);
   }
 
+  /** Lets what the test has sent arrive, at its own servers and at those that it shares. Then teardown starts. */
+  beginTeardown(): Promise<void> {
+    return (this.arrived ??= this.waitForArrivals());
+  }
+
+  private async waitForArrivals(): Promise<void> {
+    await letArrive(({ test }) => test === this || !test || test.finished);
+    this.tearingDown = true;
+  }
+
   async closeFixtures(): Promise<void> {
+    await this.beginTeardown();
     for (const close of this.fixtures.splice(0).toReversed()) await close();
   }
 
@@ -63,6 +83,8 @@ export class TestRun {
       if (failure) this.failures.add(failure);
     }
     this.finalChecks.clear();
+    for (const shared of this.sharedFailures)
+      for (const error of shared.take()) this.failures.add(error);
     return this.failures.take();
   }
 }

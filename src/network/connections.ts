@@ -1,20 +1,45 @@
 import type net from "node:net";
-import { turns } from "../support/real-clock.js";
+import type { Traffic } from "../lifecycle/arrivals.js";
+import { now, turns } from "../support/real-clock.js";
+import { Link } from "./link.js";
 
 /** Enough for a client in this process to read the end of its connection and close its own side. */
 const TURNS_TO_NOTICE = 4;
 
+const UPLOAD_STEP_BYTES = 4096;
+/** The first `fetch` of a process compiles its parser after it has connected. */
+const FIRST_WORD_MS = 500;
+
 /** The open connections of a server, so that they can be cut as when its process dies. */
 export class Connections {
-  private readonly sockets = new Set<net.Socket>();
+  /** Each with the time at which it came. */
+  private readonly sockets = new Map<net.Socket, number>();
+  private accepted = 0;
 
   readonly add = (socket: net.Socket): void => {
-    this.sockets.add(socket);
+    this.accepted++;
+    this.sockets.set(socket, now());
     socket.once("close", () => this.sockets.delete(socket));
   };
 
+  traffic(link: Link | undefined): Traffic {
+    const { sockets } = this;
+    const isSilent = ([socket, since]: [net.Socket, number]): boolean =>
+      socket.bytesRead === 0 && now() - since < FIRST_WORD_MS;
+    return {
+      // Uploads count, but not the few bytes of flow control that an endless download brings.
+      progress: () =>
+        [...sockets.keys()].reduce(
+          (sum, { bytesRead }) => sum + Math.floor(bytesRead / UPLOAD_STEP_BYTES),
+          this.accepted,
+        ),
+      isExpecting: () => !link?.partitioned && [...sockets].some(isSilent),
+      hurry: () => link?.hurry(),
+    };
+  }
+
   async cut(): Promise<void> {
-    const closed = [...this.sockets].map(
+    const closed = [...this.sockets.keys()].map(
       (socket) => new Promise((resolve) => socket.once("close", resolve).destroy()),
     );
     await Promise.all(closed);

@@ -43,10 +43,15 @@ export class Link {
     for (const end of this.ends) end.sever();
   }
 
+  /** What latency holds back arrives now. */
+  hurry(): void {
+    for (const land of this.inFlight) land();
+  }
+
   heal(): void {
     this.partitioned = false;
     this.latencyMs = 0;
-    for (const land of this.inFlight) land();
+    this.hurry();
     for (const end of this.ends) end.wake();
     for (const dial of this.parkedDials.splice(0)) dial();
   }

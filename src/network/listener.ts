@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import net from "node:net";
+import type { Traffic } from "../lifecycle/arrivals.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { checkCount } from "../support/options.js";
 import { recogniseNodeErrors } from "../support/realm.js";
@@ -18,7 +19,7 @@ import { Connections } from "./connections.js";
 import { hookDials } from "./dial.js";
 import { hookDns } from "./dns-hook.js";
 import type { Link } from "./link.js";
-import { errno, listenOn } from "./node-internals.js";
+import { checkNetIsReal, errno, listenOn } from "./node-internals.js";
 import { serverHandle } from "./server-handle.js";
 
 export interface ListenOptions {
@@ -34,6 +35,7 @@ export interface Listener {
   readonly url: string;
   /** Unset on a real port. */
   readonly link?: Link;
+  readonly traffic: Traffic;
   /** Refuses new connections and cuts the open ones. */
   stop(): Promise<void>;
   start(): Promise<void>;
@@ -105,6 +107,7 @@ export async function listen(
   server: net.Server,
   options: ListenOptions & { tcp?: boolean; secure?: boolean },
 ): Promise<Listener> {
+  checkNetIsReal(server);
   scope.defer(recogniseNodeErrors());
   const secure = options.secure ?? false;
   if (options.bufferSize !== undefined) checkCount("bufferSize", options.bufferSize, 1);
@@ -158,6 +161,7 @@ export async function listen(
     address,
     url: `${secure ? "https" : "http"}://${endpoint.path === undefined ? address : "localhost"}`,
     link: binding?.link,
+    traffic: connections.traffic(binding?.link),
     stop: () => inTurn(down),
     start: async () => {
       scope.assertOpen();

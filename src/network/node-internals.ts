@@ -68,6 +68,14 @@ function symbolOf(holder: object, name: string): symbol {
   );
 }
 
+/** A mocked `node:net` makes no server, or one that does nothing. */
+export function checkNetIsReal(server: net.Server | undefined): void {
+  if (typeof server?.listen === "function" && !("_isMockFunction" in server.listen)) return;
+  throw new Error(
+    'grpc-testkit runs real servers, but this test file mocks "net". Remove jest.mock("net") or vi.mock("net"): in memory, no server opens a port.',
+  );
+}
+
 const internals = lazy(() => {
   // TLS wraps a foreign stream in a JSStream: the one way to its class that is not deprecated.
 

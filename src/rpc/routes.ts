@@ -12,8 +12,8 @@ import type { RpcRecord } from "../calls/rpc-record.js";
 import { connect } from "../libraries/connect/library.js";
 import { seeingMessages } from "../libraries/connect/opaque.js";
 import { fullName, type RpcMethod } from "../libraries/method.js";
-import { connectMethod } from "../libraries/protobuf-es.js";
-import { protobuf } from "../messages/schema-shape.js";
+import { protobuf } from "../libraries/protobuf-es.js";
+import { connectMethod } from "../libraries/service.js";
 import { isAsyncIterable, mapIterable } from "../support/iterables.js";
 import { isThenable } from "../support/thenable.js";
 

@@ -7,10 +7,16 @@ import { isThenable } from "../support/thenable.js";
  * A runner makes its error when the verdict comes. By then the user's line is off the stack, and it
  * drops `cause`.
  */
-function throwIfFailed(context: MatcherContext, verdict: Verdict, site: CallSite): Verdict {
+function throwIfFailed(
+  context: MatcherContext,
+  verdict: Verdict,
+  site: CallSite,
+  note?: string,
+): Verdict {
   if (verdict.pass !== (context.isNot ?? false)) return verdict;
+  const message = note ? `${note}: ${verdict.message()}` : verdict.message();
   const error = new Error(
-    verdict.message(),
+    message,
     verdict.cause === undefined ? undefined : { cause: verdict.cause },
   );
   // Marks it as an `expect` that failed, as Jest does its own.
@@ -20,15 +26,21 @@ function throwIfFailed(context: MatcherContext, verdict: Verdict, site: CallSite
   throw pointAt(site, error);
 }
 
-/** Hands a waiting matcher's verdict to the runner. */
-export type Defer = (name: string, site: CallSite, verdict: Promise<Verdict>) => Promise<Verdict>;
+interface Glue {
+  /** Hands a waiting matcher's verdict to the runner. */
+  defer?(name: string, site: CallSite, verdict: Promise<Verdict>): Promise<Verdict>;
+  /** What the user wrote beside the value, as in `expect(value, "note")`. */
+  note?(): string | undefined;
+  /** Hears of each use of a matcher. */
+  onUse?(name: string, context: MatcherContext): void;
+}
 
 /** The matchers, with failures that point at the user's line under any runner. */
-export function adaptMatchers(
-  defer: Defer = (_name, _site, verdict) => verdict,
-): Record<string, Matcher> {
+export function adaptMatchers(glue: Glue): Record<string, Matcher> {
   const adapt = (name: string, matcher: Matcher): Matcher =>
     function (this: MatcherContext, received, ...args) {
+      glue.onUse?.(name, this);
+      const note = glue.note?.();
       let verdict: ReturnType<Matcher>;
       try {
         verdict = matcher.call(this, received, ...args);
@@ -38,13 +50,17 @@ export function adaptMatchers(
         throw isError(error) ? pointAt(callSite(), error) : error;
       }
       if (!isThenable(verdict))
-        return verdict.cause === undefined ? verdict : throwIfFailed(this, verdict, callSite());
+        return verdict.cause === undefined
+          ? verdict
+          : throwIfFailed(this, verdict, callSite(), note);
       const site = callSite();
-      return defer(
-        name,
-        site,
-        verdict.then((settled) => throwIfFailed(this, settled, site)),
+      const judged = verdict.then(
+        (settled) => throwIfFailed(this, settled, site, note),
+        (error: unknown) => {
+          throw isError(error) ? pointAt(site, error) : error;
+        },
       );
+      return glue.defer?.(name, site, judged) ?? judged;
     };
   return Object.fromEntries(
     Object.entries(matchers).map(([name, matcher]) => [name, adapt(name, matcher)]),

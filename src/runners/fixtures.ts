@@ -39,7 +39,7 @@ export const STARTED_FIXTURES = { nats: startNats, victoriaMetrics: startVictori
  */
 export function adoptFixture(run: TestRun, fixture: Closable): () => Promise<void> {
   const close = async (): Promise<void> => {
-    run.tearingDown = true;
+    await run.beginTeardown();
     await fixture.close().catch((error: unknown) => run.failures.add(asError(error)));
   };
   run.fixtures.push(close);

@@ -180,7 +180,9 @@ function stage(s: Scenario) {
     // Once a client has given up by itself, how far the handler got is a race.
     const gaveUp =
       s.limit === "client read" && (client.at(-1) as any).code === Code.ResourceExhausted;
-    return { client, server: gaveUp ? undefined : server };
+    // Over HTTP, Connect still opens and resets a call that was cancelled before it started.
+    const neverStarted = s.early && s.ending === "cancel";
+    return { client, server: gaveUp || neverStarted ? undefined : server };
   }
 
   return {

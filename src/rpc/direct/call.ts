@@ -5,8 +5,11 @@ import type { RpcLog } from "../../calls/rpc-log.js";
 import type { RpcRecord } from "../../calls/rpc-record.js";
 import { masked, statusError, timedOut } from "../../libraries/connect/errors.js";
 import { grpcProtocol, protocol } from "../../libraries/connect/library.js";
-import { hasOnlyProtocolHeaders } from "../../libraries/connect/trailers-only.js";
-import { protobuf } from "../../messages/schema-shape.js";
+import {
+  encodeStatusMessage,
+  hasOnlyProtocolHeaders,
+} from "../../libraries/connect/trailers-only.js";
+import { protobuf } from "../../libraries/protobuf-es.js";
 import { CANCELLED, DEADLINE_EXCEEDED, OK } from "../../messages/status-codes.js";
 import { Bell } from "../../support/bell.js";
 import { generate } from "../../support/iterables.js";
@@ -96,7 +99,11 @@ export class DirectCall {
   }
 
   /** A call with one request skips the streams when `only` is given. */
-  async run(only?: Uint8Array): Promise<void> {
+  run(only?: Uint8Array): Promise<void> {
+    return this.call.handling.run(() => this.answer(only));
+  }
+
+  private async answer(only?: Uint8Array): Promise<void> {
     const { route, handler, interceptors } = this.target;
     const { desc } = route.method;
     let failure: { thrown: unknown } | undefined;
@@ -164,6 +171,8 @@ export class DirectCall {
     if (error && !this.header && this.target.route.isMock)
       this.trailersOnly = hasOnlyProtocolHeaders(responseHeader.keys());
     if (error) grpcProtocol().setTrailerStatus(responseTrailer, error);
+    if (error && this.target.route.isMock)
+      responseTrailer.set("grpc-message", encodeStatusMessage(error.rawMessage));
     this.sendHeaders();
     this.call.trailers = [...responseTrailer];
     this.trailer = copyHeaders(responseTrailer);

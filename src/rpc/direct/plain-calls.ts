@@ -26,7 +26,7 @@ const PLAIN_OPTIONS = new Set([
 ]);
 
 /** Binary gRPC with uncompressed requests. */
-export function isPlain(options: WireOptions): boolean {
+export function isPlainGrpc(options: WireOptions): boolean {
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
   return options.protocol === "grpc" && given.every(([key]) => PLAIN_OPTIONS.has(key));
 }

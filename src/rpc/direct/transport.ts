@@ -2,7 +2,7 @@ import type { DescMethod, Message } from "@bufbuild/protobuf";
 import type { StreamRequest, StreamResponse, Transport, UnaryResponse } from "@connectrpc/connect";
 import { connect, grpcProtocol, protocol } from "../../libraries/connect/library.js";
 import type { WireOptions } from "../../libraries/connect/transport.js";
-import { protobuf } from "../../messages/schema-shape.js";
+import { protobuf } from "../../libraries/protobuf-es.js";
 import { CANCELLED, INTERNAL } from "../../messages/status-codes.js";
 import type { DirectCall, DirectRoute } from "./call.js";
 import { PlainCalls } from "./plain-calls.js";

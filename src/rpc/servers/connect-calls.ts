@@ -5,8 +5,8 @@ import type { RpcLog } from "../../calls/rpc-log.js";
 import type { Messages } from "../../calls/rpc-record.js";
 import { masked, statusError } from "../../libraries/connect/errors.js";
 import { grpcProtocol } from "../../libraries/connect/library.js";
+import { protobuf } from "../../libraries/protobuf-es.js";
 import { loggedMetadata } from "../../messages/metadata.js";
-import { protobuf } from "../../messages/schema-shape.js";
 import { DEADLINE_EXCEEDED, OK, UNIMPLEMENTED } from "../../messages/status-codes.js";
 import type { NodeResponse } from "../../network/http-server.js";
 import { mapIterable } from "../../support/iterables.js";
@@ -25,7 +25,7 @@ export interface WireCall extends Tracked {
 
 function snapshot(messages: Messages, schema: DescMessage, message: Message): void {
   if (messages.wanted) messages.addBytes(protobuf().toBinary(schema, message));
-  else messages.count++;
+  else messages.skip();
 }
 
 const COMPRESSED = 1;
@@ -59,10 +59,10 @@ export function recording(route: Route, log: RpcLog): Interceptor {
       tracked.failure ??= { thrown };
       log.threw(call, thrown);
     };
-    const received = (message: Message): Message => (
-      snapshot(call.requests, input, message),
-      message
-    );
+    const received = (message: Message): Message => {
+      snapshot(call.requests, input, message);
+      return message;
+    };
     const sent = (message: Message): Message => {
       ownership?.sent(message, false);
       tracked.unsent = { schema: output, message };

@@ -67,6 +67,7 @@ export function connectServer(
     if (route?.isMock && isGrpc && "stream" in response) failWithTrailersOnly(response);
     watchResponse(response, tracked);
     if (!route) onUnknown?.(path);
-    (route ? adapters.get(route)! : fallback)()(request, response);
+    const adapter = (route ? adapters.get(route)! : fallback)();
+    tracked.call.handling.run(() => adapter(request, response));
   }, tls);
 }

@@ -6,6 +6,7 @@ import { Ownership } from "../../calls/ownership.js";
 import { type RpcLog, unknownMethod } from "../../calls/rpc-log.js";
 import type { RpcRecord } from "../../calls/rpc-record.js";
 import { watchWrites } from "../../calls/watch-writes.js";
+import { bareDecoder } from "../../libraries/bare-decoder.js";
 import { keepTicksReal } from "../../libraries/grpc-js/channels.js";
 import {
   handlersOf,
@@ -16,28 +17,37 @@ import {
   type WireCall,
 } from "../../libraries/grpc-js/internals.js";
 import { copyOwning, type Grpc } from "../../libraries/grpc-js/library.js";
-import { decoderOf } from "../../libraries/grpc-js/methods.js";
-import { type LoggedMethod, lowerFirst, splitPath } from "../../libraries/method.js";
+import { knownMethods } from "../../libraries/known-types.js";
+import {
+  fullName,
+  type LoggedMethod,
+  lowerFirst,
+  type RpcMethod,
+  splitPath,
+} from "../../libraries/method.js";
 import { withContext } from "../../lifecycle/failures.js";
 import { copyMessage } from "../../messages/copy.js";
 import { OK, UNIMPLEMENTED, UNKNOWN } from "../../messages/status-codes.js";
 import { asError } from "../../support/call-site.js";
+import { memoize } from "../../support/memoize.js";
 import { checkOptions } from "../../support/options.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { turns } from "../../support/real-clock.js";
 import { isThenable } from "../../support/thenable.js";
 
-const methods = new WeakMap<ServerHandler, LoggedMethod>();
+const KINDS = {
+  unary: "unary",
+  serverStream: "server_streaming",
+  clientStream: "client_streaming",
+  bidi: "bidi_streaming",
+} as const;
 
-function methodOf(handler: ServerHandler): LoggedMethod {
-  let method = methods.get(handler);
-  if (!method) {
-    const { name } = splitPath(handler.path);
-    const request = decoderOf(`The request of ${name}`, handler.deserialize);
-    method = { ...unknownMethod(handler.path), aliases: [name, lowerFirst(name)], request };
-    methods.set(handler, method);
-  }
-  return method;
+function methodOf({ path, deserialize, type }: ServerHandler, log: RpcLog): LoggedMethod {
+  const { name } = splitPath(path);
+  const described = (): RpcMethod[] =>
+    [...log.described, ...knownMethods()].filter((method) => `/${fullName(method)}` === path);
+  const request = bareDecoder(`The request of ${name}`, deserialize, described);
+  return { ...unknownMethod(path), aliases: [name, lowerFirst(name)], kind: KINDS[type], request };
 }
 
 /** One call on a grpc-js server, watched from the wire and from round its handler. */
@@ -51,13 +61,14 @@ class WatchedCall {
     private readonly grpc: Grpc,
     private readonly log: RpcLog,
     wire: WireCall,
+    method: LoggedMethod,
   ) {
     const handler = (this.handler = wire.handler);
     const metadata = wire.metadata.toHttp2Headers();
     const deadline = Number(wire.getDeadline());
     // grpc-js has already taken this header out.
     if (deadline !== Infinity) metadata["grpc-timeout"] = `${Math.max(deadline - Date.now(), 0)}m`;
-    const call = (this.call = log.begin(methodOf(handler), metadata));
+    const call = (this.call = log.begin(method, metadata));
     if (log.checks.ownership)
       this.ownership = new Ownership(log, call.name, "Response", handler.serialize);
 
@@ -78,6 +89,8 @@ class WatchedCall {
       this.ownership?.ended();
       sendStatus.call(wire, status);
     };
+    // All that reaches the handler, and the interceptors before it, starts with an event of the stream.
+    call.handling.follow(wire.stream);
     wire.stream.once("close", () => {
       call.abandoned();
       this.ownership?.ended();
@@ -96,7 +109,9 @@ class WatchedCall {
       respond!(error, message, ...rest);
     };
     try {
-      const result: unknown = this.handler.func(surface, respond && answer);
+      const result: unknown = this.call.handling.run(() =>
+        this.handler.func(surface, respond && answer),
+      );
       if (isThenable(result))
         result.then(undefined, (error: unknown) => this.crashed(surface.call, "rejected", error));
     } catch (error) {
@@ -111,7 +126,7 @@ class WatchedCall {
     surface.emit = (event: string, ...args: unknown[]) => {
       if (event === "error") this.log.threw(this.call, args[0]);
       try {
-        return emit.call(surface, event, ...args);
+        return this.call.handling.run(() => emit.call(surface, event, ...args));
       } catch (error) {
         this.crashed(surface.call, `threw in its "${event}" listener`, error);
         return true;
@@ -183,11 +198,12 @@ export function grpcJsServer(server: Server, tls: TlsOptions | undefined, log: R
   }
   const grpc = copyOwning(Object.getPrototypeOf(server));
   const injector = server.createConnectionInjector(credentialsFor(grpc, tls));
-  log.methods = () => handlersOf(server).map(methodOf);
+  const loggedMethod = memoize((handler: ServerHandler) => methodOf(handler, log));
+  log.methods = () => handlersOf(server).map(loggedMethod);
   const unwatch = watchServer(server, {
     onCall(wire) {
       keepTicksReal();
-      return new WatchedCall(grpc, log, wire).run;
+      return new WatchedCall(grpc, log, wire, loggedMethod(wire.handler)).run;
     },
     onUnknownMethod: (path) =>
       log

@@ -1,6 +1,6 @@
 import type { DescFile } from "@bufbuild/protobuf";
 import type { RpcMethod } from "../../libraries/method.js";
-import { protobuf, wellKnown } from "../../messages/schema-shape.js";
+import { protobuf, wellKnown } from "../../libraries/protobuf-es.js";
 import { NOT_FOUND } from "../../messages/status-codes.js";
 import type { Handler } from "../routes.js";
 

@@ -6,14 +6,18 @@ import type { LoggedCall } from "../../calls/logged-call.js";
 import { RpcLog } from "../../calls/rpc-log.js";
 import { assistGrpcJsClients } from "../../libraries/grpc-js/channels.js";
 import { isGrpcJsServer } from "../../libraries/grpc-js/internals.js";
+import { learn } from "../../libraries/known-types.js";
 import { fullName } from "../../libraries/method.js";
+import { methodsOf } from "../../libraries/service.js";
+import type { Service } from "../../libraries/service-types.js";
+import { watchTraffic } from "../../lifecycle/arrivals.js";
 import type { Closable, Scope } from "../../lifecycle/scope.js";
 import { resolveSettings, type Settings } from "../../lifecycle/settings.js";
 import { listen, type ListenOptions } from "../../network/listener.js";
 import type { CallSite } from "../../support/call-site.js";
 import { badArgument, checkOptions } from "../../support/options.js";
 import { createEndpoint, type Endpoint, type Target } from "../clients/endpoint.js";
-import { isPlain } from "../direct/plain-calls.js";
+import { isPlainGrpc } from "../direct/plain-calls.js";
 import { DirectServer } from "../direct/server.js";
 import { directTransport } from "../direct/transport.js";
 import { collectRoutes, type Route } from "../routes.js";
@@ -27,10 +31,12 @@ export interface ServerOptions extends Settings, ListenOptions {
   /** `key` and `cert` in PEM form. Add `ca` and `requestCert: true` for mutual TLS. */
   tls?: TlsOptions;
   log?: LogLimits;
+  /** For a grpc-js `Server`, which brings no schema: its services, in any form that has one. */
+  services?: readonly Service[];
 }
 
 /** The options of Connect routes and of mocks. Connect's own are among them. */
-export interface RoutesOptions extends ServerOptions, AdapterOptions {
+export interface RoutesOptions extends Omit<ServerOptions, "services">, AdapterOptions {
   /** Also answer `grpc.health.v1.Health` with SERVING. */
   health?: boolean;
   /** Also answer server reflection, v1 and v1alpha. */
@@ -112,6 +118,7 @@ async function host(
     secure: tls !== undefined,
   });
   const { address, url, link } = listener;
+  watchTraffic(scope, listener.traffic);
   const direct =
     transport === "direct" && routes && !tls ? new DirectServer(routes, url, log) : undefined;
   scope.defer(() => direct?.stop());
@@ -123,7 +130,7 @@ async function host(
     url: url + (options.requestPathPrefix ?? ""),
     tls: tls && trustFor(tls, new URL(url).hostname),
     shortCut(clientOptions, wire) {
-      if (!direct || link!.watched || !isPlain(clientOptions)) return undefined;
+      if (!direct || link!.watched || !isPlainGrpc(clientOptions)) return undefined;
       link!.bypassed = true;
       return directTransport(direct, clientOptions, wire);
     },
@@ -149,6 +156,10 @@ export function hostRoutes(
 ): Promise<RpcServer> {
   // The user's own come last, and so win.
   const routes = [...standardRoutes(own, options), ...own];
+  learn(
+    log.scope,
+    own.map(({ method }) => method),
+  );
   log.methods = () => [...new Map(routes.map(({ method }) => [fullName(method), method])).values()];
   return host(
     log,
@@ -162,11 +173,12 @@ export async function serve(
   scope: Scope,
   site: CallSite,
   source: unknown,
-  options: RoutesOptions = {},
+  options: RoutesOptions & ServerOptions = {},
 ): Promise<RpcServer> {
   if (isGrpcJsServer(source)) {
-    checkOptions("rpc.serve(), for a grpc-js Server,", options, SERVER_OPTIONS);
+    checkOptions("rpc.serve(), for a grpc-js Server,", options, [...SERVER_OPTIONS, "services"]);
     const log = openRpcLog(scope, site, options);
+    log.described = [options.services ?? []].flat().flatMap(methodsOf);
     return host(log, grpcJsServer(source, options.tls, log), options);
   }
   if (typeof source !== "function" || "service" in source) {

@@ -1,13 +1,13 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { HandlerContext } from "@connectrpc/connect";
 import { statusError } from "../../libraries/connect/errors.js";
-import { connectMethod } from "../../libraries/protobuf-es.js";
 import {
   healthService,
   reflectionServices,
   SERVICE_UNKNOWN,
   SERVING,
 } from "../../libraries/schemas/standard-services.js";
+import { connectMethod } from "../../libraries/service.js";
 import { NOT_FOUND } from "../../messages/status-codes.js";
 import { checkChoice } from "../../support/options.js";
 import type { Handler, Route } from "../routes.js";

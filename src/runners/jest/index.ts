@@ -7,7 +7,7 @@ import { LONGEST_TIMER_MS, TIMED_OUT, within } from "../../support/real-clock.js
 import type { Fixtures } from "../fixtures.js";
 import { circus } from "./internals.js";
 import { finishTest, install } from "./lifecycle.js";
-import { withFixtures } from "./with-fixtures.js";
+import { parameterAt, withFixtures } from "./with-fixtures.js";
 
 export { expect } from "@jest/globals";
 export type { Fixtures, GrpcMatchers };
@@ -47,25 +47,35 @@ type Each<Args extends unknown[]> = (
   body: (...args: Args) => unknown,
   timeoutMs?: number,
 ) => void;
-type Body = (fixtures: Fixtures) => unknown;
 
 /**
  * Jest's hooks cannot tell concurrent tests apart, and under `failing` they come too late. Such a
  * test keeps its own time and runs its own checks.
  */
-async function runAlone(body: Body, timeoutMs: number, site: CallSite): Promise<void> {
+async function runAlone(
+  work: (run: TestRun) => Promise<void>,
+  timeoutMs: number,
+  site: CallSite,
+): Promise<void> {
   const run = new TestRun();
   run.startClock(timeoutMs);
   const errors: Error[] = [];
   try {
-    const work = run.enclose(() => withFixtures(run, body));
-    if ((await within(timeoutMs, work)) === TIMED_OUT) {
+    if (
+      (await within(
+        timeoutMs,
+        run.enclose(() => work(run)),
+      )) === TIMED_OUT
+    ) {
       throw pointAt(site, new Error(`Exceeded timeout of ${timeoutMs} ms for a test.`));
     }
   } catch (error) {
     errors.push(asError(error));
   }
-  const [first, ...more] = [...errors, ...(await finishTest(run, errors.length > 0))];
+  const [first, ...more] = [
+    ...errors,
+    ...(await run.enclose(() => finishTest(run, errors.length > 0))),
+  ];
   if (!first) return;
   // Jest shows one error for a test's body, and nothing that follows its stack.
   const frames = (error: Error): number => (error.stack ?? "").search(/\n\s+at |$/);
@@ -83,11 +93,11 @@ function wrap(api: any, alone: boolean): TestWithFixtures {
       const site = callSite();
       // With no named parameter, Jest does not take this for a test that wants `done`.
       const test = (...row: unknown[]): Promise<void> => {
-        const withRow: Body = (fixtures) => body(...row, fixtures);
-        if (alone) return runAlone(withRow, timeoutMs ?? circus().testTimeout, site);
+        const work = (run: TestRun): Promise<void> =>
+          withFixtures(run, (fixtures) => body(...row, fixtures), parameterAt(body, row.length));
+        if (alone) return runAlone(work, timeoutMs ?? circus().testTimeout, site);
         const run = currentTest()!;
-
-        return withFixtures(run, withRow).finally(() => (run.giveUpAt = undefined));
+        return work(run).finally(() => (run.giveUpAt = undefined));
       };
       register(name, test, alone ? LONGEST_TIMER_MS : timeoutMs);
     };

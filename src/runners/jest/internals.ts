@@ -1,9 +1,11 @@
 /**
  * All that we know of Jest's private parts: jest-circus's state, and how `expect` takes a promise.
  */
+import { expect } from "@jest/globals";
 import { mustAwait } from "../../lifecycle/must-await.js";
 import type { Verdict } from "../../matchers/verdict.js";
 import type { CallSite } from "../../support/call-site.js";
+import { lazy } from "../../support/lazy-require.js";
 import type { AnyFunction } from "../../support/patch.js";
 
 interface CircusTest {
@@ -43,7 +45,10 @@ export function keepLast(count: number): void {
 export function beforeBody(test: CircusTest, onStart: () => void): void {
   // A proxy keeps what Jest reads from the function, such as whether it takes `done`.
   test.fn = new Proxy(test.fn, {
-    apply: (body, self, args) => (onStart(), body.apply(self, args)),
+    apply(body, self, args) {
+      onStart();
+      return body.apply(self, args);
+    },
   });
 }
 
@@ -61,4 +66,33 @@ export function requireAwait(
   });
   // oxlint-disable-next-line unicorn/no-thenable
   return { then } as Promise<Verdict>;
+}
+
+/** The functions that `expect(…)` makes its methods from, each time it is called. */
+export function rawMatchers(): object {
+  return Reflect.get(globalThis, Symbol.for("$$jest-matchers-object")).matchers;
+}
+
+const assertionErrors = lazy((): object => {
+  const { assertionCalls } = expect.getState();
+  try {
+    expect(true).toBe(false);
+    return {};
+  } catch (error) {
+    expect.setState({ assertionCalls });
+    return Object.getPrototypeOf(error);
+  }
+});
+
+/** `.resolves` and `.rejects` make their error beforehand, and give it a message when they fail. */
+export function onAsyncFailure(listener: (error: Error) => void): () => void {
+  Object.defineProperty(assertionErrors(), "message", {
+    configurable: true,
+    get: () => "",
+    set(this: Error, value: string) {
+      Object.defineProperty(this, "message", { value, writable: true, configurable: true });
+      listener(this);
+    },
+  });
+  return () => void Reflect.deleteProperty(assertionErrors(), "message");
 }

@@ -1,13 +1,16 @@
 import { afterAll, afterEach, beforeEach, expect, jest } from "@jest/globals";
 import { transcriptOf } from "../../calls/transcript.js";
+import { snapshotSerializer } from "../../libraries/dialect.js";
+import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { openScopes } from "../../lifecycle/scope.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
-import { currentFile, startFile, TestRun } from "../../lifecycle/test-run.js";
-import { snapshotSerializer } from "../../messages/snapshot-serializer.js";
-import { asError } from "../../support/call-site.js";
+import { currentFile, currentTest, startFile, TestRun } from "../../lifecycle/test-run.js";
+import type { MatcherContext } from "../../matchers/verdict.js";
+import { asError, callSite, pointAt } from "../../support/call-site.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
 import { beforeBody, circus, keepLast, requireAwait } from "./internals.js";
+import { watchExpect } from "./watch-expect.js";
 import { restoreWebGlobals } from "./web-globals.js";
 
 /** Stopping a child can take longer than a short test's timeout. */
@@ -26,12 +29,24 @@ export async function finishTest(run: TestRun, hasFailed: boolean): Promise<Erro
   return transcript ? [...failures, asReport(transcript)] : failures;
 }
 
+/** Jest runs a matcher under `.rejects` once the call ends, which may be only because we cut it. */
+function refuseAfterTest(
+  name: string,
+  { promise, error }: MatcherContext & { error?: Error },
+): void {
+  const run = currentTest();
+  if (!promise || !run?.isEnding) return;
+  const problem = `${name}() was not awaited. Under .${promise} it is asynchronous: put "await" in front of expect.`;
+  run.failures.add(pointAt(error ?? callSite(), new Error(problem)));
+}
+
 /** Registers the matchers and the end-of-test checks for this test file, once. */
 export function install(): void {
   if (currentFile()) return;
   const file = startFile();
   restoreWebGlobals();
-  expect.extend(adaptMatchers(requireAwait) as never);
+  setExpectWatcher(watchExpect);
+  expect.extend(adaptMatchers({ defer: requireAwait, onUse: refuseAfterTest }) as never);
   expect.addSnapshotSerializer(snapshotSerializer);
   // Jest 29 ignores a project's own `testTimeout`.
   const timeoutMs = (globalThis as { [SETTINGS_GLOBAL]?: { timeoutMs?: number } })[SETTINGS_GLOBAL]

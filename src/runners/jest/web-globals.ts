@@ -1,6 +1,4 @@
-import { lazyRequire } from "../../support/lazy-require.js";
-
-const vm = lazyRequire<typeof import("node:vm")>("node:vm");
+import { nodeGlobal } from "../../support/realm.js";
 
 /**
  * Jest's jsdom hides Node's `TextEncoder` and more, without which protobuf-es and grpc-js do not
@@ -10,7 +8,7 @@ export function restoreWebGlobals(): void {
   for (const name of ["TextEncoder", "TextDecoder", "Headers", "setImmediate", "clearImmediate"]) {
     if (name in globalThis) continue;
     Object.defineProperty(globalThis, name, {
-      value: vm().runInThisContext(name),
+      value: nodeGlobal(name),
       configurable: true,
       writable: true,
     });

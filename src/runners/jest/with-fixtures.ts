@@ -1,6 +1,8 @@
 import type { Closable } from "../../lifecycle/scope.js";
 import type { TestRun } from "../../lifecycle/test-run.js";
 import { asError } from "../../support/call-site.js";
+import type { AnyFunction } from "../../support/patch.js";
+import { isThenable } from "../../support/thenable.js";
 import { adoptFixture, type Fixtures, IMMEDIATE_FIXTURES, STARTED_FIXTURES } from "../fixtures.js";
 
 /**
@@ -11,14 +13,19 @@ import { adoptFixture, type Fixtures, IMMEDIATE_FIXTURES, STARTED_FIXTURES } fro
 export async function withFixtures(
   run: TestRun,
   body: (fixtures: Fixtures) => unknown,
+  /** The source of the body's last parameter, if that takes the fixtures. */
+  parameter: string | undefined,
 ): Promise<void> {
-  const fixtures = {} as Fixtures;
+  let finish: (error?: unknown) => void;
+  const finished = new Promise<unknown>((resolve) => (finish = resolve));
+  // They stand where Jest would pass `done`, so they can be called as that.
+  const fixtures = ((error?: unknown) => finish(error)) as unknown as Fixtures;
   const made = new Map<string, Closable>();
-  const keep = (name: string, fixture: Closable): Closable => (
-    adoptFixture(run, fixture),
-    made.set(name, fixture),
-    fixture
-  );
+  const keep = (name: string, fixture: Closable): Closable => {
+    adoptFixture(run, fixture);
+    made.set(name, fixture);
+    return fixture;
+  };
   let wanted: [name: string, start: () => Promise<Closable>] | undefined;
   let entering = false;
 
@@ -36,15 +43,40 @@ export async function withFixtures(
 
   for (;;) {
     entering = true;
-    const result = (async () => body(fixtures))();
+    let isAsync = false;
+    const result = (async () => {
+      const returned = body(fixtures);
+      isAsync = isThenable(returned);
+      return returned;
+    })();
     entering = false;
-    if (!wanted) return void (await result);
+    if (!wanted) {
+      await result;
+      if (made.size > 0 || !isDone(parameter, isAsync)) return;
+      const error = await finished;
+      if (error) throw error;
+      return;
+    }
     await result.catch(asError);
     const [name, start] = wanted;
     wanted = undefined;
     const started = await start();
     // The test may have timed out in the meantime.
-    if (run.finished || run.tearingDown) return started.close();
+    if (run.finished || run.isEnding) return started.close();
     keep(name, started);
   }
+}
+
+/** Whether a body that has used no fixture takes its parameter for Jest's `done`. */
+function isDone(parameter: string | undefined, isAsync: boolean): boolean {
+  if (parameter === undefined || /^[{_]|fixture/i.test(parameter)) return false;
+  return !isAsync || /^(?:done|cb|callback)$/i.test(parameter);
+}
+
+/** The source of the parameter at `index`, or its start. */
+export function parameterAt(body: AnyFunction, index: number): string | undefined {
+  if (body.length <= index) return undefined;
+  const list = /^(?:async\s*)?(?:([\w$]+)\s*=>|[^(]*\(([^)]*))/.exec(String(body));
+  const names = (list?.[1] ?? list?.[2] ?? "").replace(/\{[^}]*\}|\[[^\]]*\]/g, "{").split(",");
+  return names[index]?.trim();
 }

@@ -4,6 +4,42 @@ import { mustAwait } from "../../lifecycle/must-await.js";
 import { callSite, isError, pointAt } from "../../support/call-site.js";
 import type { AnyFunction } from "../../support/patch.js";
 
+let note: string | undefined;
+
+/** The second argument of the `expect` whose matcher is being called. */
+export const currentNote = (): string | undefined => note;
+
+export function flagsOf(assertion: object): {
+  promise?: string;
+  subject: unknown;
+  isRetried: boolean;
+} {
+  const flag = (name: string): any => chai.util.flag(assertion, name);
+  return {
+    promise: flag("promise"),
+    subject: flag("object"),
+    isRetried: flag("poll") && !flag("_isLastPollAttempt"),
+  };
+}
+
+/**
+ * Vitest finds an inline snapshot's line by counting stack frames, which a wrapper would upset. It
+ * takes an error of ours instead, and there counts from a function with this name.
+ */
+export function keepingInlineSnapshots(
+  name: string,
+  method: AnyFunction,
+  wrapper: AnyFunction,
+): AnyFunction {
+  // A proxy keeps the markers on the method.
+  if (!name.includes("InlineSnapshot"))
+    return new Proxy(method, { apply: (_, self, args) => wrapper.apply(self, args) });
+  return function __VITEST_POLL_CHAIN__INLINE_SNAPSHOT_OFFSET_1__(this: object, ...args) {
+    if (!chai.util.flag(this, "error")) chai.util.flag(this, "error", new Error());
+    return wrapper.apply(this, args);
+  };
+}
+
 /**
  * Wraps what `expect(…).name()` finally returns, since Vitest itself consumes the promise that a
  * matcher gives it, and then passes a test that never looked at the result.
@@ -16,10 +52,13 @@ export function requireAwait(name: string): void {
     );
   chai.util.addMethod(chai.Assertion.prototype, name, function (this: object, ...args: unknown[]) {
     let result: unknown;
+    note = chai.util.flag(this, "message");
     try {
       result = inner.apply(this, args);
     } catch (error) {
       throw isError(error) ? pointAt(callSite(), error) : error;
+    } finally {
+      note = undefined;
     }
     const waits = Object.prototype.toString.call(result) === "[object Promise]";
     return waits ? mustAwait(`${name}()`, callSite(), result as Promise<unknown>) : result;

@@ -7,14 +7,16 @@ import {
   type TestContext,
 } from "vitest";
 import { transcriptOf } from "../../calls/transcript.js";
+import { snapshotSerializer } from "../../libraries/dialect.js";
+import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { throwAll } from "../../lifecycle/failures.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { startFile, TestRun } from "../../lifecycle/test-run.js";
-import { snapshotSerializer } from "../../messages/snapshot-serializer.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
-import { annotateFinished, aroundBody, requireAwait } from "./internals.js";
+import { annotateFinished, aroundBody, currentNote, requireAwait } from "./internals.js";
+import { watchExpect } from "./watch-expect.js";
 
 const state = sharedState("vitest", () => ({
   runs: new WeakMap<object, TestRun>(),
@@ -24,7 +26,8 @@ const state = sharedState("vitest", () => ({
 export function registerMatchers(): void {
   if (state.registered.has(expect)) return;
   state.registered.add(expect);
-  const matchers = adaptMatchers();
+  setExpectWatcher(watchExpect);
+  const matchers = adaptMatchers({ note: currentNote });
   expect.extend(matchers);
   for (const name of Object.keys(matchers)) requireAwait(name);
   expect.addSnapshotSerializer(snapshotSerializer);

@@ -5,7 +5,7 @@ const { Code, ConnectError } = require("@connectrpc/connect");
 const grpc = require("@grpc/grpc-js");
 const { loadSync } = require("@grpc/proto-loader");
 const { eventually } = require("grpc-testkit");
-const { EchoService, NoteSchema } = require("./gen/kit_pb.js");
+const { EchoService, NoteSchema, ThingService } = require("./gen/kit_pb.js");
 
 const EchoClient = grpc.loadPackageDefinition(loadSync(join(__dirname, "gen/kit.proto"))).kit.v1
   .EchoService;
@@ -32,10 +32,10 @@ const routes = (router) =>
 const echo = async (rpc, options) => (await rpc.serve(routes, options)).client(EchoService);
 const swallow = () => {};
 
-function serveGrpcJs(rpc, handlers) {
+function serveGrpcJs(rpc, handlers, options) {
   const server = new grpc.Server();
   server.addService(EchoClient.service, handlers);
-  return rpc.serve(server);
+  return rpc.serve(server, options);
 }
 
 // prettier-ignore
@@ -125,7 +125,7 @@ module.exports = (expect, timers) => [
     const server = await serveGrpcJs(rpc, { count() { throw new RangeError("too far"); } });
     await expect(server.grpcClient(EchoClient).count({})).toReceiveStream([]); // here
   } },
-  { name: "a call that never ends", timeoutMs: 1000, fails: ["Received: no status. The call was still open after"], async run({ rpc }) {
+  { name: "a call that never ends", timeoutMs: 3000, fails: ["Received: no status. The call was still open after"], async run({ rpc }) {
     await expect((await echo(rpc)).say({ text: "hang" })).not.toHaveGrpcCode("OK"); // here
   } },
   { name: "a matcher that nobody awaited", fails: ["toHaveGrpcCode() was not awaited"], async run({ rpc }) {
@@ -142,7 +142,7 @@ module.exports = (expect, timers) => [
   { name: "a stream that breaks off", fails: ['Expected: 2 messages, then OK (0)\nReceived: 1 message, then ABORTED (10) "cut"', "index 1 never came: { id: 2n }"], async run({ rpc }) {
     await expect((await echo(rpc)).count({ id: 1, text: "abort" })).toReceiveStream([{ id: 1 }, { id: 2n }]); // here
   } },
-  { name: "a stream that stalls", timeoutMs: 1000, fails: ["Received: 1 message, and the stream was still open after", "0: { id: 1 }"], async run({ rpc }) {
+  { name: "a stream that stalls", timeoutMs: 3000, fails: ["Received: 1 message, and the stream was still open after", "0: { id: 1 }"], async run({ rpc }) {
     await expect((await echo(rpc)).count({ id: 1, text: "hang" })).toReceiveStream([{ id: 1 }]); // here
   } },
   { name: "a stream in any order", fails: ["index 1 matches no expected message that is left"], async run({ rpc }) {
@@ -180,7 +180,7 @@ module.exports = (expect, timers) => [
   { name: "eventually gives up", fails: ["eventually() gave up after 30 ms", "There is no message to compare"], async run() {
     await eventually(() => expect(undefined).toMatchProto({}), { timeoutMs: 30 }); // here
   } },
-  { name: "an open stream that stays silent", timeoutMs: 1000, fails: ["next() gave up after", "Does the server wait for send() or end()?"], async run({ rpc }) {
+  { name: "an open stream that stays silent", timeoutMs: 3000, fails: ["next() gave up after", "Does the server wait for send() or end()?"], async run({ rpc }) {
     const client = await echo(rpc);
     await rpc.open((requests) => client.chat(requests)).next(); // here
   } },
@@ -207,6 +207,103 @@ module.exports = (expect, timers) => [
     chat.send({});
     await chat.result().catch(swallow);
   } },
+  { name: "an expect that throws a plain error, and that the handler itself swallows", fails: ["An expect failed inside the handler of kit.v1.EchoService/Say."], async run({ rpc }) {
+    const say = async (note) => { try { await Promise.resolve(); expect(null).toMatch(/x/); } catch {} return note; }; // here
+    await (await rpc.serve((router) => router.service(EchoService, { say }))).client(EchoService).say({});
+  } },
+  { name: "an expect that a grpc-js handler swallows in a timer, over tcp", fails: ["An expect failed inside the handler of kit.v1.EchoService/Sum."], async run({ rpc }) {
+    const check = (note, done) => { try { expect(note.id).toBe(2); } catch {} done(null, {}); }; // here
+    const server = await serveGrpcJs(rpc, { sum: (call, done) => call.once("data", (note) => setTimeout(check, 1, note, done)) }, { transport: "tcp" });
+    await server.client(EchoService).sum([{ id: 1 }]);
+  } },
+  { name: "a promise that goes the other way in a handler, on direct", fails: ["An expect failed inside the handler of"], async run({ rpc }) {
+    const say = (note) => expect(Promise.resolve(1)).rejects.toThrow().then(swallow, swallow).then(() => note); // here
+    await (await rpc.serve((router) => router.service(EchoService, { say }), { transport: "direct" })).client(EchoService).say({});
+  } },
+  { name: "a waiting matcher of ours that a stub swallows", fails: ["An expect failed inside a stub for", "Expected: ABORTED (10)"], async run({ rpc }) {
+    const [client, mock] = [await echo(rpc), await rpc.mock(EchoService)];
+    mock.on("say").reply(() => expect(client.say({})).toHaveGrpcCode("ABORTED").catch(swallow).then(() => ({}))); // here
+    await mock.client(EchoService).say({});
+  } },
+  { name: "an expect that an HTTP listener swallows", fails: ["An expect failed inside the listener for POST /."], async run({ http }) {
+    const check = (body) => { try { expect(String(body)).toBe("b"); } catch {} }; // here
+    const api = await http.serve((request, response) => request.on("data", check).on("end", () => response.end()));
+    await fetch(api.url, { method: "POST", body: "a" });
+  } },
+  { name: "expects that a stub or the test retries or catches", async run({ rpc }) {
+    const mock = await rpc.mock(EchoService);
+    let tries = 0;
+    mock.on("say").reply(async (note) => {
+      await eventually(() => expect(++tries).toBeGreaterThan(2));
+      expect(() => expect(1).toBe(2)).toThrow();
+      await expect(Promise.reject(new Error("meant"))).rejects.toThrow("meant");
+      return note;
+    });
+    const call = mock.client(EchoService).say({});
+    await eventually(() => expect(mock.calls[0].code).toBe(0));
+    expect(() => expect(1).toBe(2)).toThrow();
+    try { expect(await call).toBe(2); } catch {}
+  } },
+  { name: "a stub that crashes", fails: ["The function of the stub for say threw.", "Cannot read properties of undefined"], async run({ rpc }) {
+    const mock = await rpc.mock(EchoService);
+    mock.on("say").reply((note) => ({ text: note.address.city })); // here
+    await mock.client(EchoService).say({}).catch(swallow);
+  } },
+  { name: "a stub that gives a fraction for an int32", fails: ["gave a bad response", "id: kit.v1.Note.id takes an int32, but got 1.5."], async run({ rpc }) {
+    const mock = await rpc.mock(EchoClient);
+    mock.on("say").reply(() => ({ id: 1.5 })); // here
+    await mock.client(EchoService).say({}).catch(swallow);
+  } },
+  { name: "a mistake deep in a reply", fails: ["[1].data: kit.v1.Note.data takes bytes"], async run({ rpc }) {
+    (await rpc.mock(EchoService)).on("count").stream([{}, { data: "text" }]); // here
+  } },
+  { name: "a mistake in a request", fails: ['idd: kit.v1.Note has no field "idd". Did you mean "id"?'], async run({ rpc }) {
+    await (await echo(rpc)).say({ idd: 1 }); // here
+  } },
+  { name: "a mistake in a stream's expectation, under not", fails: ["[1].txet: kit.v1.Note has no field"], async run({ rpc }) {
+    await expect((await echo(rpc)).count({})).not.toReceiveStream([{}, { txet: "" }]); // here
+  } },
+  { name: "an async predicate", fails: ["not a promise"], async run({ rpc }) {
+    const mock = await rpc.mock(EchoService);
+    mock.on("say", async () => true).reply({}); // here
+    await mock.client(EchoService).say({}).catch(swallow);
+  } },
+  { name: "an unmatched call just before the end", fails: ["There is no stub for say."], async run({ rpc }) {
+    const mock = await rpc.mock(EchoService); // here
+    mock.client(EchoService).say({}).catch(swallow);
+  } },
+  { name: "a last message that fails an expect", fails: ["An expect failed inside a stub for kit.v1.EchoService/Chat."], async run({ rpc }) {
+    const mock = await rpc.mock(EchoService);
+    mock.onMessage("chat").reply((note) => void expect(note.id).toBe(2)); // here
+    rpc.open((requests) => mock.client(EchoService).chat(requests)).send({ id: 1 });
+  } },
+  { name: "a stub that answered too little", fails: ["The stub for say answered 1 of its 2 times."], async run({ rpc }) {
+    const mock = await rpc.mock(EchoService, { checks: { unusedStubs: true } });
+    mock.on("say").times(2).reply({}); // here
+    await mock.client(EchoService).say({});
+  } },
+  { name: "an HTTP response as a call", fails: ["must be an RPC, but it gave an HTTP response with the status 500"], async run({ http }) {
+    const api = await http.mock();
+    api.on("GET /").reply(500);
+    await expect(fetch(api.url)).toHaveGrpcCode("OK"); // here
+  } },
+  { name: "HTTP bodies of the platform", async run({ http }) {
+    const api = await http.mock();
+    const form = new FormData();
+    form.append("title", "t");
+    api.on("POST /", { title: "t" }).reply(new Response("made", { status: 201 }));
+    const response = await fetch(api.url, { method: "POST", body: form });
+    expect([response.status, await response.text()]).toEqual([201, "made"]);
+    expect(api).not.toHaveReceivedCall("POST /", new URLSearchParams({ title: "other" }));
+  } },
+  { name: "spellings and partial lists", async run({ rpc }) {
+    const mock = await rpc.mock(ThingService);
+    mock.on("keep").reply({ created: new Date(5000), notes: [{ id: 1, text: "a" }], extra: { a: [1] } });
+    const thing = await mock.client(ThingService).keep({});
+    expect(thing).toMatchProto({ created: { seconds: 5 }, notes: expect.arrayContaining([{ id: 1 }]), extra: { a: [1] } });
+    expect(thing).not.toMatchProto({ notes: expect.not.arrayContaining([{ id: 1 }]) });
+    expect(new Headers({ k: "public" })).not.toHaveGrpcMetadata({ k: expect.not.stringContaining("public") });
+  } },
   { name: "a grpc-js handler that rejects", fails: ["The grpc-js handler of kit.v1.EchoService/Say rejected. In production that crashes the process.", "no database"], async run({ rpc }) {
     const server = await serveGrpcJs(rpc, { async say() { throw new Error("no database"); } }); // here
     await expect(server.client(EchoService).say({})).toHaveGrpcCode("UNKNOWN");
@@ -228,7 +325,7 @@ module.exports = (expect, timers) => [
     node.on("get_traces").reply([]);
     await fetch(node.url, { method: "POST", body: '{"jsonrpc":"2.0","method":"get_trace"}' });
   } },
-  { name: "a timeout with a handler that never returns", timeoutMs: 1000, fails: [""], async run({ rpc }) {
+  { name: "a timeout with a handler that never returns", timeoutMs: 2000, fails: [""], async run({ rpc }) {
     const headers = { authorization: "Bearer hunter" + 2, cookie: "a=hunter" + 2, tenant: "shown" };
     await (await echo(rpc, { address: "reused.test:1" })).say({ text: "hang" }, { headers });
   } },

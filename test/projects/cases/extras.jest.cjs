@@ -44,3 +44,48 @@ kit.test.failing("failing counts the end-of-test checks", async ({ rpc }) => {
 kit.test.skip("skipped", () => expect(1).toBe(2));
 
 kit.test.concurrent("fails: Exceeded timeout of 50 ms", () => new Promise(() => {}), 50);
+
+test("fails: No stub matched kit.v1.EchoService/Sum", () => {
+  mock
+    .client(EchoService)
+    .sum([])
+    .catch(() => {});
+});
+
+test("the test after that one passes", () => expect(say()).toHaveGrpcCode("NOT_FOUND"));
+
+kit.test("inline snapshots work in a stub", async ({ rpc: own }) => {
+  const fresh = await own.mock(EchoService);
+  fresh.on("say").reply((note) => {
+    expect(note.id).toMatchInlineSnapshot(`1`);
+    expect(note.text).toMatchInlineSnapshot(`"a"`);
+    return note;
+  });
+  await fresh.client(EchoService).say({ id: 1, text: "a" });
+});
+
+kit.test("fails: toMatchInlineSnapshot", async ({ rpc: own }) => {
+  const handler = (note) => {
+    try {
+      expect(note.id).toMatchInlineSnapshot(`2`);
+    } catch {}
+    return note;
+  };
+  await (
+    await own.serve((router) => router.rpc(EchoService.method.say, handler))
+  )
+    .client(EchoService)
+    .say({});
+});
+
+kit.test("done works", (done) => void setImmediate(done));
+
+kit.test("fails: Exceeded timeout of 100 ms", (done) => void done, 100);
+
+kit.test("fails: given to done", (done) => void setImmediate(done, new Error("given to done")));
+
+kit.test("fails: Under .rejects it is asynchronous", async ({ rpc }) => {
+  const hanging = await rpc.mock(EchoService);
+  hanging.on("say").hang();
+  expect(hanging.client(EchoService).say({})).rejects.toHaveGrpcCode("CANCELLED");
+});

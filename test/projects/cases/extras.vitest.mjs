@@ -1,7 +1,7 @@
 // What only Vitest has. A test named "fails: …" must fail with that wording.
 import { createRpc } from "grpc-testkit";
 import { test as withFixtures } from "grpc-testkit/vitest";
-import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test, vi } from "vitest";
 import { EchoService } from "./gen/kit_pb.js";
 
 let mock;
@@ -32,10 +32,10 @@ test("fails: toHaveGrpcCode() was not awaited", () => {
 describe("after a slow hook", () => {
   beforeEach(() =>
     expect(
-      () => (mock.on("count").hang(), mock.client(EchoService).count({}, { timeoutMs: 1100 })),
+      () => (mock.on("count").hang(), mock.client(EchoService).count({}, { timeoutMs: 2100 })),
     ).toHaveGrpcCode(4),
   );
-  test("a matcher still has the test's whole time", { timeout: 1000 }, () =>
+  test("a matcher still has the test's whole time", { timeout: 2000 }, () =>
     expect(say()).toHaveGrpcCode("NOT_FOUND"),
   );
 });
@@ -53,3 +53,54 @@ withFixtures("a retry gets new fixtures", { retry: 1 }, async ({ rpc: own }) => 
   if (attempt++ > 0) fresh.on("say").fail("UNIMPLEMENTED");
   await expect(fresh.client(EchoService).say({})).toHaveGrpcCode(12);
 });
+
+test("fails: No stub matched kit.v1.EchoService/Sum", () => {
+  mock
+    .client(EchoService)
+    .sum([])
+    .catch(() => {});
+});
+
+test("the test after that one passes", () => expect(say()).toHaveGrpcCode("NOT_FOUND"));
+
+withFixtures("inline snapshots work in a stub", async ({ rpc: own }) => {
+  const fresh = await own.mock(EchoService);
+  fresh.on("say").reply((note) => {
+    expect(note.id).toMatchInlineSnapshot(`1`);
+    expect(note.text).toMatchInlineSnapshot(`"a"`);
+    return note;
+  });
+  await fresh.client(EchoService).say({ id: 1, text: "a" });
+});
+
+withFixtures("fails: An expect failed inside the handler", async ({ rpc: own }) => {
+  const handler = (note) => {
+    try {
+      expect(note.id).toMatchInlineSnapshot(`2`);
+    } catch {}
+    return note;
+  };
+  await (
+    await own.serve((router) => router.rpc(EchoService.method.say, handler))
+  )
+    .client(EchoService)
+    .say({});
+});
+
+withFixtures("poll retries a call, and waits in a stub do not count", async ({ rpc: own }) => {
+  const fresh = await own.mock(EchoService);
+  let tries = 0;
+  fresh.on("say").once().fail("UNAVAILABLE");
+  fresh.on("say").reply(async (note) => {
+    await expect.poll(() => ++tries, { interval: 1 }).toBe(3);
+    await vi.waitFor(() => expect(++tries).toBe(6), { interval: 1 });
+    await expect((async () => expect(1).toBe(2))()).rejects.toThrow("expected 1");
+    return note;
+  });
+  await expect
+    .poll(() => fresh.client(EchoService).say({}), { timeout: 4000 })
+    .toHaveGrpcCode("OK");
+});
+
+test("fails: the note: expect(received).toHaveGrpcCode()", () =>
+  expect(say(), "the note").toHaveGrpcCode("OK"));

@@ -1,0 +1,45 @@
+/** Sees an `expect` of Jest's fail inside a handler, whatever it throws and whoever catches that. */
+import { currentHandling, type Handling } from "../../lifecycle/failed-expects.js";
+import type { MatcherContext, Verdict } from "../../matchers/verdict.js";
+import { asError, callSite, pointAt } from "../../support/call-site.js";
+import type { AnyFunction } from "../../support/patch.js";
+import { isThenable } from "../../support/thenable.js";
+import { runMatcher, swapInHandlers } from "../watch-matchers.js";
+import { onAsyncFailure, rawMatchers } from "./internals.js";
+
+function watchedMatcher(matcher: AnyFunction, name: string, handling: Handling): AnyFunction {
+  const apply = (_: unknown, context: MatcherContext, args: unknown[]): unknown => {
+    const site = callSite();
+    const failed = (error: unknown): never => {
+      handling.expectFailed(pointAt(site, asError(error)));
+      throw error;
+    };
+    const judge = (verdict: Verdict): Verdict => {
+      // Jest fails the test by itself for a snapshot, and throws nothing.
+      const hasFailed = verdict?.pass === (context.isNot ?? false) && !name.endsWith("Snapshot");
+      if (hasFailed) handling.expectFailed(pointAt(site, new Error(verdict.message?.())));
+      return verdict;
+    };
+    if (context.promise === "rejects") handling.expected(args[0]);
+    let result: Verdict | PromiseLike<Verdict>;
+    try {
+      result = runMatcher(() => matcher.apply(context, args));
+    } catch (error) {
+      return failed(error);
+    }
+    if (!isThenable(result)) return judge(result);
+    const waiting = result as PromiseLike<Verdict>;
+    // oxlint-disable-next-line unicorn/no-thenable
+    return { then: (next: AnyFunction) => waiting.then((verdict) => next(judge(verdict)), failed) };
+  };
+  // A proxy keeps the markers on the matcher.
+  return new Proxy<AnyFunction>(matcher, { apply });
+}
+
+export function watchExpect(): () => void {
+  const undo = [
+    swapInHandlers(rawMatchers(), watchedMatcher),
+    onAsyncFailure((error) => currentHandling()?.expectFailed(error)),
+  ];
+  return () => undo.forEach((step) => step());
+}

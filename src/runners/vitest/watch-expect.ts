@@ -1,0 +1,92 @@
+/** Sees an `expect` of Vitest's fail inside a handler, whatever it throws and whoever catches that. */
+import { chai, expect, vi } from "vitest";
+import {
+  currentHandling,
+  type Handling,
+  outsideHandling,
+  retrying,
+} from "../../lifecycle/failed-expects.js";
+import { callSite, pointAt } from "../../support/call-site.js";
+import { type AnyFunction, patch } from "../../support/patch.js";
+import { isThenable, promiseView } from "../../support/thenable.js";
+import { runMatcher, swapInHandlers } from "../watch-matchers.js";
+import { flagsOf, keepingInlineSnapshots } from "./internals.js";
+
+/** `.resolves` and `.rejects` fail without running the matcher if the promise goes the other way. */
+function watchPromise(assertion: object, handling: Handling): void {
+  const { promise: wanted, subject } = flagsOf(assertion);
+  if (!wanted || !isThenable(subject)) return;
+  const site = callSite();
+  const wentWrong = (how: string): void =>
+    handling.expectFailed(pointAt(site, new Error(`The promise ${how}.`)));
+  subject.then(
+    () => wanted === "rejects" && wentWrong("resolved instead of rejecting"),
+    (error: unknown) =>
+      wanted === "rejects"
+        ? handling.expected(error)
+        : wentWrong(`rejected instead of resolving: ${String(error)}`),
+  );
+}
+
+function watchedMatcher(
+  method: AnyFunction,
+  name: string,
+  handling: Handling,
+  assertion: object,
+): AnyFunction {
+  if (name !== "assert") watchPromise(assertion, handling);
+  const watched = function (this: object, ...args: unknown[]): unknown {
+    const failed = (error: unknown): never => {
+      if (!flagsOf(this).isRetried) handling.expectFailed(error);
+      throw error;
+    };
+    let result: unknown;
+    try {
+      result = runMatcher(() => method.apply(this, args));
+    } catch (error) {
+      failed(error);
+    }
+    if (Object.prototype.toString.call(result) !== "[object Promise]") return result;
+    // Not before somebody waits, or it would count as awaited.
+    const observed = (): Promise<unknown> => (result as Promise<unknown>).then(undefined, failed);
+    return promiseView(observed);
+  };
+  return keepingInlineSnapshots(name, method, watched);
+}
+
+const failingAtOnce = (original: AnyFunction): AnyFunction =>
+  function (...args) {
+    try {
+      return original.apply(this, args);
+    } catch (error) {
+      currentHandling()?.expectFailed(error);
+      throw error;
+    }
+  };
+
+const waiting =
+  (original: AnyFunction): AnyFunction =>
+  (...args) =>
+    retrying(() => original(...args));
+
+const polling =
+  (original: AnyFunction): AnyFunction =>
+  (attempt: AnyFunction, ...rest) =>
+    original(
+      function (this: unknown) {
+        return outsideHandling(() => attempt.call(this));
+      },
+      ...rest,
+    );
+
+export function watchExpect(): () => void {
+  const undo = [
+    swapInHandlers(chai.Assertion.prototype, watchedMatcher),
+    patch(chai.assert, "fail", failingAtOnce),
+    patch(expect, "fail", failingAtOnce),
+    patch(expect, "poll", polling),
+    patch(vi, "waitFor", waiting),
+    patch(vi, "waitUntil", waiting),
+  ];
+  return () => undo.forEach((step) => step());
+}

@@ -1,0 +1,46 @@
+import { currentHandling, type Handling, outsideHandling } from "../lifecycle/failed-expects.js";
+import type { AnyFunction } from "../support/patch.js";
+
+/**
+ * Makes each method of `holder` give way to its watched form inside a handler. Outside one, readers
+ * get the method itself, so the test's own stacks are as ever. Gives the way back.
+ */
+export function swapInHandlers(
+  holder: object,
+  watched: (method: AnyFunction, name: string, handling: Handling, receiver: any) => AnyFunction,
+): () => void {
+  const methods = Object.entries(Object.getOwnPropertyDescriptors(holder)).filter(
+    ([name, { value, configurable }]) =>
+      typeof value === "function" && configurable && name !== "constructor",
+  );
+  for (const [name, descriptor] of methods) {
+    Object.defineProperty(holder, name, {
+      configurable: true,
+      enumerable: descriptor.enumerable,
+      get() {
+        const handling = currentHandling();
+        return handling ? watched(descriptor.value, name, handling, this) : descriptor.value;
+      },
+      set(value) {
+        if (this === holder) descriptor.value = value;
+        else Object.defineProperty(this, name, { ...descriptor, value });
+      },
+    });
+  }
+  return () => {
+    for (const [name, descriptor] of methods) Object.defineProperty(holder, name, descriptor);
+  };
+}
+
+/** The most frames that watching puts between the user's line and a matcher. */
+const OWN_FRAMES = 10;
+
+/** What runs inside a matcher, as under `toThrow`, may fail on purpose. */
+export function runMatcher<T>(matcher: () => T): T {
+  Error.stackTraceLimit += OWN_FRAMES;
+  try {
+    return outsideHandling(matcher);
+  } finally {
+    Error.stackTraceLimit -= OWN_FRAMES;
+  }
+}

@@ -1,0 +1,4 @@
+import { arrivalCases } from "../support/arrival-cases.js";
+
+arrivalCases("memory");
+arrivalCases("direct");
