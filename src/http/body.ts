@@ -1,9 +1,11 @@
 import type { Readable } from "node:stream";
+import { jsonForm } from "../calls/pattern.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
-import { isBytes } from "../messages/values.js";
+import { DEEPEST } from "../messages/reading.js";
 import { asError } from "../support/call-site.js";
 import { lazyRequire } from "../support/lazy-require.js";
-import { parseQuery } from "./logged-request.js";
+import { nodeGlobal } from "../support/realm.js";
+import { groupByKey, type Query } from "./logged-request.js";
 
 const zlib = lazyRequire<typeof import("node:zlib")>("node:zlib");
 
@@ -45,61 +47,125 @@ export function readBody(
   });
 }
 
-export function decompress(bytes: Buffer, headers: LoggedMetadata, limit: number): Buffer {
-  const encoding = headers["content-encoding"]?.toLowerCase();
-  if (!encoding || !["gzip", "deflate", "br"].includes(encoding) || bytes.length === 0)
-    return bytes;
-  try {
-    return zlib()[encoding === "br" ? "brotliDecompressSync" : "unzipSync"](bytes, {
-      maxOutputLength: limit,
-    });
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === "ERR_BUFFER_TOO_LARGE") throw tooLarge(limit);
-    throw new RefusedBody(400, `its body is not valid ${encoding}`);
+const DECODERS: Record<string, "unzipSync" | "brotliDecompressSync" | "zstdDecompressSync"> = {
+  gzip: "unzipSync",
+  "x-gzip": "unzipSync",
+  deflate: "unzipSync",
+  br: "brotliDecompressSync",
+  zstd: "zstdDecompressSync",
+};
+
+/** Encodings that belong to a format of their own. Its body stays bytes, as it was sent. */
+const KEPT_ENCODINGS = new Set(["identity", "snappy", "aws-chunked"]);
+
+export function decompress(given: Buffer, headers: LoggedMetadata, limit: number): Buffer {
+  let bytes = given;
+  const encodings = (headers["content-encoding"] ?? "").toLowerCase().match(/[^\s,]+/g) ?? [];
+  for (const encoding of bytes.length === 0 ? [] : encodings.toReversed()) {
+    if (KEPT_ENCODINGS.has(encoding)) continue;
+    // Node 20 has no zstd.
+    const decode: unknown =
+      Object.hasOwn(DECODERS, encoding) && Reflect.get(zlib(), DECODERS[encoding]!);
+    if (typeof decode !== "function")
+      throw new RefusedBody(415, `its content-encoding "${encoding}" is unknown`);
+    try {
+      bytes = decode(bytes, { maxOutputLength: limit });
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === "ERR_BUFFER_TOO_LARGE") throw tooLarge(limit);
+      throw new RefusedBody(400, `its body is not valid ${encoding}`);
+    }
   }
+  return bytes;
 }
 
-function decodeText(bytes: Buffer, contentType: string): string {
-  const charset = /charset="?([\w-]+)/.exec(contentType)?.[1] ?? "utf-8";
+function decoderFor(contentType: string): (bytes: Uint8Array) => string {
+  const charset = /charset="?([\w-]+)/i.exec(contentType)?.[1] ?? "utf-8";
   try {
-    return new TextDecoder(charset).decode(bytes);
+    const decoder = new TextDecoder(charset);
+    return (bytes) => decoder.decode(bytes);
   } catch {
     throw new RefusedBody(415, `its charset "${charset}" is unknown`);
   }
 }
 
-export function parseBody(bytes: Buffer, headers: LoggedMetadata): unknown {
-  const type = headers["content-type"]?.toLowerCase() ?? "";
-  if (bytes.length === 0) return undefined;
-  if (type.startsWith("application/x-www-form-urlencoded"))
-    return parseQuery(decodeText(bytes, type));
-  if (!/^[^;]*[/+]json\s*(?:;|$)/.test(type))
-    return /^text\/|[/+]xml\b/.test(type) ? decodeText(bytes, type) : bytes;
-  const text = decodeText(bytes, type);
+/** `URLSearchParams` would take every escape for UTF-8. */
+function parseForm(bytes: Buffer, contentType: string): Query {
+  const decode = decoderFor(contentType);
+  const unescaped = (part: string): string =>
+    decode(
+      Buffer.from(
+        part
+          .replaceAll("+", " ")
+          .replace(/%([\da-f]{2})/gi, (_, hex: string) =>
+            String.fromCharCode(Number.parseInt(hex, 16)),
+          ),
+        "latin1",
+      ),
+    );
+  const pairs = bytes.toString("latin1").split("&").filter(Boolean);
+  return groupByKey(
+    pairs.map((pair) => {
+      const [key, ...value] = pair.split("=");
+      return [unescaped(key!), unescaped(value.join("="))];
+    }),
+  );
+}
+
+/** A file of a multipart body. */
+export interface UploadedFile {
+  name: string;
+  type: string;
+  bytes: Buffer;
+}
+
+async function parseMultipart(bytes: Buffer, contentType: string): Promise<object> {
+  let form: FormData;
   try {
-    return JSON.parse(text);
-  } catch (error) {
-    throw new RefusedBody(400, `its body is not valid JSON (${asError(error).message})`);
+    form = await new (nodeGlobal<typeof Response>("Response"))(bytes, {
+      headers: { "content-type": contentType },
+    }).formData();
+  } catch {
+    throw new RefusedBody(400, "its body is not valid multipart/form-data");
+  }
+  const pairs: [string, string | UploadedFile][] = [];
+  for (const [key, part] of form) {
+    const value =
+      typeof part === "string"
+        ? part
+        : { name: part.name, type: part.type, bytes: Buffer.from(await part.arrayBuffer()) };
+    pairs.push([key, value]);
+  }
+  return groupByKey(pairs);
+}
+
+/** Gives `value` if it is within the limit of depth. */
+export function checkNesting<T>(value: T): T {
+  try {
+    jsonForm(value);
+    return value;
+  } catch {
+    throw new RefusedBody(
+      413,
+      `its JSON is nested more than ${DEEPEST} levels deep, which is the limit`,
+    );
   }
 }
 
-export interface EncodedBody {
-  type?: string;
-  bytes: Uint8Array;
-}
-
-export function toJsonText(value: unknown): string {
-  const text = JSON.stringify(value) as string | undefined;
-  if (text === undefined) throw new TypeError(`A ${typeof value} cannot be sent as JSON.`);
-  return text;
-}
-
-export function encodeBody(body: unknown): EncodedBody {
-  if (body === undefined) return { bytes: new Uint8Array() };
-  if (isBytes(body)) return { type: "application/octet-stream", bytes: Buffer.from(body) };
-  if (typeof body === "string")
-    return { type: "text/plain; charset=utf-8", bytes: Buffer.from(body) };
-  if (body instanceof URLSearchParams)
-    return { type: "application/x-www-form-urlencoded", bytes: Buffer.from(String(body)) };
-  return { type: "application/json", bytes: Buffer.from(toJsonText(body)) };
+/** Only a multipart body gives a promise. */
+export function parseBody(bytes: Buffer, headers: LoggedMetadata): unknown {
+  const contentType = headers["content-type"] ?? "";
+  const type = contentType.split(";", 1)[0]!.trim().toLowerCase();
+  if (bytes.length === 0) return undefined;
+  if (type === "application/x-www-form-urlencoded") return parseForm(bytes, contentType);
+  if (type === "multipart/form-data") return parseMultipart(bytes, contentType);
+  if (!/[/+]json$|\/x-amz-json-[\d.]+$/.test(type))
+    return /^text\/|[/+]xml$/.test(type) ? decoderFor(contentType)(bytes) : bytes;
+  const text = decoderFor(contentType)(bytes);
+  let json: unknown;
+  try {
+    json = JSON.parse(text);
+  } catch (error) {
+    throw new RefusedBody(400, `its body is not valid JSON (${asError(error).message})`);
+  }
+  return checkNesting(json);
 }

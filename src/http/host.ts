@@ -1,6 +1,7 @@
 import type { TlsOptions } from "node:tls";
 import { type CallLog, type LogLimits, withLog } from "../calls/call-log.js";
 import { checkOpenCalls } from "../calls/open-calls.js";
+import { watchTraffic } from "../lifecycle/arrivals.js";
 import type { Closable, Scope } from "../lifecycle/scope.js";
 import { type Checks, resolveSettings, type Settings } from "../lifecycle/settings.js";
 import { createHttpServer, type NodeRequest, type NodeResponse } from "../network/http-server.js";
@@ -8,7 +9,7 @@ import { listen, type ListenOptions } from "../network/listener.js";
 import { asError, type CallSite } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
 import { checkCount, checkOptions } from "../support/options.js";
-import { DEFAULT_MAX_BODY_BYTES, type EncodedBody } from "./body.js";
+import { DEFAULT_MAX_BODY_BYTES } from "./body.js";
 
 export interface HttpOptions extends Settings, ListenOptions {
   /** `key` and `cert` in PEM form, for HTTPS. */
@@ -61,21 +62,6 @@ export function setUp(
   return { scope, site, options, checks: resolveSettings(options).checks, maxBodyBytes };
 }
 
-export function send(
-  response: NodeResponse,
-  status: number,
-  body: EncodedBody,
-  headers: [string, string][] = [],
-): void {
-  response.statusCode = status;
-  if (body.type) response.setHeader("content-type", body.type);
-  for (const name of new Set(headers.map(([key]) => key.toLowerCase()))) {
-    const values = headers.filter(([key]) => key.toLowerCase() === name).map(([, value]) => value);
-    response.setHeader(name, values.length === 1 ? values[0]! : values);
-  }
-  response.end(body.bytes);
-}
-
 /** `left` gives a signal that aborts when the caller goes away. */
 export type Exchange = (
   request: NodeRequest,
@@ -109,10 +95,11 @@ export async function host<Call>(
     });
   }, options.tls);
   const tcp = resolveSettings(options).transport === "tcp";
-  const { address, url, stop, start } = await listen(scope, server, {
+  const { address, url, stop, start, traffic } = await listen(scope, server, {
     ...options,
     tcp,
     secure: options.tls !== undefined,
   });
+  watchTraffic(scope, traffic);
   return withLog({ address, url, stop, start, ...scope.closable() }, log);
 }

@@ -1,8 +1,8 @@
 import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
 import { StubBuilder, type StubModifiers } from "../stubs/stub.js";
 import { badArgument, checkOptions } from "../support/options.js";
-import { toJsonText } from "./body.js";
 import type { JsonRpcCall } from "./json-rpc-call.js";
+import { toJsonText } from "./response-body.js";
 
 type Json = object | string | number | boolean | null | undefined;
 

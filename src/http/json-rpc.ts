@@ -1,22 +1,24 @@
 import { CallLog } from "../calls/call-log.js";
-import { comparePattern, printPattern } from "../calls/pattern.js";
+import { jsonForm, printPattern, RequestPattern } from "../calls/pattern.js";
 import { parseTraceparent } from "../calls/trace.js";
+import { printBriefly } from "../libraries/dialect.js";
 import { copyMessage } from "../messages/copy.js";
+import type { Difference } from "../messages/difference.js";
 import {
   checkMetadataPattern,
   compareMetadata,
   type LoggedMetadata,
   loggedMetadata,
 } from "../messages/metadata.js";
-import { printBriefly } from "../messages/print.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
 import { MockChecks } from "../stubs/mock-checks.js";
 import { StubSet } from "../stubs/stub-set.js";
+import { atCaller } from "../support/call-site.js";
 import { suggest } from "../support/nearest.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { now } from "../support/real-clock.js";
-import { decompress, encodeBody, readBody, RefusedBody } from "./body.js";
-import { host, type HttpServer, type HttpSetup, send } from "./host.js";
+import { checkNesting, decompress, readBody, RefusedBody } from "./body.js";
+import { host, type HttpServer, type HttpSetup } from "./host.js";
 import { type JsonRpcCall, recordOf } from "./json-rpc-call.js";
 import {
   type Envelope,
@@ -30,6 +32,7 @@ import {
 } from "./json-rpc-protocol.js";
 import { type Answer, type JsonRpcStub, JsonRpcStubBuilder } from "./json-rpc-stub.js";
 import type { HttpStubOptions } from "./mock.js";
+import { encodeBody, send } from "./response-body.js";
 
 /** A JSON-RPC 2.0 server that answers from stubs, at any path. */
 export interface JsonRpcMock extends HttpServer<JsonRpcCall> {
@@ -48,6 +51,11 @@ interface Reply {
   left: () => AbortSignal;
 }
 
+function paramsMatcher(written: unknown): (call: JsonRpcCall) => Difference[] {
+  const pattern = RequestPattern.forJson(written);
+  return ({ params }) => pattern.differences(params, () => jsonForm(params));
+}
+
 class MockedNode {
   readonly log: CallLog<JsonRpcCall>;
   private stubs!: StubSet<JsonRpcCall, Answer>;
@@ -57,9 +65,9 @@ class MockedNode {
     this.log = new CallLog<JsonRpcCall>(setup.scope, setup.options.log, (name, pattern) => ({
       covers: (other) => other === name,
       looksInside: pattern !== undefined,
-      differences: ({ params }) => comparePattern(pattern, params, { json: true }),
+      differences: paramsMatcher(pattern),
     }));
-    this.checks = new MockChecks(setup.scope, setup.site, setup.checks.unmatched);
+    this.checks = new MockChecks(setup.scope, setup.site, setup.checks);
     this.reset();
   }
 
@@ -73,12 +81,10 @@ class MockedNode {
     if (typeof method !== "string") throw badArgument("The method's name", "a string", method);
     checkOptions("on()", options, ["headers", "metadata"]);
     const headers = checkMetadataPattern("headers", options?.headers ?? options?.metadata ?? {});
-    const stub = this.stubs.add({
+    const inParams = atCaller(() => paramsMatcher(pattern));
+    const stub = this.checks.add(this.stubs, {
       describe: () => printPattern(method, pattern),
-      differences: (call) => [
-        ...comparePattern(pattern, call.params, { json: true }),
-        ...compareMetadata(headers, call.headers),
-      ],
+      differences: (call) => [...inParams(call), ...compareMetadata(headers, call.headers)],
       index: ["method", method],
     });
     return new JsonRpcStubBuilder(stub);
@@ -106,6 +112,7 @@ class MockedNode {
       const bytes = decompress(raw, headers, this.setup.maxBodyBytes);
       size = bytes.length;
       parsed = parseEnvelopes(new TextDecoder().decode(bytes));
+      for (const envelope of parsed.envelopes) checkNesting(envelope.request?.params);
     } catch (error) {
       if (error instanceof RefusedBody)
         return sendJson(error.status, this.malformed(error.message, INVALID_REQUEST, "null"));
@@ -192,10 +199,11 @@ class MockedNode {
     const answer = await stub.ready(Date.now(), reply.left);
     if (!answer) return undefined;
     reply.headers.push(...answer.headers);
+    const handling = this.checks.handling(stub);
     try {
-      return [answer.member, await answer.json(call)];
+      return [answer.member, await handling.run(() => answer.json(call))];
     } catch (error) {
-      throw this.checks.threw(stub, error);
+      throw this.checks.threw(stub, error, handling);
     }
   }
 }

@@ -18,7 +18,7 @@ export interface HttpCall {
   params: Readonly<Record<string, string>>;
   /** The request's headers. */
   headers: LoggedMetadata;
-  /** By its content type: JSON, a form as an object, text, or bytes. Unset if empty or dropped. */
+  /** By its content type: JSON, a form or multipart as an object, text, or bytes. Unset if empty or dropped. */
   body: any;
   /** True if the body was past the log's limit. */
   bodyDropped: boolean;
@@ -31,9 +31,10 @@ export interface HttpCall {
   trace: Trace | undefined;
 }
 
-export function parseQuery(text: string): Query {
-  const values = new Map<string, string[]>();
-  for (const [key, value] of new URLSearchParams(text)) {
+/** A repeated key gives an array. */
+export function groupByKey<T>(pairs: Iterable<readonly [string, T]>): Record<string, T | T[]> {
+  const values = new Map<string, T[]>();
+  for (const [key, value] of pairs) {
     if (!values.get(key)?.push(value)) values.set(key, [value]);
   }
   return Object.fromEntries(
@@ -45,7 +46,10 @@ export function splitTarget(target: string): { path: string; query: Query } {
   const mark = target.indexOf("?");
   return mark < 0
     ? { path: target, query: {} }
-    : { path: target.slice(0, mark), query: parseQuery(target.slice(mark + 1)) };
+    : {
+        path: target.slice(0, mark),
+        query: groupByKey(new URLSearchParams(target.slice(mark + 1))),
+      };
 }
 
 export class HttpRecord implements CallRecord<HttpCall> {

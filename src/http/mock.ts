@@ -1,32 +1,28 @@
 import { CallLog } from "../calls/call-log.js";
 import { printPattern } from "../calls/pattern.js";
+import { printBriefly } from "../libraries/dialect.js";
 import { copyMessage } from "../messages/copy.js";
 import {
   checkMetadataPattern,
   compareMetadata,
-  type MetadataInit,
-  metadataPairs,
   type MetadataPattern,
 } from "../messages/metadata.js";
-import { printBriefly } from "../messages/print.js";
+import { asWritten } from "../messages/print.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
 import { MockChecks } from "../stubs/mock-checks.js";
-import { type Stub, StubBuilder, type StubModifiers } from "../stubs/stub.js";
+import type { Stub } from "../stubs/stub.js";
 import { StubSet } from "../stubs/stub-set.js";
+import { atCaller } from "../support/call-site.js";
+import { lazy } from "../support/lazy-require.js";
 import { suggest } from "../support/nearest.js";
-import { badArgument, checkOptions } from "../support/options.js";
-import {
-  decompress,
-  encodeBody,
-  type EncodedBody,
-  parseBody,
-  readBody,
-  RefusedBody,
-} from "./body.js";
-import { host, type HttpServer, type HttpSetup, send } from "./host.js";
+import { checkOptions } from "../support/options.js";
+import { decompress, parseBody, readBody, RefusedBody } from "./body.js";
+import { host, type HttpServer, type HttpSetup } from "./host.js";
 import { type HttpCall, HttpRecord } from "./logged-request.js";
+import { encodeBody, send, sendStream } from "./response-body.js";
 import { canonicalPath, HttpRoute, queryByRoute } from "./route.js";
+import { type HttpAnswer, type HttpStub, HttpStubBuilder } from "./stub.js";
 
 /** Part of a JSON or form body, a text or bytes, or a predicate on the body. */
 export type BodyPattern =
@@ -37,24 +33,11 @@ export type BodyPattern =
   | number
   | boolean
   | null;
-type Body = object | string | number | boolean | null | undefined;
-
-export interface HttpStub extends StubModifiers {
-  /**
-   * A string is sent as text, bytes as they are, `URLSearchParams` as a form, and the rest as JSON.
-   */
-  reply(
-    status: number,
-    body?: ((request: HttpCall) => Body | PromiseLike<Body>) | Body,
-    options?: { headers?: MetadataInit },
-  ): this;
-}
-
 export interface HttpStubOptions {
   headers?: MetadataPattern;
   /** The same as `headers`. */
   metadata?: MetadataPattern;
-  query?: Readonly<Record<string, unknown>>;
+  query?: Readonly<Record<string, unknown>> | URLSearchParams;
 }
 
 /** An HTTP server that answers from stubs. */
@@ -65,38 +48,15 @@ export interface HttpMock extends HttpServer<HttpCall> {
   reset(): void;
 }
 
-interface Answer {
-  status: number;
-  headers: [string, string][];
-  make(request: HttpCall): Promise<{ body: unknown; encoded: EncodedBody }>;
-}
-
-class HttpStubBuilder extends StubBuilder<Answer> implements HttpStub {
-  reply(status: number, body?: unknown, options?: { headers?: MetadataInit }): this {
-    if (!Number.isInteger(status) || status < 200 || status > 599)
-      throw badArgument("The status of reply()", "a number from 200 to 599", status);
-    checkOptions("reply()", options, ["headers"]);
-    const headers = [...new Headers(metadataPairs(options?.headers))];
-    const fixed = typeof body === "function" ? undefined : { body, encoded: encodeBody(body) };
-    const make: Answer["make"] = async (request) => {
-      const made: unknown = fixed
-        ? undefined
-        : await (body as (request: HttpCall) => unknown)(request);
-      return fixed ?? { body: made, encoded: encodeBody(made) };
-    };
-    return this.answerWith({ status, headers, make });
-  }
-}
-
 class MockedApi {
   readonly log: CallLog<HttpCall>;
-  private stubs!: StubSet<HttpCall, Answer>;
-  private readonly routes = new WeakMap<Stub<HttpCall, Answer>, HttpRoute>();
+  private stubs!: StubSet<HttpCall, HttpAnswer>;
+  private readonly routes = new WeakMap<Stub<HttpCall, HttpAnswer>, HttpRoute>();
   private readonly checks: MockChecks;
 
   constructor(private readonly setup: HttpSetup) {
     this.log = new CallLog(setup.scope, setup.options.log, queryByRoute);
-    this.checks = new MockChecks(setup.scope, setup.site, setup.checks.unmatched);
+    this.checks = new MockChecks(setup.scope, setup.site, setup.checks);
     this.reset();
   }
 
@@ -110,15 +70,19 @@ class MockedApi {
     checkOptions("on()", options, ["headers", "metadata", "query"]);
     const route = new HttpRoute(text);
     const headers = checkMetadataPattern("headers", options?.headers ?? options?.metadata ?? {});
-    const stub = this.stubs.add({
+    const differences = atCaller(() => route.matcher(pattern, options?.query));
+    const stub = this.checks.add(this.stubs, {
       describe: () => printPattern(text, pattern),
       differences: (call) =>
         call.method === route.method && route.params(call.path)
-          ? [
-              ...route.differences(call, pattern, options?.query),
-              ...compareMetadata(headers, call.headers),
-            ]
-          : [{ path: "route", expected: text, received: `${call.method} ${call.path}` }],
+          ? [...differences(call), ...compareMetadata(headers, call.headers)]
+          : [
+              {
+                path: "route",
+                expected: asWritten(text),
+                received: asWritten(`${call.method} ${call.path}`),
+              },
+            ],
       index: route.isFixed ? ["path", canonicalPath(route.path)] : undefined,
     });
     this.routes.set(stub, route);
@@ -132,46 +96,76 @@ class MockedApi {
   ): Promise<void> {
     const arrivedAt = Date.now();
     const record = new HttpRecord(request);
-    const kept = this.log.add(record);
     const { entry } = record;
-    response.once("close", () => record.end(undefined));
-    const finish = (status: number, body: EncodedBody, headers?: [string, string][]): void => {
+    // A call counts once its body is read, so that whoever sees the call sees that too.
+    this.log.arriving.add(record);
+    const isKept = lazy(() => this.log.add(record));
+    const end = (status: number | undefined): void => {
+      isKept();
       record.end(status);
-      send(response, status, body, headers);
     };
-    const refuse = (status: number, reason: string, headers?: [string, string][]): void =>
-      finish(status, encodeBody({ error: reason }), headers);
+    response.once("close", () => end(response.headersSent ? response.statusCode : undefined));
+    const refuse = (status: number, reason: string, headers?: [string, string][]): void => {
+      end(status);
+      send(response, status, encodeBody({ error: reason }), headers);
+    };
 
+    let call: HttpCall;
     try {
       const raw = await readBody(request, entry.headers, this.setup.maxBodyBytes);
       if (!raw) return;
       const bytes = decompress(raw, entry.headers, this.setup.maxBodyBytes);
-      const call = { ...entry, body: parseBody(bytes, entry.headers) };
-      entry.bodyDropped = bytes.length > 0 && !(kept && this.log.reserve(bytes.length));
+      call = { ...entry, body: await parseBody(bytes, entry.headers) };
+      const fits = isKept() && (bytes.length === 0 || this.log.reserve(bytes.length));
+      entry.bodyDropped = !fits && bytes.length > 0;
       // A stub's function may change the body that it is given.
       if (!entry.bodyDropped) entry.body = copyMessage(call.body);
-
-      const stub = this.checks.take(this.stubs, call);
-      if (!stub) return refuse(...this.unmatched(record, call));
-      entry.params = call.params = this.routes.get(stub)!.params(call.path)!;
-      const answer = await stub.ready(arrivedAt, left);
-      if (!answer) return;
-      const made = await answer.make(call).catch((error: unknown) => {
-        entry.error = error;
-        throw this.checks.threw(stub, error);
-      });
-      if (kept && this.log.reserve(made.encoded.bytes.length)) record.response = made.body;
-      finish(answer.status, made.encoded, answer.headers);
     } catch (error) {
-      // `checks` has already failed the test for anything else.
-      if (!(error instanceof RefusedBody)) return refuse(500, "the stub failed");
+      if (!(error instanceof RefusedBody)) throw error;
+
       this.checks.unmatched(
         () => record.title,
         entry,
         [],
         () => `It was refused with ${error.status}: ${error.message}.`,
       );
-      refuse(error.status, `refused: ${error.message}`);
+      return refuse(error.status, `refused: ${error.message}`);
+    }
+
+    let stub: Stub<HttpCall, HttpAnswer> | undefined;
+    try {
+      // HEAD asks for what GET would answer, unless it has a stub of its own.
+      stub =
+        this.checks.take(this.stubs, call) ??
+        (call.method === "HEAD"
+          ? this.checks.take(this.stubs, { ...call, method: "GET" })
+          : undefined);
+    } catch {
+      // `checks` has failed the test.
+      return refuse(500, "the stub failed");
+    }
+    if (!stub) return refuse(...this.unmatched(record, call));
+    entry.params = call.params = this.routes.get(stub)!.params(call.path)!;
+    const answer = await stub.ready(arrivedAt, left);
+    if (!answer) return;
+
+    const handling = this.checks.handling(stub);
+    try {
+      await handling.run(async () => {
+        const { status, given, body } = await answer.make(call);
+        if ("pieces" in body) {
+          entry.status = status;
+          await sendStream(response, status, body, answer.headers, left());
+          return end(status);
+        }
+        if (isKept() && this.log.reserve(body.bytes.length)) record.response = given;
+        end(status);
+        send(response, status, body, answer.headers);
+      });
+    } catch (error) {
+      entry.error = this.checks.threw(stub, error, handling);
+      if (response.headersSent) response.destroy();
+      else refuse(500, "the stub failed");
     }
   }
 
@@ -179,7 +173,7 @@ class MockedApi {
     record: HttpRecord,
     call: HttpCall,
   ): [status: number, reason: string, headers: [string, string][]] {
-    const routeOf = (stub: Stub<HttpCall, Answer>): HttpRoute => this.routes.get(stub)!;
+    const routeOf = (stub: Stub<HttpCall, HttpAnswer>): HttpRoute => this.routes.get(stub)!;
     const onPath = this.stubs.all.filter((stub) => routeOf(stub).params(call.path));
     const onRoute = onPath.filter((stub) => routeOf(stub).method === call.method);
     const what = (): string =>

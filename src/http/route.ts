@@ -1,10 +1,14 @@
 import type { CallQuery } from "../calls/call-log.js";
-import { comparePattern } from "../calls/pattern.js";
-import { compare, type Difference } from "../messages/compare.js";
+import { jsonForm, RequestPattern } from "../calls/pattern.js";
+import { type Difference, under } from "../messages/difference.js";
+import { type Fields, isPlain } from "../messages/values.js";
 import { badArgument } from "../support/options.js";
-import { type HttpCall, type Query, splitTarget } from "./logged-request.js";
+import { groupByKey, type HttpCall, type Query, splitTarget } from "./logged-request.js";
 
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY"];
+
+/** `:name`, and then any fixed ending, such as the `:cancel` of a custom method or `.json`. */
+const PARAMETER = /^:([^:.]+)([:.].*)?$/;
 
 function decode(segment: string): string {
   try {
@@ -55,31 +59,61 @@ export class HttpRoute {
       if (value === undefined) return undefined;
       if (segment === "*" && index === this.segments.length - 1)
         return Object.fromEntries([...params, ["*", given.slice(index).join("/")]]);
-      if (segment.startsWith(":") && value !== "") params.push([segment.slice(1), value]);
+      const [, name, suffix = ""] = PARAMETER.exec(segment) ?? [];
+      const own = value.slice(0, value.length - suffix.length);
+      if (name && own !== "" && value.endsWith(suffix)) params.push([name, own]);
       else if (decode(segment) !== value) return undefined;
     }
     return given.length === this.segments.length ? Object.fromEntries(params) : undefined;
   }
 
-  /** How a call differs in query and body. */
-  differences(call: HttpCall, pattern: unknown, query: unknown = {}): Difference[] {
-    const under =
-      (name: string) =>
-      (difference: Difference): Difference => ({
-        ...difference,
-        path:
-          difference.path === "" || difference.path.startsWith("[")
-            ? name + difference.path
-            : `${name}.${difference.path}`,
-      });
-    const request = { ...call, params: this.params(call.path) };
-    return [
-      ...compare({ ...this.query, ...(query as object) }, call.query, { json: true }).map(
-        under("query"),
+  /** Gives the way to find how a call differs in query and body. Throws at a pattern that is none. */
+  matcher(body: unknown, query: unknown = {}): (call: HttpCall) => Difference[] {
+    const inQuery = fieldsMatcher({ ...this.query, ...formFields("query", query) });
+    const inBody = fieldsMatcher(body);
+    return (call) => [
+      ...under("query", inQuery(call.query, true)),
+      ...under(
+        "body",
+        inBody(call.body, isForm(call), { ...call, params: this.params(call.path) }),
       ),
-      ...comparePattern(pattern, call.body, { json: true }, request).map(under("body")),
     ];
   }
+}
+
+const isForm = ({ headers }: HttpCall): boolean =>
+  /^(?:application\/x-www-form-urlencoded|multipart\/form-data)/i.test(
+    headers["content-type"] ?? "",
+  );
+
+const isPairs = (value: unknown): value is Iterable<[string, unknown]> =>
+  /URLSearchParams|FormData/.test(Object.prototype.toString.call(value));
+
+function formFields(what: string, value: unknown): object {
+  if (isPairs(value)) return groupByKey(value);
+  if (isPlain(value)) return value;
+  throw badArgument(what, "an object or URLSearchParams", value);
+}
+
+/** In a form or query, a key that came once is also a list of one. */
+function fieldsMatcher(
+  given: unknown,
+): (value: unknown, isFormLike: boolean, ...more: unknown[]) => Difference[] {
+  const pattern = RequestPattern.forJson(isPairs(given) ? groupByKey(given) : given);
+  const entries = pattern.form?.kind === "json" ? [...pattern.form.entries] : [];
+  const lists = entries
+    .filter(([, { kind }]) => ["list", "containing", "each"].includes(kind))
+    .map(([key]) => key);
+  return (value, isFormLike, ...more) => {
+    const listed =
+      isFormLike && isPlain(value) ? lists.filter((key) => Object.hasOwn(value, key)) : [];
+    const asLists = Object.fromEntries(listed.map((key) => [key, [(value as Fields)[key]].flat()]));
+    return pattern.differences(
+      value,
+      () => jsonForm(listed.length > 0 ? { ...(value as Fields), ...asLists } : value),
+      ...more,
+    );
+  };
 }
 
 export function queryByRoute(name: string, pattern: unknown): CallQuery<HttpCall> {
@@ -89,6 +123,6 @@ export function queryByRoute(name: string, pattern: unknown): CallQuery<HttpCall
       other.startsWith(`${route.method} `) &&
       route.params(other.slice(route.method.length + 1)) !== undefined,
     looksInside: pattern !== undefined || Object.keys(route.query).length > 0,
-    differences: (call) => route.differences(call, pattern),
+    differences: route.matcher(pattern),
   };
 }

@@ -1,15 +1,18 @@
 import type { RequestListener } from "node:http";
 import { CallLog } from "../calls/call-log.js";
-import { reportAssertion } from "../lifecycle/failed-expects.js";
+import { Handling } from "../lifecycle/failed-expects.js";
 import { withContext } from "../lifecycle/failures.js";
 import { currentFile } from "../lifecycle/test-run.js";
 import type { NodeRequest } from "../network/http-server.js";
 import { asError } from "../support/call-site.js";
+import { lazy } from "../support/lazy-require.js";
 import { badArgument } from "../support/options.js";
 import type { AnyFunction } from "../support/patch.js";
-import { decompress, encodeBody, parseBody } from "./body.js";
-import { host, type HttpServer, type HttpSetup, send } from "./host.js";
+import { isThenable } from "../support/thenable.js";
+import { decompress, parseBody } from "./body.js";
+import { host, type HttpServer, type HttpSetup } from "./host.js";
 import { type HttpCall, HttpRecord } from "./logged-request.js";
+import { encodeBody, send } from "./response-body.js";
 import { queryByRoute } from "./route.js";
 
 /** Copies the body as it arrives, without reading it: that is the listener's to do. */
@@ -40,36 +43,54 @@ export function serveHttp(
   return host(setup, log, async (request, response) => {
     const record = new HttpRecord(request);
     const { entry } = record;
-    const kept = log.add(record);
+    // A call counts once its body has come, so that whoever sees the call sees that too.
+    log.arriving.add(record);
+    const isKept = lazy(() => log.add(record));
+    const { headers } = entry;
+    const hasBody =
+      "stream" in request
+        ? !request.stream.endAfterHeaders
+        : Number(headers["content-length"]) > 0 || headers.has("transfer-encoding");
+    if (!hasBody) isKept();
+    const keep = (body: unknown, size: number): void => {
+      entry.bodyDropped = !isKept() || !log.reserve(size);
+      if (!entry.bodyDropped) entry.body = body;
+    };
     tapBody(request, maxBodyBytes, (bytes) => {
-      if (bytes?.length === 0) return;
-      entry.bodyDropped = !bytes || !kept || !log.reserve(bytes.length);
+      if (!bytes || bytes.length === 0) {
+        entry.bodyDropped = !bytes;
+        isKept();
+        return;
+      }
+      // Whether a malformed body is an error is the listener's to say.
+      const keepBytes = (): void => keep(bytes, bytes.length);
       try {
-        if (!entry.bodyDropped)
-          entry.body = parseBody(decompress(bytes!, entry.headers, maxBodyBytes), entry.headers);
+        const body = parseBody(decompress(bytes, headers, maxBodyBytes), headers);
+        if (isThenable(body)) body.then((form) => keep(form, bytes.length), keepBytes);
+        else keep(body, bytes.length);
       } catch {
-        // Whether a malformed body is an error is the listener's to say.
-        entry.body = bytes;
+        keepBytes();
       }
     });
+    const finish = (status: number | undefined): void => {
+      isKept();
+      record.end(status);
+    };
     const end = response.end as AnyFunction;
-    response.end = (...args: unknown[]) => (
-      record.end(response.statusCode),
-      end.apply(response, args)
-    );
-    response.once("close", () =>
-      record.end(response.headersSent ? response.statusCode : undefined),
-    );
+    response.end = (...args: unknown[]) => {
+      finish(response.statusCode);
+      return end.apply(response, args);
+    };
+    response.once("close", () => finish(response.headersSent ? response.statusCode : undefined));
 
+    const handling = new Handling(scope, () => `the listener for ${record.name}`, !currentFile());
+    handling.follow(request);
     try {
-      await listener(request as never, response as never);
+      await handling.run(() => listener(request as never, response as never));
     } catch (error) {
       entry.error = error;
       const brokenByUs = (scope.closing || scope.test?.tearingDown) && entry.status === undefined;
-      if (
-        !reportAssertion(scope, `the listener for ${record.name}`, error, !currentFile()) &&
-        !brokenByUs
-      ) {
+      if (!handling.threw(error) && !brokenByUs) {
         scope.fail(
           withContext(
             `The listener for ${record.name} threw. In production that crashes the process.`,

@@ -1,0 +1,178 @@
+/** What a stub may answer with, and how it goes out. */
+import { once } from "node:events";
+import type { ServerResponse } from "node:http";
+import { isAsymmetric, isPlain } from "../messages/values.js";
+import type { NodeResponse } from "../network/http-server.js";
+import { generate, isAsyncIterable } from "../support/iterables.js";
+import { badArgument } from "../support/options.js";
+import { breather } from "../support/real-clock.js";
+import { nodeGlobal } from "../support/realm.js";
+import { groupByKey } from "./logged-request.js";
+
+export interface EncodedBody {
+  type?: string;
+  bytes: Uint8Array;
+}
+
+/** A body that goes out piece by piece. */
+export interface StreamedBody {
+  type?: string;
+  pieces: AsyncIterable<unknown>;
+  /** A `Response` has its own. */
+  status?: number;
+  headers?: [string, string][];
+  /** Ends the source, also while it waits. */
+  cancel?(): void;
+}
+
+const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
+
+export const isResponse = (value: unknown): value is Response =>
+  tagOf(value) === "Response" ||
+  (typeof (value as Response | undefined)?.arrayBuffer === "function" &&
+    "bodyUsed" in (value as object) &&
+    "status" in (value as object));
+
+/** `JSON.stringify` turns a `Map`, a `Set` or a stream into `{}` without a word. */
+export function toJsonText(value: unknown): string {
+  const text = JSON.stringify(value, (key, item: unknown) => {
+    const isHidden =
+      typeof item === "object" &&
+      item !== null &&
+      !Array.isArray(item) &&
+      !isPlain(item) &&
+      Object.keys(item).length === 0;
+    if (isHidden || isAsymmetric(item))
+      throw new TypeError(
+        `A ${isHidden ? tagOf(item) : "matcher"}${key ? `, at "${key}",` : ""} cannot be sent as JSON.`,
+      );
+    return item;
+  }) as string | undefined;
+  if (text === undefined) throw new TypeError(`A ${typeof value} cannot be sent as JSON.`);
+  return text;
+}
+
+function bytesIn(value: unknown): Buffer | undefined {
+  if (ArrayBuffer.isView(value))
+    return Buffer.from(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+  return tagOf(value) === "ArrayBuffer"
+    ? Buffer.from(new Uint8Array(value as ArrayBuffer))
+    : undefined;
+}
+
+export function encodeBody(body: unknown): EncodedBody {
+  if (body === undefined) return { bytes: new Uint8Array() };
+  const bytes = bytesIn(body);
+  if (bytes) return { type: "application/octet-stream", bytes };
+  if (typeof body === "string")
+    return { type: "text/plain; charset=utf-8", bytes: Buffer.from(body) };
+  if (tagOf(body) === "URLSearchParams")
+    return { type: "application/x-www-form-urlencoded", bytes: Buffer.from(String(body)) };
+  return { type: "application/json", bytes: Buffer.from(toJsonText(body)) };
+}
+
+function webStream(stream: ReadableStream | null): Pick<StreamedBody, "pieces" | "cancel"> {
+  if (!stream) return { pieces: generate([]) };
+  const reader = stream.getReader();
+  return {
+    pieces: {
+      [Symbol.asyncIterator]: () => ({
+        next: () => reader.read() as Promise<IteratorResult<unknown>>,
+      }),
+    },
+    cancel: () => void reader.cancel().catch(() => {}),
+  };
+}
+
+/** Whether `streamOf` takes this body. */
+export const isStreamed = (body: unknown): boolean =>
+  isResponse(body) || ["Blob", "File", "FormData"].includes(tagOf(body)) || isAsyncIterable(body);
+
+/** Whether reading this body uses it up. */
+export const isSingleUse = (body: unknown): boolean =>
+  isAsyncIterable(body) && ["next", "getReader", "pipe"].some((name) => name in body);
+
+export function streamOf(body: any): StreamedBody {
+  if (isResponse(body)) {
+    // Its length may be that of a compressed form, which `fetch` has undone.
+    const undone =
+      body.url !== "" && body.headers.has("content-encoding")
+        ? /^content-(?:length|encoding)$/
+        : undefined;
+    const headers = [...body.headers].filter(
+      ([name]) => name !== "transfer-encoding" && name !== "connection" && !undone?.test(name),
+    );
+    return { ...webStream(body.body), status: body.status, headers };
+  }
+  if (tagOf(body) === "FormData") {
+    const encoded = new (nodeGlobal<typeof Response>("Response"))(body);
+    return { ...webStream(encoded.body), type: encoded.headers.get("content-type")! };
+  }
+  if (!isAsyncIterable(body))
+    return { ...webStream(body.stream()), type: body.type || "application/octet-stream" };
+  const source: any = body;
+  const common = { type: "application/octet-stream" };
+  if (typeof source.getReader === "function") return { ...common, ...webStream(source) };
+  return { ...common, pieces: body, cancel: () => source.destroy?.() };
+}
+
+function setHead(
+  response: NodeResponse,
+  status: number,
+  type: string | undefined,
+  headers: [string, string][],
+): void {
+  response.statusCode = status;
+  if (type) response.setHeader("content-type", type);
+  const pairs = headers.map(([name, value]) => [name.toLowerCase(), value] as const);
+  for (const [name, value] of Object.entries(groupByKey(pairs))) response.setHeader(name, value);
+}
+
+export function send(
+  response: NodeResponse,
+  status: number,
+  body: EncodedBody,
+  headers: [string, string][] = [],
+): void {
+  setHead(response, status, body.type, headers);
+  // Node leaves the length out where it sends no body.
+  const hasLength = status !== 204 && status !== 304 && !response.hasHeader("transfer-encoding");
+  if (response.req.method === "HEAD" && hasLength && !response.hasHeader("content-length"))
+    response.setHeader("content-length", body.bytes.length);
+  response.end(body.bytes);
+}
+
+/** Rejects if the source does, or gives a piece that is neither text nor bytes. */
+export async function sendStream(
+  response: NodeResponse,
+  status: number,
+  body: StreamedBody,
+  headers: [string, string][],
+  left: AbortSignal,
+): Promise<void> {
+  const own = (body.headers ?? []).filter(([name]) => !headers.some(([other]) => other === name));
+  setHead(response, status, body.type, [...own, ...headers]);
+  const out = response as unknown as ServerResponse;
+  if (response.req.method === "HEAD" || left.aborted) {
+    body.cancel?.();
+    out.end();
+    return;
+  }
+  // Server-sent events: the client must get the headers before the first event.
+  out.flushHeaders();
+  left.addEventListener("abort", () => body.cancel?.());
+  const breathe = breather();
+  try {
+    for await (const piece of body.pieces) {
+      if (left.aborted) return;
+      const bytes = typeof piece === "string" ? piece : bytesIn(piece);
+      if (bytes === undefined)
+        throw badArgument("Each piece of a streamed body", "a string or bytes", piece);
+      if (out.write(bytes)) await breathe();
+      else await once(out, "drain", { signal: left });
+    }
+    out.end();
+  } catch (error) {
+    if (!left.aborted) throw error;
+  }
+}
