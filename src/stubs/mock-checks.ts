@@ -1,10 +1,12 @@
-import { reportAssertion } from "../lifecycle/failed-expects.js";
+import { Handling } from "../lifecycle/failed-expects.js";
 import { withContext } from "../lifecycle/failures.js";
 import type { Scope } from "../lifecycle/scope.js";
+import type { Checks } from "../lifecycle/settings.js";
+import { currentTest } from "../lifecycle/test-run.js";
 import { printDifferences } from "../messages/print.js";
-import { asError, type CallSite, locationOf, pointAt } from "../support/call-site.js";
-import type { Stub } from "./stub.js";
-import type { StubSet } from "./stub-set.js";
+import { asError, type CallSite, fallBackTo, locationOf, pointAt } from "../support/call-site.js";
+import type { Condition, Stub } from "./stub.js";
+import { type StubSet, UndecidedStub } from "./stub-set.js";
 
 /** Reports are costly, and a flood of unmatched calls has one cause. */
 const MOST_REPORTS = 10;
@@ -13,20 +15,58 @@ const MOST_REPORTS = 10;
 export class MockChecks {
   private reports = 0;
 
+  private readonly unchecked = new Set<Stub<any, any>>();
+
   constructor(
     private readonly scope: Scope,
     /** Where the mock was made. */
     private readonly site: CallSite,
-    private readonly failOnUnmatched: boolean,
-  ) {}
+    private readonly checks: Required<Checks>,
+  ) {
+    scope.beforeClose(() => {
+      for (const stub of this.unchecked) {
+        const failure = this.checkUsed(stub);
+        if (failure) scope.fail(failure);
+      }
+    });
+  }
+
+  /** Adds a stub. One that a test gives to a shared mock must be used by the end of that test. */
+  add<Call, Answer>(stubs: StubSet<Call, Answer>, condition: Condition<Call>): Stub<Call, Answer> {
+    const stub = stubs.add(condition);
+    if (!this.checks.unusedStubs) return stub;
+    this.unchecked.add(stub);
+    const test = currentTest();
+    if (test !== this.scope.test) test?.finalChecks.add(() => this.checkUsed(stub));
+    return stub;
+  }
+
+  private checkUsed(stub: Stub<any, any>): Error | undefined {
+    const { uses, remaining = 0 } = stub;
+    if (!this.unchecked.delete(stub) || (uses > 0 && remaining === 0)) return undefined;
+    const problem =
+      uses === 0 ? "was never used" : `answered ${uses} of its ${uses + remaining} times`;
+    const advice = "Remove it, or allow that with checks: { unusedStubs: false }.";
+    return pointAt(
+      stub.site,
+      new Error(`The stub for ${stub.condition.describe()} ${problem}.\n${advice}`),
+    );
+  }
 
   take<Call, Answer>(stubs: StubSet<Call, Answer>, call: Call): Stub<Call, Answer> | undefined {
     let stub: Stub<Call, Answer> | undefined;
     try {
       stub = stubs.take(call);
     } catch (error) {
-      throw this.broken("A stub's predicate threw.", error);
+      if (!(error instanceof UndecidedStub)) throw this.broken("A stub's predicate threw.", error);
+      const { condition, site } = error.stub;
+      throw this.broken(
+        `Cannot tell whether the stub for ${condition.describe()} fits a call:`,
+        error,
+        site,
+      );
     }
+    if (stub) stub.uses++;
     if (stub && stub.answer === undefined) {
       const message = `The stub for ${stub.condition.describe()} has no answer. End it with reply(), fail() or the like.`;
       this.scope.fail(pointAt(stub.site, new Error(message)));
@@ -42,12 +82,21 @@ export class MockChecks {
     return new Error(error.message);
   }
 
-  /** The function of an HTTP or JSON-RPC stub threw. There, throwing is no way to answer. */
-  threw(stub: Stub<any, any>, error: unknown): unknown {
-    const where = `the stub for ${stub.condition.describe()}`;
-    return reportAssertion(this.scope, where, error, true)
-      ? error
-      : this.broken(`The function of ${where} threw.`, error);
+  /** A stub's function threw something that is no answer. */
+  threw(stub: Stub<any, any>, error: unknown, handling: Handling): unknown {
+    if (handling.threw(error)) return error;
+    const failure = withContext(
+      `The function of the stub for ${stub.condition.describe()} threw.`,
+      asError(error),
+    );
+    fallBackTo(stub.site, failure);
+    this.scope.fail(failure);
+    return error;
+  }
+
+  /** For the function of an HTTP or JSON-RPC stub. */
+  handling(stub: Stub<any, any>): Handling {
+    return new Handling(this.scope, () => `the stub for ${stub.condition.describe()}`, true);
   }
 
   /** Reports a call that none of `candidates` took. */
@@ -57,7 +106,9 @@ export class MockChecks {
     candidates: readonly Stub<Call, any>[],
     whenNone: () => string,
   ): void {
-    if (!this.failOnUnmatched || this.reports++ >= MOST_REPORTS) return;
+    // An earlier test that shared this mock has taken its reports with it.
+    if (!this.scope.failures.hasAny) this.reports = 0;
+    if (!this.checks.unmatched || this.reports++ >= MOST_REPORTS) return;
     const [nearest] = candidates
       .map((stub) => ({ stub, differences: stub.condition.differences(call) }))
       .toSorted(

@@ -1,8 +1,20 @@
+import { type Difference, isUndecided } from "../messages/difference.js";
+import { printDifferences } from "../messages/print.js";
 import { type Condition, Stub } from "./stub.js";
 
 class Bucket<S> {
   readonly limited = new Set<S>();
   readonly standing: S[] = [];
+}
+
+/** Passing over such a stub would be a guess, and so would using it. */
+export class UndecidedStub extends Error {
+  constructor(
+    readonly stub: Stub<any, any>,
+    differences: readonly Difference[],
+  ) {
+    super(printDifferences(differences));
+  }
 }
 
 /** Stubs that compete for the same calls. */
@@ -27,8 +39,11 @@ export class StubSet<Call, Answer> {
 
   /** As with `vi.fn()`: limited stubs first, oldest first; among the rest the newest wins. */
   take(call: Call): Stub<Call, Answer> | undefined {
-    const fits = (stub: Stub<Call, Answer>): boolean =>
-      stub.condition.differences(call).length === 0;
+    const fits = (stub: Stub<Call, Answer>): boolean => {
+      const differences = stub.condition.differences(call);
+      if (isUndecided(differences)) throw new UndecidedStub(stub, differences);
+      return differences.length === 0;
+    };
     const buckets = [this.unindexed];
     for (const [key, byValue] of this.indexed) {
       const bucket = byValue.get(this.readKey(call, key));

@@ -1,4 +1,4 @@
-import type { Difference } from "../messages/compare.js";
+import type { Difference } from "../messages/difference.js";
 import { type CallSite, callSite } from "../support/call-site.js";
 import { checkCount, checkMilliseconds } from "../support/options.js";
 
@@ -17,6 +17,8 @@ export class Stub<Call, Answer> {
   answer: Answer | "hang" | undefined;
   /** Unset if the stub has no limit. */
   remaining: number | undefined;
+  /** How many calls or messages it has taken. */
+  uses = 0;
   delayMs = 0;
 
   constructor(

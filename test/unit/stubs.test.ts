@@ -1,7 +1,9 @@
+import { setTimeout } from "node:timers/promises";
+import { Metadata } from "@grpc/grpc-js";
 import { eventually } from "grpc-testkit";
 import { expect, test } from "grpc-testkit/vitest";
 import { vi } from "vitest";
-import { EchoClient, unary } from "../support/echo.js";
+import { collect, EchoClient, unary } from "../support/echo.js";
 import { checksAfter, failure } from "../support/failure.js";
 import { EchoService, ThingService } from "../support/gen/kit_pb.js";
 
@@ -140,3 +142,71 @@ test("a call of a service that the mock does not have is unmatched", async () =>
   });
   expect(message).toContain("No stub matched kit.v1.ThingService/Say");
 });
+
+test("unusedStubs names each stub that answered too little, of any protocol", async () => {
+  const checks = { unusedStubs: true };
+  const rpcFailure = await checksAfter(async ({ rpc }) => {
+    const mock = await rpc.mock(EchoService, { checks });
+    mock.on("say", { id: 1 }).reply({});
+    mock.on("say", { id: 2 }).reply({});
+    mock.onMessage("chat").reply({});
+    await mock.client(EchoService).say({ id: 1 });
+  });
+  expect(rpcFailure).toMatch(
+    /^2 failures:[^]*say \{ id: 2 \} was never used[^]*chat was never used/,
+  );
+  const httpFailure = await checksAfter(async ({ http }) => {
+    (await http.mock({ checks })).on("GET /").reply(200);
+    (await http.jsonRpc({ checks })).on("ping").reply(1);
+  });
+  expect(httpFailure).toMatch(/GET \/ was never used/);
+  expect(httpFailure).toMatch(/ping was never used/);
+});
+
+test("a status reaches a grpc-js client as it was written", async ({ rpc }) => {
+  const mock = await rpc.mock(EchoClient);
+  const details = " user: a@b.test, see users/1?x=100% ☃\n";
+  const metadata = new Metadata();
+  metadata.add("why", "gone");
+  metadata.add("raw-bin", Buffer.from([1]));
+  mock.on("say", { id: 1 }).fail("NOT_FOUND", details);
+  mock.on("say", { id: 2 }).fail("NOT_FOUND", details, { headers: { a: "b" } });
+  mock.on("say", { id: 3 }).reply(() => Promise.reject({ code: 5, details, metadata }));
+  for (const id of [1, 2, 3]) {
+    await expect(unary(mock.grpcClient(EchoClient), "say", { id })).rejects.toMatchObject({
+      details,
+    });
+    await expect(mock.client(EchoClient).say({ id })).rejects.toMatchObject({
+      rawMessage: details,
+    });
+  }
+  await expect(unary(mock.grpcClient(EchoClient), "say", { id: 3 })).toHaveGrpcMetadata({
+    why: "gone",
+    "raw-bin": Buffer.from([1]),
+  });
+});
+
+test.for(["memory", "direct"] as const)(
+  "a stub whose caller leaves has not crashed, on %s",
+  async (transport, { rpc }) => {
+    const mock = await rpc.mock(EchoService, { transport });
+    mock.on("sum").reply({});
+    mock.on("say").reply((_, { signal }) => setTimeout(60_000, {}, { signal }));
+    mock.on("count").stream(function* () {
+      for (;;) yield {};
+    });
+    const client = mock.client(EchoService);
+    const controller = new AbortController();
+    const sum = rpc.open((requests) => client.sum(requests));
+    sum.send({});
+    const calls = [
+      client.say({}, { signal: controller.signal }),
+      collect(client.count({}, { signal: controller.signal })),
+    ].map((call) => call.catch(() => {}));
+    await eventually(() => mock.calls.length === 3);
+    controller.abort();
+    sum.cancel();
+    await Promise.all(calls);
+    await eventually(() => expect(mock.calls.map(({ code }) => code)).toEqual([1, 1, 1]));
+  },
+);

@@ -2,14 +2,17 @@ import type { Message } from "@bufbuild/protobuf";
 import type { HandlerContext } from "@connectrpc/connect";
 import { statusError } from "../../libraries/connect/errors.js";
 import { type RpcMethod, streamsResponses } from "../../libraries/method.js";
-import { checkFields, checkIsMessage } from "../../messages/check-fields.js";
+import { isSchema, protobuf } from "../../libraries/protobuf-es.js";
+import { schemaCodec } from "../../libraries/service.js";
 import { metadataPairs } from "../../messages/metadata.js";
-import { isSchema, learnSchemas, protobuf, schemaShape } from "../../messages/schema-shape.js";
+import { atStep } from "../../messages/reading.js";
 import { type GrpcCode, OK, parseCode } from "../../messages/status-codes.js";
-import { isBytes } from "../../messages/values.js";
+import { checkIsMessage, type Fields, isBytes } from "../../messages/values.js";
 import { type Stub, StubBuilder } from "../../stubs/stub.js";
+import { atCaller } from "../../support/call-site.js";
 import { isIterable } from "../../support/iterables.js";
 import { badArgument, checkOptions } from "../../support/options.js";
+import { trackedIn } from "../routes.js";
 import type { ErrorDetail, FailOptions, ReplyOptions, RpcStub, StreamOptions } from "./types.js";
 
 type Responses = Iterable<unknown> | AsyncIterable<unknown>;
@@ -26,35 +29,39 @@ const ready = new WeakSet<object>();
 export function checkedResponse(method: RpcMethod, message: unknown): Message {
   checkIsMessage(`A response of ${method.name}`, message);
   if (ready.has(message)) return message as Message;
-  if (method.opaque) return method.response.toCarried(message);
-  checkFields(message, method.response.shape(), "send");
-  return protobuf().create(method.desc.output, message);
+  return sendable(method, message).carried;
+}
+
+function sendable(method: RpcMethod, message: Fields): { carried: Message; bytes: Uint8Array } {
+  const carried = method.response.toCarried(message);
+  // Connect would find a missing required field only while it answers.
+  return { carried, bytes: protobuf().toBinary(method.desc.output, carried) };
 }
 
 /** Sends the message as it is now, and finds a value of the wrong type at the stub's own line. */
 function fixedResponse(method: RpcMethod, message: unknown): () => Message {
-  const { fromBinary, toBinary } = protobuf();
-  const bytes = toBinary(method.desc.output, checkedResponse(method, message));
+  checkIsMessage(`A response of ${method.name}`, message);
+  const { bytes } = sendable(method, message);
   // A fresh one for each call, as an interceptor may change it.
   return () => {
-    const response = fromBinary(method.desc.output, bytes);
+    const response = protobuf().fromBinary(method.desc.output, bytes);
     ready.add(response);
     return response;
   };
 }
 
-function checkDetail(detail: ErrorDetail): void {
+/** A detail as Connect sends it. */
+function packDetail(detail: ErrorDetail): { type: string; value: Uint8Array } {
   if (detail && "type" in detail && typeof detail.type === "string" && isBytes(detail.value))
-    return;
-  if (!detail || !("desc" in detail) || !isSchema(detail.desc)) {
+    return detail;
+  if (!detail || !("desc" in detail) || !isSchema(detail.desc))
     throw badArgument(
       "An error detail",
       "{ desc: Schema, value: fields } or { type: name, value: bytes }",
       detail,
     );
-  }
-  learnSchemas(detail.desc.file);
-  checkFields(detail.value, schemaShape(detail.desc), "send");
+  checkIsMessage("The value of an error detail", detail.value);
+  return { type: detail.desc.typeName, value: schemaCodec(detail.desc).encode(detail.value) };
 }
 
 function failure(
@@ -64,11 +71,13 @@ function failure(
 ): () => never {
   if (message !== undefined && typeof message !== "string")
     throw badArgument("The status message", "a string", message);
+  if (/\p{Surrogate}/u.test(message ?? ""))
+    throw badArgument("The status message", "valid Unicode", message);
   if (!Array.isArray(details)) throw badArgument("details", "an array", details);
-  details.forEach(checkDetail);
+  const packed = atCaller(() => details.map(packDetail));
   return () => {
     const error = statusError(code, message ?? "");
-    error.details = details as never;
+    error.details = [...packed];
     throw error;
   };
 }
@@ -83,6 +92,8 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
   constructor(
     stub: Stub<any, Answer>,
     private readonly method: RpcMethod,
+    /** The stub answers one message of a bidirectional stream. */
+    private readonly isPerMessage = false,
   ) {
     super(stub);
   }
@@ -93,7 +104,9 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
       throw new TypeError("reply() takes one message. For several, use stream([…]).");
     }
     const make = (
-      typeof response === "function" ? response : fixedResponse(this.method, response)
+      typeof response === "function"
+        ? response
+        : atCaller(() => fixedResponse(this.method, response))
     ) as Answer;
     const answers: Record<RpcMethod["kind"], Answer> = {
       unary: make,
@@ -108,7 +121,8 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
         }
       },
     };
-    return this.withMetadata(answers[this.method.kind], options);
+    const each: Answer = (request, context) => answers.bidi_streaming([request], context);
+    return this.withMetadata(this.isPerMessage ? each : answers[this.method.kind], options);
   }
 
   stream(messages: unknown, options: StreamOptions = {}): this {
@@ -128,7 +142,11 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
     const code = parseCode(options.code ?? OK);
     const fail = failure(code, options.message, options.details);
     const fixed = Array.isArray(messages)
-      ? messages.map((message) => fixedResponse(this.method, message))
+      ? atCaller(() =>
+          messages.map((message, index) =>
+            atStep(index, () => fixedResponse(this.method, message)),
+          ),
+        )
       : undefined;
     return this.withMetadata(async function* (input, context) {
       if (fixed) for (const make of fixed) yield make();
@@ -148,6 +166,8 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
   }
 
   handle(handler: Answer): this {
+    if (this.isPerMessage)
+      throw new TypeError("handle() takes a whole call. Use on(), not onMessage().");
     if (typeof handler !== "function")
       throw badArgument("The argument of handle()", "a function", handler);
     return this.answerWith(handler);
@@ -157,9 +177,16 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
     // `Headers` refuses an invalid name or value here, at the stub's line.
     const headers = [...new Headers(metadataPairs(options?.headers))];
     const trailers = [...new Headers(metadataPairs(options?.trailers))];
+    // A stub for messages may answer several of one call.
+    const served = new WeakSet<Headers>();
     return this.answerWith((input, context) => {
-      for (const pair of headers) context.responseHeader.append(...pair);
-      for (const pair of trailers) context.responseTrailer.append(...pair);
+      if (!served.has(context.responseHeader)) {
+        if (this.isPerMessage) served.add(context.responseHeader);
+        if (headers.length > 0 && trackedIn(context.values)?.call.responses.count)
+          throw new Error("Its headers cannot be sent: they left with the call's first response.");
+        for (const pair of headers) context.responseHeader.append(...pair);
+        for (const pair of trailers) context.responseTrailer.append(...pair);
+      }
       return answer(input, context);
     });
   }

@@ -34,10 +34,9 @@ export async function mock(
   if (twice) throw new TypeError(`rpc.mock() was given ${twice} twice.`);
 
   const log = openRpcLog(scope, site, options);
-  const checks = new MockChecks(scope, site, log.checks.unmatched);
-  const mocked = new Map(
-    methods.map((method) => [method, new MockedMethod(method, scope, checks)]),
-  );
+  const checks = new MockChecks(scope, site, log.checks);
+  log.isMock = true;
+  const mocked = new Map(methods.map((method) => [method, new MockedMethod(method, checks)]));
   const shared = connectOptionsOf(options);
   const routes = [...mocked.values()].map((each) => ({
     method: each.method,
@@ -54,11 +53,16 @@ export async function mock(
     );
   });
 
-  return Object.assign(server, {
-    on(name: string, pattern?: unknown, stubOptions?: { metadata?: unknown }) {
+  const stubbing =
+    (isPerMessage: boolean) =>
+    (name: string, pattern?: unknown, stubOptions?: { metadata?: unknown }) => {
       scope.assertOpen();
-      return mocked.get(findMethod(methods, name))!.on(pattern, stubOptions);
-    },
+      const method = mocked.get(findMethod(methods, name))!;
+      return method.on(pattern, stubOptions, isPerMessage);
+    };
+  return Object.assign(server, {
+    on: stubbing(false),
+    onMessage: stubbing(true),
     reset() {
       for (const each of mocked.values()) each.reset();
       log.reset();

@@ -1,9 +1,8 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { HandlerContext } from "@connectrpc/connect";
-import { comparePattern, printPattern } from "../../calls/pattern.js";
-import { checkPattern } from "../../calls/rpc-log.js";
-import { statusOfError } from "../../calls/status.js";
 import { statusError } from "../../libraries/connect/errors.js";
+import { printBriefly, receivedForm } from "../../libraries/dialect.js";
+import { localCause, toldStatus } from "../../libraries/errors.js";
 import {
   fullName,
   lowerFirst,
@@ -11,35 +10,42 @@ import {
   streamsRequests,
   streamsResponses,
 } from "../../libraries/method.js";
-import { reportAssertion } from "../../lifecycle/failed-expects.js";
-import type { Scope } from "../../lifecycle/scope.js";
-import {
-  checkMetadataPattern,
-  compareMetadata,
-  type LoggedMetadata,
-  loggedMetadata,
-} from "../../messages/metadata.js";
-import { plainFields } from "../../messages/plain.js";
-import { printBriefly } from "../../messages/print.js";
-import { UNIMPLEMENTED } from "../../messages/status-codes.js";
-import { type Fields, hasFields } from "../../messages/values.js";
+import { loggedMetadata, metadataPairs } from "../../messages/metadata.js";
+import { OK, UNIMPLEMENTED } from "../../messages/status-codes.js";
 import type { MockChecks } from "../../stubs/mock-checks.js";
-import type { Condition, Stub } from "../../stubs/stub.js";
+import type { Stub } from "../../stubs/stub.js";
 import { StubSet } from "../../stubs/stub-set.js";
+import { atCaller } from "../../support/call-site.js";
 import { isIterable, mapIterable } from "../../support/iterables.js";
 import { lazy } from "../../support/lazy-require.js";
-import { checkOptions } from "../../support/options.js";
 import { type Handler, trackedIn } from "../routes.js";
 import { type Answer, checkedResponse, RpcStubBuilder } from "./answers.js";
+import { conditionFor, type Incoming, keyIn, type RpcCondition } from "./conditions.js";
 
-interface Incoming {
-  /** The only or first request. Unset if a stream had none, or no stub needs it. */
-  request: unknown;
-  metadata(): LoggedMetadata;
+type RpcStub = Stub<Incoming, Answer>;
+
+interface Chosen {
+  stub: RpcStub;
+  answer: Answer;
 }
 
 const newStubs = (): StubSet<Incoming, Answer> =>
-  new StubSet(({ request }, key) => (hasFields(request) ? plainFields(request)[key] : undefined));
+  new StubSet((call, name) => keyIn(call.form(), name));
+const isPerMessage = (stub: RpcStub): boolean => (stub.condition as RpcCondition).isPerMessage;
+
+/** The status that a stub's function means by throwing this, if it means one. */
+function statusMeant(error: unknown): unknown {
+  const status = toldStatus(error);
+  if (!status || status.code === OK) return undefined;
+  if (typeof (error as { rawMessage?: unknown }).rawMessage === "string") return error;
+  // Somebody who has only grpc-js has no `ConnectError` to throw.
+  const converted = statusError(status.code, status.message);
+  for (const [name, value] of metadataPairs((error as { metadata?: unknown }).metadata)) {
+    if (!/^(?:content-type|date|grpc-(?:status|message|encoding|accept-encoding))$/.test(name))
+      converted.metadata.append(name, value);
+  }
+  return converted;
+}
 
 /** One method of a mock: its stubs, and the handler that answers from them. */
 export class MockedMethod {
@@ -49,10 +55,11 @@ export class MockedMethod {
    * first.
    */
   private needsRequest = false;
+  /** What reading a call's requests threw. A stub that lets it out has not crashed. */
+  private readonly brokenInput = new WeakSet<object>();
 
   constructor(
     readonly method: RpcMethod,
-    private readonly scope: Scope,
     private readonly checks: MockChecks,
   ) {}
 
@@ -61,35 +68,22 @@ export class MockedMethod {
     this.needsRequest = false;
   }
 
-  on(pattern: unknown, options?: { metadata?: unknown }): RpcStubBuilder {
+  on(
+    pattern: unknown,
+    options: { metadata?: unknown } | undefined,
+    perMessage: boolean,
+  ): RpcStubBuilder {
     const { method } = this;
-    checkPattern(method, pattern);
-    checkOptions("on()", options, ["metadata"]);
-    const metadata =
-      options?.metadata === undefined
-        ? undefined
-        : checkMetadataPattern("metadata", options.metadata);
-    const shape = pattern === undefined ? undefined : method.request.shape();
-    const index = Object.entries(hasFields(pattern) ? pattern : ({} as Fields)).find(
-      ([key, value]) => {
-        const field = shape?.fields().get(key);
-        return (
-          typeof value === "string" && value !== "" && field?.kind === "string" && !field.oneof
-        );
-      },
+    if (perMessage && method.kind !== "bidi_streaming")
+      throw new TypeError(
+        `onMessage() is for bidirectional streams, and ${method.name} is none. Use on().`,
+      );
+    const stub = this.checks.add(
+      this.stubs,
+      atCaller(() => conditionFor(method, pattern, options, perMessage)),
     );
-    const condition: Condition<Incoming> = {
-      describe: () => printPattern(lowerFirst(method.name), pattern),
-      differences: (call) => [
-        ...(pattern !== undefined && call.request === undefined
-          ? [{ path: "", expected: pattern, received: undefined, note: "the call had no request" }]
-          : comparePattern(pattern, call.request, { shape })),
-        ...(metadata ? compareMetadata(metadata, call.metadata()) : []),
-      ],
-      index: index as [string, string] | undefined,
-    };
-    this.needsRequest ||= pattern !== undefined;
-    return new RpcStubBuilder(this.stubs.add(condition), method);
+    this.needsRequest ||= perMessage || pattern !== undefined;
+    return new RpcStubBuilder(stub, method, perMessage);
   }
 
   handler(): Handler {
@@ -99,19 +93,52 @@ export class MockedMethod {
   }
 
   private async answerOne(carried: unknown, context: HandlerContext): Promise<Message> {
-    const { stub, answer, input } = await this.choose(carried, context);
+    const [request, input] = await this.read(carried);
+    const { stub, answer } = await this.choose(request, context);
+    let response: unknown;
     try {
-      return this.response(stub, await answer(input, context));
+      response = await answer(input, context);
     } catch (error) {
-      throw this.noted(error);
+      throw this.noted(stub, error, context);
     }
+    return this.response(stub, response);
   }
 
   private async *answerMany(carried: unknown, context: HandlerContext): AsyncGenerator<Message> {
-    const { stub, answer, input } = await this.choose(carried, context);
+    const [first, input] = await this.read(carried);
+    // With no message, stubs for messages have nothing to answer, and have missed nothing.
+    if (first === undefined && this.stubs.all.some(isPerMessage)) {
+      const call = this.incoming(first, context, false);
+      if (
+        this.stubs.all.every(
+          (stub) => stub.remaining === 0 || stub.condition.differences(call).length > 0,
+        )
+      )
+        return;
+    }
+    let chosen: Chosen | undefined = await this.choose(first, context);
+    if (!isPerMessage(chosen.stub)) return yield* this.responses(chosen, input, context);
+    for await (const request of input as AsyncIterable<unknown>) {
+      yield* this.responses(
+        chosen ?? (await this.choose(request, context, true)),
+        request,
+        context,
+      );
+      chosen = undefined;
+    }
+  }
+
+  private async *responses(
+    { stub, answer }: Chosen,
+    input: unknown,
+    context: HandlerContext,
+  ): AsyncGenerator<Message> {
+    // False while we convert or send, since what is thrown then is not the stub's.
+    let isStubsTurn = true;
     try {
       const responses = await answer(input, context);
       if (!isIterable(responses)) {
+        isStubsTurn = false;
         const problem = new TypeError(
           "It must give an iterable of messages, as an async generator does.",
         );
@@ -121,21 +148,28 @@ export class MockedMethod {
           stub.site,
         );
       }
-      for await (const response of responses) yield this.response(stub, response);
+      for await (const response of responses) {
+        isStubsTurn = false;
+        yield this.response(stub, response);
+        isStubsTurn = true;
+      }
     } catch (error) {
-      throw this.noted(error);
+      throw isStubsTurn ? this.noted(stub, error, context) : error;
     }
   }
 
-  private noted(error: unknown): unknown {
-    reportAssertion(this.scope, `a stub for ${fullName(this.method)}`, error, true);
-    // Somebody who has only grpc-js has no `ConnectError` to throw.
-    const status =
-      (error as { rawMessage?: string })?.rawMessage === undefined && statusOfError(error);
-    return status ? statusError(status.code, status.message) : error;
+  /** A status stays a status. Anything else that a stub's function throws fails the test. */
+  private noted(stub: RpcStub, error: unknown, { signal, values }: HandlerContext): unknown {
+    const status = statusMeant(error);
+    if (status) return status;
+    const isAbort =
+      signal.aborted &&
+      (error === signal.reason || (error as Error | undefined)?.name === "AbortError");
+    if (isAbort || this.brokenInput.has(error as object)) return error;
+    return this.checks.threw(stub, localCause(error) ?? error, trackedIn(values)!.call.handling);
   }
 
-  private response(stub: Stub<Incoming, Answer>, message: unknown): Message {
+  private response(stub: RpcStub, message: unknown): Message {
     try {
       return checkedResponse(this.method, message);
     } catch (error) {
@@ -147,34 +181,55 @@ export class MockedMethod {
     }
   }
 
-  private async choose(
-    carried: any,
-    context: HandlerContext,
-  ): Promise<{ stub: Stub<Incoming, Answer>; answer: Answer; input: unknown }> {
-    const { method } = this;
-    let input: unknown;
-    let request: unknown;
-    if (!streamsRequests(method.kind)) input = request = method.request.fromCarried(carried);
-    else if (!this.needsRequest) input = mapIterable(carried, method.request.fromCarried);
-    else [request, input] = await peek(mapIterable(carried, method.request.fromCarried));
+  /** The request that picks the stub, and what that stub is given. */
+  private async read(carried: any): Promise<[request: unknown, input: unknown]> {
+    const { request: codec, kind } = this.method;
+    if (!streamsRequests(kind)) {
+      const request = codec.fromCarried(carried);
+      return [request, request];
+    }
+    const requests = mapIterable(carried, codec.fromCarried, (error) =>
+      this.brokenInput.add(Object(error)),
+    );
+    return this.needsRequest ? peek(requests) : [undefined, requests];
+  }
 
-    const call = { request, metadata: lazy(() => loggedMetadata(context.requestHeader)) };
+  private incoming(request: unknown, context: HandlerContext, isLater: boolean): Incoming {
+    return {
+      request,
+      form: lazy(() => receivedForm(request, this.method.request.shape())),
+      metadata: lazy(() => loggedMetadata(context.requestHeader)),
+      isLater,
+    };
+  }
+
+  private async choose(
+    request: unknown,
+    context: HandlerContext,
+    isLater = false,
+  ): Promise<Chosen> {
+    const { method } = this;
+    const call = this.incoming(request, context, isLater);
     const stub = this.checks.take(this.stubs, call);
     if (!stub) {
       const what = (): string =>
-        `${fullName(method)}${request === undefined ? "" : ` ${printBriefly(request)}`}`;
+        `${isLater ? "a message of " : ""}${fullName(method)}${request === undefined ? "" : ` ${printBriefly(request)}`}`;
+      const candidates = isLater ? this.stubs.all.filter(isPerMessage) : this.stubs.all;
       this.checks.unmatched(
         what,
         call,
-        this.stubs.all,
+        candidates,
         () => `There is no stub for ${lowerFirst(method.name)}.`,
       );
-      throw statusError(UNIMPLEMENTED, `no stub matched this call of ${fullName(method)}`);
+      throw statusError(
+        UNIMPLEMENTED,
+        `no stub matched this ${isLater ? "message" : "call"} of ${fullName(method)}`,
+      );
     }
-    const arrivedAt = trackedIn(context.values)?.call.arrivedAt ?? Date.now();
-    const answer = await stub.ready(arrivedAt, () => context.signal);
+    const arrivedAt = isPerMessage(stub) ? undefined : trackedIn(context.values)?.call.arrivedAt;
+    const answer = await stub.ready(arrivedAt ?? Date.now(), () => context.signal);
     if (!answer) throw context.signal.reason;
-    return { stub, answer, input };
+    return { stub, answer };
   }
 }
 

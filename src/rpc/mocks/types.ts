@@ -72,6 +72,33 @@ export interface RpcStub<M extends MethodTypes = MethodTypes> extends StubModifi
   handle(handler: (input: Input<M>, context: HandlerContext) => Output<M>): this;
 }
 
+/** Says how a mock answers each message of a bidirectional stream that fits a pattern. */
+export interface MessageStub<M extends MethodTypes = MethodTypes> {
+  /** Answer one message only. Limited stubs are used first, oldest first. */
+  once(): this;
+  times(count: number): this;
+  /** Wait before answering. Later messages wait their turn. */
+  delay(ms: number): this;
+  /** Answers with a message. A function may give `undefined` for no answer. */
+  reply(
+    response: (
+      message: M["request"],
+      context: HandlerContext,
+    ) => Awaitable<M["responseInit"] | undefined | void>,
+    options?: ReplyOptions,
+  ): this;
+  reply(response: M["responseInit"], options?: ReplyOptions): this;
+  /** Answers with these messages. A `code` other than OK then ends the call. */
+  stream(
+    messages:
+      | Many<M["responseInit"]>
+      | ((message: M["request"], context: HandlerContext) => Many<M["responseInit"]>),
+    options?: StreamOptions,
+  ): this;
+  /** Ends the call with this status. */
+  fail(code: GrpcCode, message?: string, options?: FailOptions): this;
+}
+
 type Merged<Union> = (Union extends unknown ? (each: Union) => void : never) extends (
   all: infer All,
 ) => void
@@ -97,6 +124,12 @@ export interface RpcMock<S = any> extends RpcServer {
     pattern?: Pattern<TypesOf<S, Name>["request"]>,
     options?: { metadata?: MetadataPattern },
   ): RpcStub<TypesOf<S, Name>>;
+  /** Starts a stub for the messages of a bidirectional stream. A stub is chosen anew for each. */
+  onMessage<Name extends (keyof AllMethods<S> & string) | `${string}/${string}`>(
+    method: Name,
+    pattern?: Pattern<TypesOf<S, Name>["request"]>,
+    options?: { metadata?: MetadataPattern },
+  ): MessageStub<TypesOf<S, Name>>;
   /** Drops all stubs and calls. */
   reset(): void;
 }
