@@ -42,11 +42,21 @@ function judgeScalars({ value: a }: ScalarForm, { value: b }: ScalarForm): boole
   if (typeof a === "number" && typeof b === "number")
     return !Number.isInteger(a) && Math.fround(a) === b && `${b} is the float for ${a}`;
   const integer = toBigInt(a);
+  const rounded = [a, b].find((side) => Number.isInteger(side) && !Number.isSafeInteger(side));
+  if (rounded !== undefined && Number(a) === Number(b))
+    return `the number ${rounded} has been rounded`;
   if (integer !== undefined && integer === toBigInt(b)) return true;
   const [name, number] = typeof a === "string" ? [a, b] : [b, a];
   const mayBeEnum =
     typeof name === "string" && /^[a-z_]\w*$/i.test(name) && Number.isInteger(number);
   return mayBeEnum && `"${name}" is the name of ${number}`;
+}
+
+function doubt(walk: Walk, path: string, expected: Form, received: Form, question: string): void {
+  walk.differ(path, expected, received, {
+    note: `cannot tell whether ${question}. ${GIVE_A_SCHEMA}`,
+    doubt: true,
+  });
 }
 
 function compareAbsent(
@@ -64,8 +74,8 @@ function compareAbsent(
     return;
   const note = `The message has no field "${key}", or it is unset. ${suggest(key, keys)}`;
   // A library that leaves defaults out would give just this.
-  const doubt = !given.isComplete && isEmpty(expected);
-  walk.differ(path, wanted, UNSET, { note, mistake: isSlip, doubt });
+  const mayBeDefault = !given.isComplete && isEmpty(expected);
+  walk.differ(path, wanted, UNSET, { note, mistake: isSlip, doubt: mayBeDefault });
 }
 
 function compareObjects(
@@ -164,8 +174,11 @@ export function compareUntyped(
   }
   if (expected.kind === "unset" || received.kind === "unset") {
     const other = expected.kind === "unset" ? received : expected;
-    if (other.kind !== "unset" && !(expected.kind === "unset" && isEmpty(other)))
-      walk.differ(path, expected, received, { doubt: isDefault(other) });
+    // Only a scalar can track presence and be at its default.
+    if (other.kind === "scalar" && isDefault(other))
+      doubt(walk, path, expected, received, "unset and the default are the same here");
+    else if (other.kind !== "unset" && !(expected.kind === "unset" && isEmpty(other)))
+      walk.differ(path, expected, received);
     return;
   }
   const ownShape = given.shape;
@@ -197,11 +210,7 @@ export function compareUntyped(
   if (expected.kind === "scalar" && received.kind === "scalar") {
     const verdict = judgeScalars(expected, received);
     if (verdict === false) walk.differ(path, expected, received);
-    else if (verdict !== true)
-      walk.differ(path, expected, received, {
-        note: `cannot tell whether ${verdict}. ${GIVE_A_SCHEMA}`,
-        doubt: true,
-      });
+    else if (verdict !== true) doubt(walk, path, expected, received, verdict);
   } else if (expected.kind === "object" && received.kind === "object") {
     compareObjects(walk, path, expected, received, exact);
   } else if (

@@ -33,6 +33,8 @@ test("with no schema, what could be a default or an enum's name is left undecide
     [{ name: "a" }, { age: 0 }],
     [{ role: 1 }, { role: "ADMIN" }],
     [{ role: "ADMIN" }, { role: 1 }],
+    [{ age: 0 }, { age: undefined }],
+    [{ big: "9007199254740993" }, { big: 2 ** 53 }],
   ]) {
     expect(() => expect(received).toMatchProto(partial)).toThrow("It differs");
     expect(() => expect(received).not.toMatchProto(partial)).toThrow("It differs");
