@@ -22,8 +22,12 @@ function labelsOf(sample: Sample): [string, string][] {
     throw badArgument(`The value of ${sample.name}`, "a number", sample.value);
   const labels = Object.entries({ ...sample.labels, __name__: sample.name });
   for (const [name, value] of labels)
-    if (typeof value !== "string") throw badArgument(`The label ${name}`, "a string", value);
-  return labels.toSorted(([a], [b]) => Buffer.compare(Buffer.from(a), Buffer.from(b)));
+    if (name === "" || typeof value !== "string")
+      throw badArgument(`The label "${name}"`, "a named string", value);
+  // Remote write forbids an empty label, and Prometheus takes one for none.
+  return labels
+    .filter(([, value]) => value !== "")
+    .toSorted(([a], [b]) => Buffer.compare(Buffer.from(a), Buffer.from(b)));
 }
 
 /** The body of a Prometheus remote write 1.0 request: a `WriteRequest`, compressed with snappy. */

@@ -57,6 +57,16 @@ const WRITE_HEADERS = {
   "x-prometheus-remote-write-version": "0.1.0",
 };
 
+const FURTHEST_AHEAD_MS = 2 * 24 * 60 * 60 * 1000;
+
+/** The server answers 204, and drops such a sample. */
+function checkIsKept({ name, timestamp }: Sample): void {
+  const time = Number(timestamp ?? wallClock());
+  if (time >= 0 && time <= wallClock() + FURTHEST_AHEAD_MS) return;
+  const problem = time < 0 ? "before 1970" : "more than two days ahead";
+  throw new RangeError(`A sample of ${name} lies ${problem}, and VictoriaMetrics would drop it.`);
+}
+
 type Point = [seconds: number, value: string];
 
 async function query(
@@ -113,23 +123,20 @@ export async function startVictoriaMetrics(
         writeUrl,
         queryUrl,
         write: (samples) =>
-          blamingCaller(
-            async () =>
-              void (await fetchText(writeUrl, {
-                method: "POST",
-                headers: WRITE_HEADERS,
-                body: remoteWritePayload(samples),
-              })),
-          ),
+          blamingCaller(async () => {
+            const body = remoteWritePayload(samples);
+            samples.forEach(checkIsKept);
+            await fetchText(writeUrl, { method: "POST", headers: WRITE_HEADERS, body });
+          }),
         flush: () =>
-          blamingCaller(async () => void (await fetchText(`${url}/internal/force_flush`))),
+          blamingCaller(async () => {
+            await fetchText(`${url}/internal/force_flush`);
+          }),
         query: (promql, how) =>
-          blamingCaller(
-            async () => (
-              checkOptions("query()", how, ["time"]),
-              query(queryUrl, promql, how?.time)
-            ),
-          ),
+          blamingCaller(async () => {
+            checkOptions("query()", how, ["time"]);
+            return query(queryUrl, promql, how?.time);
+          }),
       };
       return service;
     },

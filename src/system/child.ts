@@ -8,6 +8,7 @@ import { turns, within } from "../support/real-clock.js";
 import { Tail } from "./output.js";
 import { membersOf, stopTree, type Tree } from "./process-tree.js";
 import type { Reaper } from "./reaper.js";
+import { commandLineFor } from "./windows-command.js";
 
 export interface SpawnOptions {
   cwd?: string;
@@ -62,9 +63,11 @@ export class Child {
 
     const marker = `GRPC_TESTKIT_TREE_${randomBytes(8).toString("hex")}`;
     this.tree = { group: undefined, marker };
-    this.updateGuard = reaper.guard({ tree: this.tree });
     const variables = { ...process.env, ...env, [marker]: "1" } as NodeJS.ProcessEnv;
-    this.process = spawn(command, args, {
+    const line = commandLineFor(command, args, cwd, variables);
+    this.updateGuard = reaper.guard({ tree: this.tree });
+    this.process = spawn(line.command, line.args, {
+      windowsVerbatimArguments: line.windowsVerbatimArguments,
       cwd,
       env: variables,
       detached: process.platform !== "win32",

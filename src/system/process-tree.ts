@@ -71,13 +71,23 @@ function signal(pid: number, name: NodeJS.Signals): void {
   }
 }
 
+/** What taskkill exits with where a process has ended already. */
+const NO_SUCH_PROCESS = 128;
+
+function killOnWindows(pid: number): void {
+  try {
+    execFileSync("taskkill", ["/pid", String(pid), "/t", "/f"], { stdio: "ignore" });
+  } catch (error) {
+    if ((error as { status?: number }).status !== NO_SUCH_PROCESS) throw error;
+  }
+}
+
 const KILL_WAIT_MS = 5000;
 
 /** Asks every process of the tree to stop, and kills those that are still there after `graceMs`. */
 export async function stopTree(tree: Tree, graceMs: number): Promise<void> {
   if (process.platform === "win32") {
-    if (tree.group !== undefined)
-      execFileSync("taskkill", ["/pid", String(tree.group), "/t", "/f"], { stdio: "ignore" });
+    if (tree.group !== undefined) killOnWindows(tree.group);
     return;
   }
   let members = membersOf(tree);

@@ -66,3 +66,17 @@ describe.runIf(hasServer("victoria-metrics"))("VictoriaMetrics", () => {
     );
   });
 });
+
+test.runIf(hasServer("victoria-metrics"))(
+  "a sample that the server would drop is refused",
+  async ({ victoriaMetrics }) => {
+    const at = (days: number) => [
+      { name: "ahead", value: 1, timestamp: Date.now() + days * 86_400_000 },
+    ];
+    await expect(victoriaMetrics.write(at(3))).rejects.toThrow("more than two days ahead");
+    const kept = at(1.9);
+    await victoriaMetrics.write(kept);
+    await victoriaMetrics.flush();
+    expect(await victoriaMetrics.query("ahead", { time: kept[0].timestamp })).toHaveLength(1);
+  },
+);

@@ -1,9 +1,63 @@
 import { createHash } from "node:crypto";
+import type { IncomingMessage, RequestOptions } from "node:http";
+import { lazyRequire } from "../../support/lazy-require.js";
 import { clearTimeout, setTimeout } from "../../support/real-clock.js";
 
 /** The most that is downloaded, and the most that is unpacked. */
 export const MOST_BYTES = 512 * 1024 * 1024;
 const LONGEST_SILENCE_MS = 30_000;
+
+const MOST_REDIRECTS = 10;
+
+const http = lazyRequire<typeof import("node:http")>("node:http");
+const https = lazyRequire<typeof import("node:https")>("node:https");
+const proxies = lazyRequire<typeof import("proxy-from-env")>("proxy-from-env");
+const tunnels = lazyRequire<typeof import("https-proxy-agent")>("https-proxy-agent");
+
+/** Not `fetch`, which knows nothing of `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`. */
+function get(url: URL, signal: AbortSignal): Promise<IncomingMessage> {
+  const proxy = proxies().getProxyForUrl(url.href);
+  const isSecure = url.protocol === "https:";
+  let target = url;
+  let options: RequestOptions = { signal, agent: false, headers: { "user-agent": "grpc-testkit" } };
+  if (proxy && isSecure) {
+    // A proxy that is given with no scheme speaks plain HTTP, though the library says otherwise.
+    const hasScheme = Object.values(process.env).includes(proxy);
+    options.agent = new (tunnels().HttpsProxyAgent)(
+      hasScheme ? proxy : proxy.replace(/^https:/, "http:"),
+      { signal },
+    );
+  } else if (proxy) {
+    target = new URL(proxy);
+    const login =
+      target.username &&
+      Buffer.from(decodeURIComponent(`${target.username}:${target.password}`)).toString("base64");
+    const headers = {
+      ...options.headers,
+      host: url.host,
+      ...(login && { "proxy-authorization": `Basic ${login}` }),
+    };
+    options = { ...options, path: url.href, headers, auth: null };
+  }
+  return new Promise((resolve, reject) => {
+    (target.protocol === "https:" ? https() : http())
+      .get(target, options, resolve)
+      .on("error", reject);
+  });
+}
+
+async function getFollowing(url: string, signal: AbortSignal): Promise<IncomingMessage> {
+  let at = new URL(url);
+  for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+    const response = await get(at, signal);
+    const { statusCode = 0, headers } = response;
+    if (statusCode >= 200 && statusCode < 300) return response;
+    response.destroy();
+    if (statusCode >= 400 || !headers.location) throw new Error(`HTTP ${statusCode}`);
+    at = new URL(headers.location, at);
+  }
+  throw new Error(`it redirects more than ${MOST_REDIRECTS} times`);
+}
 
 export async function download(url: string): Promise<Buffer> {
   const controller = new AbortController();
@@ -13,20 +67,19 @@ export async function download(url: string): Promise<Buffer> {
   );
   const tooLarge = new Error(`it is larger than ${MOST_BYTES / 2 ** 20} MiB`);
   try {
-    const response = await fetch(url, { signal: controller.signal });
-    if (!response.ok) throw new Error(`HTTP ${response.status}`);
-    if (Number(response.headers.get("content-length")) > MOST_BYTES) throw tooLarge;
-    const chunks: Uint8Array[] = [];
+    const response = await getFollowing(url, controller.signal);
+    if (Number(response.headers["content-length"]) > MOST_BYTES) throw tooLarge;
+    const chunks: Buffer[] = [];
     let size = 0;
-    for await (const chunk of (response.body ?? []) as AsyncIterable<Uint8Array>) {
+    for await (const chunk of response as AsyncIterable<Buffer>) {
       if ((size += chunk.length) > MOST_BYTES) throw tooLarge;
       chunks.push(chunk);
       timer.refresh();
     }
     return Buffer.concat(chunks);
   } catch (error) {
-    const { message, cause } = error as Error;
-    throw new Error(`${url}: ${(cause as Error | undefined)?.message || message}`, {
+    const { message } = (controller.signal.reason ?? error) as Error;
+    throw new Error(`${url}: ${message || (error as NodeJS.ErrnoException).code}`, {
       cause: error,
     });
   } finally {
@@ -48,7 +101,8 @@ export async function verify(bytes: Buffer, url: string, sha256: string): Promis
       .split("\n")
       .map((line) => line.trim().split(/\s+\*?/));
     wanted = rows.find(
-      ([, name]) => name === file || (name === undefined && rows.length === 1),
+      ([, name]) =>
+        name?.replace(/^\.\//, "") === file || (name === undefined && rows.length === 1),
     )?.[0];
     if (!wanted) throw new Error(`${sha256} has no checksum for ${file}`);
   }
