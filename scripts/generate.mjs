@@ -21,11 +21,28 @@ const tsProto = (out, opt) => ({
   opt: `outputServices=grpc-js,importSuffix=.js,${opt}`,
 });
 
-generate("examples", [es("gen", "target=js+dts,import_extension=js")]);
+const generic = (out) => ({
+  local: "protoc-gen-ts_proto",
+  out,
+  opt: "outputServices=nice-grpc,outputServices=generic-definitions,useExactTypes=false,importSuffix=.js,forceLong=bigint",
+});
+const protobufTs = (out) => ({
+  local: ["node", resolve("node_modules/@protobuf-ts/plugin/bin/protoc-gen-ts")],
+  out,
+  opt: "ts_nocheck",
+});
+
+generate("examples", [
+  es("gen", "target=js+dts,import_extension=js"),
+  generic("gen-nice"),
+  protobufTs("gen-protobuf-ts"),
+]);
 generate("test/support", [
   es("gen", "target=js+dts,import_extension=js"),
   es("gen-cjs", "target=js+dts,js_import_style=legacy_commonjs"),
   tsProto("gen-ts-proto", "forceLong=bigint,oneof=unions-value"),
+  generic("gen-ts-proto-generic"),
+  protobufTs("gen-protobuf-ts"),
   tsProto("gen-ts-proto-flat", "forceLong=string"),
   tsProto(
     "gen-ts-proto-named",

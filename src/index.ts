@@ -23,6 +23,8 @@ export type { MessageStub, RpcMock, RpcStub } from "./rpc/mocks/types.js";
 export type { OpenStream } from "./rpc/clients/open-stream.js";
 export type { Remote, RemoteOptions } from "./rpc/clients/remote.js";
 export { createRpc, type Rpc } from "./rpc/rpc.js";
+export type { LaunchedServer, LaunchOptions } from "./rpc/servers/launch.js";
+export { loadService, type LoadServiceOptions } from "./libraries/schemas/load-service.js";
 export type { RoutesOptions, RpcServer, ServerOptions } from "./rpc/servers/serve.js";
 export type { CallOptions, Client, Service } from "./libraries/service-types.js";
 export type { Fixtures } from "./runners/fixtures.js";

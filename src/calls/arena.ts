@@ -8,8 +8,7 @@ export class Arena {
   private block: Uint8Array | undefined;
   private used = 0;
 
-  /** A copy of `bytes` without its first `skip`. */
-  keep(bytes: Uint8Array, skip: number): Uint8Array {
+  keep(bytes: Uint8Array): Uint8Array {
     if (!this.block || this.used + bytes.length > this.block.length) {
       const size = this.block ? Math.min(this.block.length * 4, LARGEST_BLOCK) : FIRST_BLOCK;
       this.block = new Uint8Array(Math.max(size, bytes.length));
@@ -18,6 +17,6 @@ export class Arena {
     const start = this.used;
     this.block.set(bytes, start);
     this.used += bytes.length;
-    return this.block.subarray(start + skip, this.used);
+    return this.block.subarray(start, this.used);
   }
 }

@@ -1,3 +1,4 @@
+import type { StatusDetail } from "../libraries/errors.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
 import type { Trace } from "./trace.js";
 
@@ -32,6 +33,7 @@ export interface LoggedCall {
 export interface CallState {
   /** Resolves when the call has a code. */
   ended(): Promise<void>;
+  readonly details: StatusDetail[] | undefined;
 }
 
 export const CALL_STATE: unique symbol = Symbol.for("grpc-testkit.call");

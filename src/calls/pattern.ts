@@ -6,36 +6,11 @@ import { asWritten, printFormBriefly } from "../messages/print.js";
 import { readMessage } from "../messages/read.js";
 import { readJson } from "../messages/read-json.js";
 import { Shape } from "../messages/shape.js";
+import type { PartialMessage } from "../messages/spellings.js";
 import { type AsymmetricMatcher, checkIsMessage, isAsymmetric } from "../messages/values.js";
 import { callSite, type CallSite, pointAt } from "../support/call-site.js";
 import type { AnyFunction } from "../support/patch.js";
 import { isThenable } from "../support/thenable.js";
-
-type Wide = bigint | number | string | { low: number; high: number };
-
-type Loose<T> = 0 extends 1 & T
-  ? any
-  : | AsymmetricMatcher
-    | (T extends bigint | { low: number; high: number; unsigned: boolean }
-        ? Wide
-        : T extends string
-          ? T | RegExp
-          : T extends number
-            ? T | Wide
-            : T extends Uint8Array
-              ? Uint8Array
-              : T extends Date | { seconds: unknown; nanos: unknown }
-                ? Date | string | { seconds?: Wide; nanos?: number }
-                : T extends readonly (infer Item)[]
-                  ? readonly Loose<Item>[]
-                  : T extends object
-                    ? PartialMessage<T>
-                    : T);
-
-/** Some of a message's fields, at any depth. Asymmetric matchers may stand for any value. */
-export type PartialMessage<T> = T extends { serializeBinary(): Uint8Array }
-  ? T | Record<string, unknown>
-  : { readonly [Key in keyof T]?: Loose<T[Key]> };
 
 /** A partial message, or a predicate on the whole one. */
 export type Pattern<T> = PartialMessage<T> | AsymmetricMatcher | ((message: T) => boolean);

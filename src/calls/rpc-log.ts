@@ -1,4 +1,5 @@
 import { receivedForm } from "../libraries/dialect.js";
+import { knownMethods } from "../libraries/known-types.js";
 import {
   findMethod,
   fullName,
@@ -9,7 +10,7 @@ import {
 import { Handling } from "../lifecycle/failed-expects.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
-import { currentFile } from "../lifecycle/test-run.js";
+import { currentFile, currentTest, TestRun } from "../lifecycle/test-run.js";
 import { type Difference, nearestOf, under } from "../messages/difference.js";
 import { plural } from "../messages/print.js";
 import { CANCELLED, UNAVAILABLE } from "../messages/status-codes.js";
@@ -20,6 +21,8 @@ import type { LoggedCall } from "./logged-call.js";
 import { checkOpenCalls } from "./open-calls.js";
 import { RequestPattern } from "./pattern.js";
 import { RpcRecord } from "./rpc-record.js";
+
+const GIVE_SERVICES = 'Give rpc.launch() the option "services", or call it through client().';
 
 const unreadable = {
   shape: (): undefined => undefined,
@@ -39,6 +42,7 @@ export class RpcLog extends CallLog<LoggedCall> {
   described: readonly RpcMethod[] = [];
   isMock = false;
   private isCut = false;
+  private readonly called = new Map<TestRun | undefined, Set<RpcMethod>>();
   private readonly open = new Set<RpcRecord>();
   private readonly forget = (call: RpcRecord): void => void this.open.delete(call);
 
@@ -63,6 +67,33 @@ export class RpcLog extends CallLog<LoggedCall> {
     call.cutShort = this.isCut;
     this.open.add(call);
     return call;
+  }
+
+  /** A client of this server has shown these methods. That counts only in its own test. */
+  learn(methods: readonly RpcMethod[]): void {
+    const test = currentTest();
+    if (!this.called.has(test)) {
+      for (const owner of this.called.keys())
+        if (owner?.finished && owner !== this.test) this.called.delete(owner);
+      this.called.set(test, new Set());
+    }
+    for (const method of methods) this.called.get(test)!.add(method);
+  }
+
+  /** The methods that the user has given for this server, or has called it with. */
+  ownSchemas(): RpcMethod[] {
+    const owners = new Set([undefined, this.test, currentTest()]);
+    return [
+      ...this.described,
+      ...[...owners].flatMap((owner) => [...(this.called.get(owner) ?? [])]),
+    ];
+  }
+
+  /** All that is known of the method at this path, its own schemas first. */
+  schemasAt(path: string): RpcMethod[] {
+    return [...this.ownSchemas(), ...knownMethods()].filter((method) =>
+      path.endsWith(`/${fullName(method)}`),
+    );
   }
 
   /** Notes what a handler threw. Gives true if that has failed the test. */
@@ -94,7 +125,16 @@ export class RpcLog extends CallLog<LoggedCall> {
 
   /** A pattern fits a call if it fits any of its requests; an array must fit them all, in order. */
   private queryByMethod(name: string, pattern: unknown): CallQuery<LoggedCall> {
-    const method = findMethod(this.methods(), name);
+    const methods = this.methods();
+    if (methods.length === 0)
+      throw new TypeError(
+        `This server has shown no methods, so "${name}" cannot be checked. ${GIVE_SERVICES}`,
+      );
+    const method = findMethod(methods, name);
+    if (pattern !== undefined && method.request.isKnown?.() === false)
+      throw new TypeError(
+        `No schema is known for the requests of ${fullName(method)}. ${GIVE_SERVICES}`,
+      );
     const shape = lazy(method.request.shape);
     const parts = (Array.isArray(pattern) ? pattern : [pattern]).map((part) =>
       RequestPattern.forMessage(part, shape),

@@ -1,61 +1,15 @@
-import { type Decoder, fullName, type LoggedMethod, streamsRequests } from "../libraries/method.js";
-import { withShape } from "../libraries/notes.js";
+import type { StatusDetail } from "../libraries/errors.js";
+import { fullName, type LoggedMethod, streamsRequests } from "../libraries/method.js";
 import { Handling } from "../lifecycle/failed-expects.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { CANCELLED, DEADLINE_EXCEEDED, describeStatus } from "../messages/status-codes.js";
-import { isBytes } from "../messages/values.js";
 import { Bell } from "../support/bell.js";
 import { lazy } from "../support/lazy-require.js";
 import { now } from "../support/real-clock.js";
 import type { CallLog, CallRecord, CallSummary } from "./call-log.js";
 import { CALL_STATE, type CallState, type LoggedCall } from "./logged-call.js";
+import { LoggedMessages } from "./logged-messages.js";
 import { parseTraceparent } from "./trace.js";
-
-/** One direction's messages. Bytes are decoded only if somebody looks. */
-export class Messages {
-  count = 0;
-  private readonly kept: unknown[] = [];
-  private decoded = 0;
-
-  constructor(
-    /** Gives the log, unless the call is past its limit. */
-    private readonly home: () => CallLog<LoggedCall> | undefined,
-    private readonly decoder: Decoder,
-    private readonly onMessage?: () => void,
-  ) {}
-
-  /** What is kept has no gaps: after the first dropped message, all are dropped. */
-  get wanted(): boolean {
-    return this.count === this.kept.length && (this.home()?.hasRoom ?? false);
-  }
-
-  /** Keeps a copy of a serialized message, which starts after `skip` bytes. */
-  addBytes(bytes: Uint8Array, skip = 0): void {
-    if (this.wanted && this.home()!.reserve(bytes.length - skip))
-      this.kept.push(this.home()!.arena.keep(bytes, skip));
-    this.skip();
-  }
-
-  /** `snapshot` gives a copy of the message. */
-  addObject(size: number, snapshot: () => unknown): void {
-    if (this.wanted && this.home()!.reserve(size)) this.kept.push(snapshot());
-    this.skip();
-  }
-
-  /** Counts a message without keeping it. */
-  skip(): void {
-    this.count++;
-    this.onMessage?.();
-  }
-
-  read(): readonly unknown[] {
-    for (const { kept, decoder } = this; this.decoded < kept.length; this.decoded++) {
-      const item = kept[this.decoded];
-      kept[this.decoded] = isBytes(item) ? decoder.decode(item) : withShape(item, decoder.shape);
-    }
-    return this.kept;
-  }
-}
 
 type Entry = LoggedCall & { [CALL_STATE]: RpcRecord };
 
@@ -93,8 +47,8 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   readonly startedAt: number = now();
   /** On the test's clock, which may be fake. */
   readonly arrivedAt: number = Date.now();
-  readonly requests: Messages;
-  readonly responses: Messages;
+  readonly requests: LoggedMessages;
+  readonly responses: LoggedMessages;
   code: number | undefined;
   message: string | undefined;
   error: unknown;
@@ -102,6 +56,11 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   /** In any form that `loggedMetadata` reads. Nobody may change them afterwards. */
   headers: unknown;
   trailers: unknown;
+  /** Set where the protocol has them apart from the trailers. */
+  details: StatusDetail[] | undefined;
+  /** Whether the handler's own deadline has fired, where its server tells. */
+  isLate: (() => boolean) | undefined;
+  afterEnd: (() => void) | undefined;
   /** The call was still open when its test ended. */
   cutShort = false;
   private view: Entry | undefined;
@@ -112,7 +71,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   private readonly home: () => CallLog<LoggedCall> | undefined;
 
   constructor(
-    log: CallLog<LoggedCall>,
+    readonly log: CallLog<LoggedCall>,
     readonly method: LoggedMethod,
     private readonly rawMetadata: unknown,
     private readonly onEnd: (call: RpcRecord) => void,
@@ -120,8 +79,8 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     readonly handling: Handling,
   ) {
     this.home = lazy(() => (log.add(this) ? log : undefined));
-    this.requests = new Messages(this.home, method.request, () => log.arrivals++);
-    this.responses = new Messages(this.home, method.response);
+    this.requests = new LoggedMessages(this.home, method.request, () => log.arrivals++);
+    this.responses = new LoggedMessages(this.home, method.response);
     // A call with one request counts once that is read, so that whoever sees the call sees it too.
     if (method.kind && !streamsRequests(method.kind)) log.arriving.add(this);
     else this.home();
@@ -143,7 +102,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   }
 
   get isWhole(): boolean {
-    return this.requests.read().length === this.requests.count;
+    return this.requests.isWhole;
   }
 
   get isOpen(): boolean {
@@ -162,13 +121,15 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     this.message = message;
     this.durationMs = now() - this.startedAt;
     this.onEnd(this);
+    this.afterEnd?.();
     this.bell?.ring();
   }
 
   /** The caller went away. */
   abandoned(late?: boolean): void {
     if (!this.isOpen) return;
-    if (late ?? this.isNearDeadline()) this.end(DEADLINE_EXCEEDED, "the deadline passed");
+    if (late ?? (this.isLate?.() || this.isNearDeadline()))
+      this.end(DEADLINE_EXCEEDED, "the deadline passed");
     else this.end(CANCELLED, "the caller cancelled, or the connection was lost");
   }
 

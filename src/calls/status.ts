@@ -2,7 +2,7 @@ import { detailsIn, toldStatus, type ToldStatus } from "../libraries/errors.js";
 import { currentTest } from "../lifecycle/test-run.js";
 import { sharedState } from "../support/shared-state.js";
 import { type CallLog, logsOf } from "./call-log.js";
-import type { LoggedCall } from "./logged-call.js";
+import { type LoggedCall, stateOf } from "./logged-call.js";
 import type { RpcRecord } from "./rpc-record.js";
 
 export interface Status extends ToldStatus {
@@ -38,7 +38,7 @@ export function statusOfCall(call: LoggedCall): Status {
     code: call.code!,
     message: call.message!,
     metadata,
-    details: () => detailsIn(metadata),
+    details: () => stateOf(call)?.details ?? detailsIn(metadata),
     crash: () => crashOf(call),
   };
 }

@@ -4,11 +4,12 @@ import { checkOpenCalls } from "../calls/open-calls.js";
 import { watchTraffic } from "../lifecycle/arrivals.js";
 import type { Closable, Scope } from "../lifecycle/scope.js";
 import { type Checks, resolveSettings, type Settings } from "../lifecycle/settings.js";
+import { withCors } from "../network/cors.js";
 import { createHttpServer, type NodeRequest, type NodeResponse } from "../network/http-server.js";
 import { listen, type ListenOptions } from "../network/listener.js";
 import { asError, type CallSite } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
-import { checkCount, checkOptions } from "../support/options.js";
+import { checkChoice, checkCount, checkOptions } from "../support/options.js";
 import { DEFAULT_MAX_BODY_BYTES } from "./body.js";
 
 export interface HttpOptions extends Settings, ListenOptions {
@@ -17,6 +18,8 @@ export interface HttpOptions extends Settings, ListenOptions {
   /** A mock refuses a larger body with 413; `serve` leaves it out of the log. Default 16 MiB. */
   maxBodyBytes?: number;
   log?: LogLimits;
+  /** Let pages of any origin call it. Preflights are answered, and not logged. */
+  cors?: boolean;
 }
 
 /** An HTTP server of a test's. It speaks HTTP/1.1 and HTTP/2. */
@@ -53,7 +56,9 @@ export function setUp(
     "tls",
     "maxBodyBytes",
     "log",
+    "cors",
   ]);
+  checkChoice("cors", options.cors ?? false, [true, false]);
   const maxBodyBytes = checkCount(
     "maxBodyBytes",
     options.maxBodyBytes ?? DEFAULT_MAX_BODY_BYTES,
@@ -82,7 +87,7 @@ export async function host<Call>(
       ),
     );
   }
-  const server = createHttpServer((request, response) => {
+  const handle = (request: NodeRequest, response: NodeResponse): void => {
     open.set(response, `${request.method} ${request.url!.split("?", 1)[0]}`);
     const controller = lazy(() => new AbortController());
     response.once("close", () => {
@@ -93,7 +98,8 @@ export async function host<Call>(
       scope.fail(asError(error));
       response.destroy();
     });
-  }, options.tls);
+  };
+  const server = createHttpServer(options.cors ? withCors(handle) : handle, options.tls);
   const tcp = resolveSettings(options).transport === "tcp";
   const { address, url, stop, start, traffic } = await listen(scope, server, {
     ...options,

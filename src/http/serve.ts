@@ -1,35 +1,13 @@
 import type { RequestListener } from "node:http";
 import { CallLog } from "../calls/call-log.js";
-import { Handling } from "../lifecycle/failed-expects.js";
 import { withContext } from "../lifecycle/failures.js";
-import { currentFile } from "../lifecycle/test-run.js";
-import type { NodeRequest } from "../network/http-server.js";
 import { asError } from "../support/call-site.js";
-import { lazy } from "../support/lazy-require.js";
 import { badArgument } from "../support/options.js";
-import type { AnyFunction } from "../support/patch.js";
-import { isThenable } from "../support/thenable.js";
-import { decompress, parseBody } from "./body.js";
 import { host, type HttpServer, type HttpSetup } from "./host.js";
-import { type HttpCall, HttpRecord } from "./logged-request.js";
+import type { HttpCall } from "./logged-request.js";
 import { encodeBody, send } from "./response-body.js";
 import { queryByRoute } from "./route.js";
-
-/** Copies the body as it arrives, without reading it: that is the listener's to do. */
-function tapBody(
-  request: NodeRequest,
-  limit: number,
-  done: (bytes: Buffer | undefined) => void,
-): void {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  const push = request.push as AnyFunction;
-  request.push = (chunk: Buffer | null, ...rest: unknown[]) => {
-    if (chunk === null) done(size > limit ? undefined : Buffer.concat(chunks));
-    else if ((size += chunk.length) <= limit) chunks.push(Buffer.from(chunk));
-    return push.call(request, chunk, ...rest);
-  };
-}
+import { watchExchange } from "./watch-exchange.js";
 
 export function serveHttp(
   setup: HttpSetup,
@@ -41,50 +19,8 @@ export function serveHttp(
   const log = new CallLog(scope, setup.options.log, queryByRoute);
 
   return host(setup, log, async (request, response) => {
-    const record = new HttpRecord(request);
+    const { record, handling } = watchExchange(scope, log, maxBodyBytes, request, response);
     const { entry } = record;
-    // A call counts once its body has come, so that whoever sees the call sees that too.
-    log.arriving.add(record);
-    const isKept = lazy(() => log.add(record));
-    const { headers } = entry;
-    const hasBody =
-      "stream" in request
-        ? !request.stream.endAfterHeaders
-        : Number(headers["content-length"]) > 0 || headers.has("transfer-encoding");
-    if (!hasBody) isKept();
-    const keep = (body: unknown, size: number): void => {
-      entry.bodyDropped = !isKept() || !log.reserve(size);
-      if (!entry.bodyDropped) entry.body = body;
-    };
-    tapBody(request, maxBodyBytes, (bytes) => {
-      if (!bytes || bytes.length === 0) {
-        entry.bodyDropped = !bytes;
-        isKept();
-        return;
-      }
-      // Whether a malformed body is an error is the listener's to say.
-      const keepBytes = (): void => keep(bytes, bytes.length);
-      try {
-        const body = parseBody(decompress(bytes, headers, maxBodyBytes), headers);
-        if (isThenable(body)) body.then((form) => keep(form, bytes.length), keepBytes);
-        else keep(body, bytes.length);
-      } catch {
-        keepBytes();
-      }
-    });
-    const finish = (status: number | undefined): void => {
-      isKept();
-      record.end(status);
-    };
-    const end = response.end as AnyFunction;
-    response.end = (...args: unknown[]) => {
-      finish(response.statusCode);
-      return end.apply(response, args);
-    };
-    response.once("close", () => finish(response.headersSent ? response.statusCode : undefined));
-
-    const handling = new Handling(scope, () => `the listener for ${record.name}`, !currentFile());
-    handling.follow(request);
     try {
       await handling.run(() => listener(request as never, response as never));
     } catch (error) {

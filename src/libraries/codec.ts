@@ -39,6 +39,7 @@ export function codecOf(label: string, spec: MessageSpec, isNative = false): Cod
     schemaShape,
     note,
     decode: (bytes) => note(spec.decode(bytes)),
+    fromJson: spec.fromJson && ((json) => note(spec.fromJson!(json))),
     encode(message) {
       if (!isNative && isSealed(message)) return spec.encode(message);
       const type = shape();

@@ -4,8 +4,10 @@ import { decodeMessage } from "../messages/decode.js";
 import { isMetadata, type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { declareField, Shape } from "../messages/shape.js";
 import { findCode, INTERNAL, UNKNOWN } from "../messages/status-codes.js";
+import type { Fields } from "../messages/values.js";
 import { ANY, typeInUrl } from "../messages/well-known.js";
 import { isError } from "../support/call-site.js";
+import { askGenerators } from "./generators.js";
 import { protobuf } from "./protobuf-es.js";
 
 export interface StatusDetail {
@@ -19,6 +21,8 @@ export interface ToldStatus {
   message: string;
   /** Response headers and trailers. Unset where the call kept none. */
   metadata?: LoggedMetadata[];
+  /** The metadata as the error holds it, with repeated keys apart. */
+  given?: unknown;
   details(): StatusDetail[];
 }
 
@@ -52,7 +56,12 @@ export function localCause(error: unknown): Error | undefined {
 
 export function toldStatus(error: unknown): ToldStatus | undefined {
   if (typeof error !== "object" || error === null || localCause(error)) return undefined;
-  const { code, rawMessage, details, metadata: given } = error as Record<string, unknown>;
+  const own = askGenerators((generator) => generator.statusIn?.(error as Fields));
+  if (own) {
+    const metadata = own.metadata ? [loggedMetadata(own.metadata)] : undefined;
+    return { ...own, metadata, given: own.metadata, details: () => detailsIn(metadata ?? []) };
+  }
+  const { code, rawMessage, details, metadata: given } = error as Fields;
   const message = typeof rawMessage === "string" ? rawMessage : details;
   if (typeof code !== "number" || findCode(code) === undefined || typeof message !== "string")
     return undefined;
@@ -61,6 +70,7 @@ export function toldStatus(error: unknown): ToldStatus | undefined {
     code,
     message,
     metadata,
+    given: metadata && given,
     details: () =>
       Array.isArray(details) ? details.map(connectDetail) : detailsIn(metadata ?? []),
   };

@@ -2,12 +2,14 @@ import type { DescFile, DescMethod } from "@bufbuild/protobuf";
 import type { Choice, Opened } from "../messages/form.js";
 import type { Shape } from "../messages/shape.js";
 import type { Fields } from "../messages/values.js";
+import { WireWriter } from "../messages/wire.js";
 import type { MethodKind } from "./service-types.js";
 
 /** One message type, as its library reads and writes it. */
 export interface MessageSpec {
   decode(bytes: Uint8Array): unknown;
   encode(message: any): Uint8Array;
+  fromJson?(json: unknown): unknown;
   /** Unset where the generated code has no schema. `probed` is what the decoder shows. */
   shape?(probed: () => Shape | undefined): Shape | undefined;
 }
@@ -30,7 +32,7 @@ export interface MethodSpec {
   identity?: object;
 }
 
-/** The adapter for one code generator. Each part gives `undefined` for what is not its own. */
+/** The adapter for one code generator or framework. Each part gives `undefined` for what is not its own. */
 export interface Generator {
   methodsOf?(service: unknown): readonly MethodSpec[] | undefined;
   open?(message: Fields): Opened | undefined;
@@ -39,9 +41,23 @@ export interface Generator {
   typeOf?(message: Fields): (Omit<MessageSpec, "encode"> & { key: object }) | undefined;
   /** Whether only the library's own encoder can see all that is in this message. */
   isSealed?(message: Fields): boolean;
+  /** The status in one of the library's errors. */
+  statusIn?(error: Fields): { code: number; message: string; metadata?: unknown } | undefined;
+  /** Reads the responses of one of the library's calls. It throws the call's error at the end. */
+  readerOf?(call: Fields): AsyncIterator<unknown> | undefined;
+  /** The headers and trailers in what a successful call resolves to. */
+  metadataIn?(result: Fields): unknown[] | undefined;
 }
 
 export function kindOf(streamsRequests: boolean, streamsResponses: boolean): MethodKind {
   if (streamsRequests) return streamsResponses ? "bidi_streaming" : "client_streaming";
   return streamsResponses ? "server_streaming" : "unary";
+}
+
+/** Unknown fields, as protobuf-es and protobuf-ts both keep them. */
+export function unknownBytes(fields: unknown): Uint8Array | undefined {
+  if (!Array.isArray(fields)) return undefined;
+  const writer = new WireWriter();
+  for (const { no, wireType, data } of fields) writer.tag(no, wireType).raw(data);
+  return writer.finish();
 }

@@ -1,9 +1,13 @@
+import { Shape } from "../messages/shape.js";
 import type { Fields } from "../messages/values.js";
 import type { Generator } from "./generator.js";
 import { googleProtobuf } from "./google-protobuf.js";
 import { grpcJsDefinitions } from "./grpc-js/definitions.js";
+import { nest } from "./nest.js";
 import { protoLoader } from "./proto-loader.js";
 import { protobufEs } from "./protobuf-es.js";
+import { protobufTs } from "./protobuf-ts.js";
+import { rxjs } from "./rxjs.js";
 import { tsProto } from "./ts-proto.js";
 
 /** The first that knows a value is asked, so the general ones come last. */
@@ -11,7 +15,10 @@ export const GENERATORS: readonly Generator[] = [
   protobufEs,
   protoLoader,
   tsProto,
+  protobufTs,
   googleProtobuf,
+  nest,
+  rxjs,
   grpcJsDefinitions,
 ];
 
@@ -25,3 +32,7 @@ export function askGenerators<T>(question: (generator: Generator) => T | undefin
 
 export const isSealed = (message: Fields): boolean =>
   GENERATORS.some((generator) => generator.isSealed?.(message));
+
+/** The shape of a message that leads to its own schema. */
+export const schemaOfMessage = (message: Fields): Shape | undefined =>
+  askGenerators((generator) => generator.typeOf?.(message))?.shape?.(() => undefined);

@@ -9,6 +9,10 @@ import type { MethodKind } from "./service-types.js";
 export interface Decoder {
   shape(): Shape | undefined;
   decode(bytes: Uint8Array): unknown;
+  /** Set where the schema allows a call in JSON. */
+  fromJson?(json: unknown): unknown;
+  /** False while a schema that may still come is missing. */
+  isKnown?(): boolean;
 }
 
 export interface Codec extends Decoder {

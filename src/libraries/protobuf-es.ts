@@ -4,14 +4,13 @@ import type {
   DescMessage,
   DescMethod,
   DescService,
-  UnknownField,
+  JsonValue,
 } from "@bufbuild/protobuf";
 import { enumValues, type Field, SCALAR_TYPES, Shape, type ValueType } from "../messages/shape.js";
 import { wellKnownShape } from "../messages/well-known.js";
-import { WireWriter } from "../messages/wire.js";
 import { lazyRequire } from "../support/lazy-require.js";
 import { memoize } from "../support/memoize.js";
-import type { Generator, MessageSpec, MethodSpec } from "./generator.js";
+import { type Generator, type MessageSpec, type MethodSpec, unknownBytes } from "./generator.js";
 import { lowerFirst } from "./method.js";
 
 export const protobuf: () => typeof import("@bufbuild/protobuf") =
@@ -91,6 +90,13 @@ export function messageSpec(schema: DescMessage): MessageSpec {
     shape: () => schemaShape(schema),
     decode: (bytes) => protobuf().fromBinary(schema, bytes),
     encode: (message) => protobuf().toBinary(schema, message),
+    fromJson(json) {
+      const registry = protobuf().createRegistry(...messagesOf(schema.file).values());
+      return protobuf().fromJson(schema, json as JsonValue, {
+        registry,
+        ignoreUnknownFields: true,
+      });
+    },
   };
 }
 
@@ -105,12 +111,6 @@ export const methodSpec: (desc: DescMethod) => MethodSpec = memoize((desc: DescM
   file: () => desc.parent.file,
 }));
 
-function serialize(fields: UnknownField[]): Uint8Array {
-  const writer = new WireWriter();
-  for (const { no, wireType, data } of fields) writer.tag(no, wireType).raw(data);
-  return writer.finish();
-}
-
 export const protobufEs: Generator = {
   methodsOf(service) {
     const desc = service as Partial<DescService> | undefined;
@@ -122,7 +122,7 @@ export const protobufEs: Generator = {
     return {
       typeName: $typeName,
       fields,
-      unknownFields: Array.isArray($unknown) ? serialize($unknown) : undefined,
+      unknownFields: unknownBytes($unknown),
     };
   },
   choiceIn(value) {
@@ -134,3 +134,18 @@ export const protobufEs: Generator = {
     return fits ? { name: name as string | undefined, value: value.value } : undefined;
   },
 };
+
+/** protobuf-es 1 gives a service its methods as an object, each with `I` and `O`. */
+export function refuseOldConnect(service: unknown): void {
+  const { methods, I: ownInput } = (service ?? {}) as { methods?: object; I?: unknown };
+  const isOld = (input: unknown): boolean => typeof input === "function";
+  if (
+    !isOld(ownInput) &&
+    (Array.isArray(methods) || !Object.values(methods ?? {}).some((method) => isOld(method?.I)))
+  )
+    return;
+  throw new TypeError(
+    "This service was generated for Connect v1 and protobuf-es v1, but grpc-testkit runs routes and clients on v2 of both. " +
+      "Generate it with protoc-gen-es 2, or start the application with rpc.launch() and call it through loadService().",
+  );
+}

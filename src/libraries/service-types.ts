@@ -2,6 +2,7 @@
 import type { DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import type { CallOptions as ConnectCallOptions } from "@connectrpc/connect";
 import type { MetadataInit } from "../messages/metadata.js";
+import type { Spelled } from "../messages/spellings.js";
 
 export type MethodKind = "unary" | "server_streaming" | "client_streaming" | "bidi_streaming";
 
@@ -24,7 +25,8 @@ export type GrpcClientConstructor = new (
 ) => object;
 
 /**
- * A protobuf-es service descriptor, a grpc-js client constructor or a grpc-js service definition.
+ * A protobuf-es service descriptor, a grpc-js client constructor or service definition, a ts-proto
+ * generic definition or a protobuf-ts `ServiceType`.
  */
 export type Service = DescService | GrpcClientConstructor | object;
 
@@ -43,14 +45,17 @@ export interface MethodTypes<
   response: Response;
 }
 
-type Init<T> = T extends
+type Partly<T> = T extends
   Uint8Array | Date | { serializeBinary(): Uint8Array } | { toNumber(): number } | { $case: string }
   ? T
   : T extends readonly (infer Item)[]
-    ? readonly Init<Item>[]
+    ? readonly Partly<Item>[]
     : T extends object
-      ? { [Key in keyof T]?: Init<T[Key]> }
+      ? { [Key in keyof T]?: Partly<T[Key]> }
       : T;
+
+/** What a library itself takes for a message, or any other spelling. */
+type Init<T, Own = Partly<T>> = Own | Spelled<T>;
 
 type KindOfFlags<Definition> = Definition extends { requestStream: true; responseStream: true }
   ? "bidi_streaming"
@@ -98,20 +103,50 @@ type MethodsOfDefinition<Definition, Instance = unknown> = {
 export type MethodsOf<S> = 0 extends 1 & S
   ? Untyped
   : S extends DescService
-    ? {
-        [Key in keyof S["method"]]: MethodTypes<
-          S["method"][Key]["methodKind"],
-          MessageInitShape<S["method"][Key]["input"]>,
-          MessageShape<S["method"][Key]["input"]>,
-          MessageInitShape<S["method"][Key]["output"]>,
-          MessageShape<S["method"][Key]["output"]>
-        >;
-      }
+    ? string extends keyof S["method"]
+      ? Untyped
+      : {
+          [Key in keyof S["method"]]: MethodTypes<
+            S["method"][Key]["methodKind"],
+            Init<
+              MessageShape<S["method"][Key]["input"]>,
+              MessageInitShape<S["method"][Key]["input"]>
+            >,
+            MessageShape<S["method"][Key]["input"]>,
+            Init<
+              MessageShape<S["method"][Key]["output"]>,
+              MessageInitShape<S["method"][Key]["output"]>
+            >,
+            MessageShape<S["method"][Key]["output"]>
+          >;
+        }
     : S extends GrpcClientConstructor
       ? S extends { service: infer Definition }
         ? MethodsIfTyped<Definition, InstanceType<S>>
         : Untyped
-      : MethodsIfTyped<S>;
+      : S extends { fullName: string; methods: infer Methods }
+        ? MethodsOfGeneric<Methods>
+        : S extends { typeName: string; methods: readonly unknown[] }
+          ? Untyped
+          : MethodsIfTyped<S>;
+
+type Decoded<Type> = Type extends { decode(...args: any[]): infer Message } ? Message : any;
+
+/** A generic definition of ts-proto's. */
+type MethodsOfGeneric<Methods> = {
+  [Key in keyof Methods]: Methods[Key] extends {
+    requestType: infer Request;
+    responseType: infer Response;
+  }
+    ? MethodTypes<
+        KindOfFlags<Methods[Key]>,
+        Init<Decoded<Request>>,
+        Decoded<Request>,
+        Init<Decoded<Response>>,
+        Decoded<Response>
+      >
+    : MethodTypes;
+};
 
 /**
  * proto-loader's definitions also have an index signature, and without generated types only that.

@@ -7,7 +7,7 @@ import { opaqueDesc, unwrapBytes, wrapBytes } from "./connect/opaque.js";
 import type { MessageSpec, MethodSpec } from "./generator.js";
 import { askGenerators } from "./generators.js";
 import { type CarriedCodec, type Codec, lowerFirst, type RpcMethod } from "./method.js";
-import { messageSpec, methodSpec } from "./protobuf-es.js";
+import { messageSpec, methodSpec, refuseOldConnect } from "./protobuf-es.js";
 
 function carriedCodec(label: string, spec: MessageSpec, isNative: boolean): CarriedCodec {
   const codec = codecOf(label, spec, isNative);
@@ -56,7 +56,9 @@ export function tryMethodsOf(service: unknown): readonly RpcMethod[] | undefined
 export function methodsOf(service: unknown): readonly RpcMethod[] {
   const methods = tryMethodsOf(service);
   if (methods) return methods;
+  refuseOldConnect(service);
   const wanted =
-    "a protobuf-es v2 service descriptor, a grpc-js client constructor or a grpc-js service definition";
+    "a protobuf-es v2 service descriptor, a grpc-js client constructor or service definition, " +
+    "a ts-proto generic definition, a protobuf-ts ServiceType, or what loadService() gives";
   throw badArgument("The service", wanted, service);
 }

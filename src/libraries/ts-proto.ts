@@ -1,6 +1,7 @@
 /** ts-proto's code has no schema, so its types are learnt from its decoders. */
 import { WireWriter } from "../messages/wire.js";
-import type { Generator } from "./generator.js";
+import { type Generator, kindOf, type MessageSpec } from "./generator.js";
+import { lowerFirst } from "./method.js";
 
 /** Data may have a key `$type` too, as a MongoDB filter does. */
 const TYPE_NAME = /^(?:\w+\.)*[A-Z]\w*$/;
@@ -12,7 +13,48 @@ function serialize(byTag: Record<string, Uint8Array[]>): Uint8Array {
   return writer.finish();
 }
 
+interface GenericType {
+  encode(message: unknown): { finish(): Uint8Array };
+  decode(bytes: Uint8Array): unknown;
+}
+
+/** What `outputServices=generic-definitions` writes, for nice-grpc. */
+interface GenericDefinition {
+  fullName: string;
+  methods: Record<
+    string,
+    {
+      name: string;
+      requestType: GenericType;
+      responseType: GenericType;
+      requestStream: boolean;
+      responseStream: boolean;
+    }
+  >;
+}
+
+const specOf = (type: GenericType): MessageSpec => ({
+  decode: (bytes) => type.decode(bytes),
+  encode: (message) => type.encode(message).finish(),
+});
+
 export const tsProto: Generator = {
+  methodsOf(service) {
+    const { fullName, methods } = service as Partial<GenericDefinition>;
+    const entries = Object.entries(methods ?? {});
+    const fits =
+      entries.length > 0 &&
+      entries.every(([, method]) => typeof method?.requestType?.decode === "function");
+    if (typeof fullName !== "string" || !fits) return undefined;
+    return entries.map(([key, method]) => ({
+      service: fullName,
+      name: method.name,
+      aliases: [...new Set([key, lowerFirst(method.name), method.name])],
+      kind: kindOf(method.requestStream, method.responseStream),
+      request: specOf(method.requestType),
+      response: specOf(method.responseType),
+    }));
+  },
   open(message) {
     const isNamed = typeof message.$type === "string" && TYPE_NAME.test(message.$type);
     if (!isNamed && !("_unknownFields" in message)) return undefined;

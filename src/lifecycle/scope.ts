@@ -27,6 +27,7 @@ export class Scope {
   private finished = false;
   private done: Promise<void> | undefined;
   private readonly cleanups = new Set<Cleanup>();
+  private readonly used = new Set<object>();
   private readonly lastLooks: Cleanup[] = [];
   private readonly children = new Set<Scope>();
   private readonly detach: () => void;
@@ -55,6 +56,18 @@ export class Scope {
     this.assertOpen();
     this.cleanups.add(cleanup);
     return () => void this.cleanups.delete(cleanup);
+  }
+
+  /** Takes up `use` for as long as this scope lives, unless it has already. */
+  deferOnce(use: () => Cleanup): void {
+    if (this.used.has(use)) return;
+    this.assertOpen();
+    this.used.add(use);
+    this.defer(use());
+  }
+
+  get outermost(): Scope {
+    return this.parent?.outermost ?? this;
   }
 
   /** Adds a step that runs before anything is released, here or in the scopes round this one. */

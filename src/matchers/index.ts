@@ -13,7 +13,7 @@ import type { Verdict } from "./verdict.js";
 export type Matcher = (this: any, received: any, ...args: any[]) => Verdict | Promise<Verdict>;
 
 /** The matchers, for the `expect.extend` of any Jest-compatible `expect`. */
-export const matchers: Record<keyof GrpcMatchers, Matcher> = {
+export const matchers: Record<Exclude<keyof GrpcMatchers, "~received">, Matcher> = {
   toEqualProto,
   toHaveExitCode,
   toHaveGrpcCode,

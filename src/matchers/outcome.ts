@@ -2,8 +2,10 @@ import { type LoggedCall, stateOf } from "../calls/logged-call.js";
 import { type Status, statusOfCall, statusOfError } from "../calls/status.js";
 import { dialect } from "../libraries/dialect.js";
 import { localCause } from "../libraries/errors.js";
+import { askGenerators } from "../libraries/generators.js";
 import { isNotedMessage } from "../libraries/notes.js";
 import { patience } from "../lifecycle/test-run.js";
+import { loggedMetadata } from "../messages/metadata.js";
 import { plural } from "../messages/print.js";
 import { OK } from "../messages/status-codes.js";
 import { isPlain } from "../messages/values.js";
@@ -46,10 +48,18 @@ export function notAStatus(
 interface Progress {
   count: number;
   stopped: boolean;
+  reader?: AsyncIterator<unknown>;
 }
 
 /** A promise that resolves is a call that ended with OK, unless its result has a verdict of its own. */
 function successWith(result: unknown): Outcome {
+  const sources = isPlain(result)
+    ? askGenerators((generator) => generator.metadataIn?.(result))
+    : undefined;
+  if (sources)
+    return {
+      status: { ...SUCCESS.status!, metadata: sources.map((source) => loggedMetadata(source)) },
+    };
   const { status, statusCode, headers, exitCode, stderr } = (result ?? {}) as Record<
     string,
     unknown
@@ -81,7 +91,10 @@ function follow(value: unknown, progress: Progress): Outcome | Promise<Outcome> 
     );
   }
   const reader = readerOf(value);
-  if (reader) return drain(reader, progress).then(() => SUCCESS, outcomeOfError);
+  if (reader) {
+    progress.reader = reader;
+    return drain(reader, progress).then(() => SUCCESS, outcomeOfError);
+  }
   // A response may have fields named `code` and `details`; a grpc-js status also has metadata.
   const isStatus =
     typeof (value as { metadata?: { get?: unknown } } | undefined)?.metadata?.get === "function" &&
@@ -113,7 +126,7 @@ export function judgeStatus(
   expected: string,
   decide: (status: Status) => Verdict,
 ): Verdict | Promise<Verdict> {
-  const progress = { count: 0, stopped: false };
+  const progress: Progress = { count: 0, stopped: false };
   let outcome = start(received, progress);
   // The runner has awaited the call already.
   if (!outcome && context.promise === "rejects") outcome = outcomeOfError(received);
@@ -132,6 +145,7 @@ export function judgeStatus(
   return within(limitMs, outcome).then((ended) => {
     if (ended !== TIMED_OUT) return conclude(ended);
     progress.stopped = true;
+    void progress.reader?.return?.();
     const messages = progress.count > 0 ? ` and ${plural(progress.count, "message")}` : "";
     return judge.undecided(() => [
       `Expected: ${judge.not}${expected}`,

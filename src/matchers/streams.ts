@@ -1,6 +1,8 @@
+import { askGenerators } from "../libraries/generators.js";
 import { isGrpcJsCall, readGrpcJsCall } from "../libraries/grpc-js/call-reader.js";
+import type { Fields } from "../messages/values.js";
 import { asOpenStream } from "../rpc/clients/open-stream.js";
-import { isAsyncIterable } from "../support/iterables.js";
+import { isAsyncIterable, isObservable } from "../support/iterables.js";
 import { breather } from "../support/real-clock.js";
 
 /**
@@ -17,8 +19,12 @@ export function readerOf(value: unknown): AsyncIterator<unknown> | undefined {
     return { next: () => open.messageAt(index++) };
   }
   if (isGrpcJsCall(value)) return readGrpcJsCall(value);
-  if (!isAsyncIterable(value)) return undefined;
-  const iterator = value[Symbol.asyncIterator]();
+  if (typeof value !== "object" || value === null) return undefined;
+  const own = askGenerators((generator) => generator.readerOf?.(value as Fields));
+  // Each subscription is a call of its own, which ends with the matcher.
+  if (isObservable(value)) return own;
+  const iterator = own ?? (isAsyncIterable(value) ? value[Symbol.asyncIterator]() : undefined);
+  if (!iterator) return undefined;
   return {
     async next() {
       if (failures.has(value)) throw failures.get(value);

@@ -1,3 +1,6 @@
+import { stateOf } from "../calls/logged-call.js";
+import { dialect } from "../libraries/dialect.js";
+import { isNotedMessage } from "../libraries/notes.js";
 import {
   checkMetadataPattern,
   compareMetadata,
@@ -8,8 +11,25 @@ import {
 } from "../messages/metadata.js";
 import { printDifferences } from "../messages/print.js";
 import { describeStatus } from "../messages/status-codes.js";
+import { isPlain } from "../messages/values.js";
 import { judgeStatus } from "./outcome.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+
+/** protobuf-ts gives metadata as a plain object. */
+function isHeaderRecord(value: unknown): boolean {
+  if (!isPlain(value) || Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) !== null)
+    return false;
+  if (
+    dialect.open(value) ||
+    isNotedMessage(value) ||
+    stateOf(value) ||
+    Object.getOwnPropertySymbols(value).length > 0
+  )
+    return false;
+  return Object.values(value)
+    .flat()
+    .every((part) => typeof part === "string");
+}
 
 export function toHaveGrpcMetadata(
   this: MatcherContext,
@@ -37,7 +57,8 @@ export function toHaveGrpcMetadata(
     return [differences.length === 0, lines];
   };
 
-  if (isMetadata(received)) return judge.verdict(...decide([loggedMetadata(received)]));
+  if (isMetadata(received) || isHeaderRecord(received))
+    return judge.verdict(...decide([loggedMetadata(received)]));
   return judgeStatus(this, judge, received, expected, (status) => {
     const ended = describeStatus(status.code, status.message);
     if (status.metadata) {

@@ -134,7 +134,7 @@ export function toReceiveStream(
       : "";
     throw badArgument(
       "The value given to expect()",
-      `an async iterable, a grpc-js stream or an open stream${hint}`,
+      `an async iterable, an Observable, a grpc-js or protobuf-ts stream, or an open stream${hint}`,
       received,
     );
   }
@@ -147,6 +147,7 @@ export function toReceiveStream(
 
   return within(limitMs, read(reader, expected, options, reading)).then((result) => {
     reading.stopped = true;
+    void reader.return?.();
     const { messages, misfit, outcome } = reading;
     const status = outcome?.status;
     const ending = status

@@ -128,3 +128,7 @@ export function enumValues(
 
 export const shapeIn = (type: ValueType | undefined): Shape | undefined =>
   type?.kind === "message" ? type.shape() : undefined;
+
+export const canPack = (type: ValueType): boolean =>
+  type.kind === "enum" ||
+  (type.kind === "scalar" && type.scalar !== "string" && type.scalar !== "bytes");

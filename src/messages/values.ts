@@ -1,5 +1,5 @@
 import { types } from "node:util";
-import { isAsyncIterable } from "../support/iterables.js";
+import { isAsyncIterable, isObservable } from "../support/iterables.js";
 import { badArgument } from "../support/options.js";
 import { isThenable } from "../support/thenable.js";
 
@@ -68,7 +68,7 @@ export function asBuffer(bytes: Uint8Array): Buffer {
 }
 
 export function checkIsMessage(what: string, value: unknown): asserts value is Fields {
-  const isCall = isThenable(value) || isAsyncIterable(value);
+  const isCall = isThenable(value) || isAsyncIterable(value) || isObservable(value);
   if (isPlain(value) && !isCall) return;
   throw badArgument(what, isCall ? "a message (await the call first)" : "a message object", value);
 }

@@ -1,5 +1,12 @@
 import { sharedState } from "../support/shared-state.js";
-import { type Endpoint, formatAddress, ipsOf, isNamed, isThisMachine } from "./address.js";
+import {
+  type Endpoint,
+  formatAddress,
+  type HostPort,
+  ipsOf,
+  isNamed,
+  isThisMachine,
+} from "./address.js";
 import { Link } from "./link.js";
 import type { PipeEnd } from "./pipe.js";
 
@@ -32,9 +39,11 @@ export interface Binding {
   vacant: boolean;
 }
 
-/** Above the ports that Linux hands out, so that we never hide a real server's. */
-const FIRST_PORT = 61000;
-const PORTS = 65536 - FIRST_PORT;
+/** Only on Linux is all of 127.0.0.0/8 loopback. Elsewhere, the kernel lets a dial to the rest hang. */
+const HAS_WIDE_LOOPBACK = process.platform === "linux";
+/** Outside the ports that the kernel hands out, so that we never hide a real server's. */
+const FIRST_PORT = HAS_WIDE_LOOPBACK ? 61000 : 44000;
+const PORTS = 4536;
 
 const book = sharedState("addresses", () => ({
   /** By port or path. */
@@ -73,9 +82,19 @@ export function unusedPort(): number {
 
 /** An address that nobody in this process has had, so that no client remembers anything of it. */
 export function uniqueEndpoint(): Endpoint {
+  if (!HAS_WIDE_LOOPBACK) return { host: "127.0.0.1", port: unusedPort() };
   const n = book.issued++;
   const host = `127.${64 + (Math.floor(n / 254 / 256) % 64)}.${Math.floor(n / 254) % 256}.${1 + (n % 254)}`;
   return { host, port: FIRST_PORT + (n % PORTS) };
+}
+
+/** Whether this is an address that we make up, for a server or for a name. No real server has one. */
+export function isMadeUp(endpoint: Endpoint): boolean {
+  const second =
+    endpoint.path === undefined ? /^127\.(\d+)\.\d+\.\d+$/.exec(endpoint.host)?.[1] : undefined;
+  return (
+    Number(second) >= 128 || (Number(second) >= 64 && (endpoint as HostPort).port >= FIRST_PORT)
+  );
 }
 
 export function clientPort(): number {

@@ -22,7 +22,7 @@ export class Connections {
     socket.once("close", () => this.sockets.delete(socket));
   };
 
-  traffic(link: Link | undefined): Traffic {
+  traffic(links: () => Link[]): Traffic {
     const { sockets } = this;
     const isSilent = ([socket, since]: [net.Socket, number]): boolean =>
       socket.bytesRead === 0 && now() - since < FIRST_WORD_MS;
@@ -33,8 +33,8 @@ export class Connections {
           (sum, { bytesRead }) => sum + Math.floor(bytesRead / UPLOAD_STEP_BYTES),
           this.accepted,
         ),
-      isExpecting: () => !link?.partitioned && [...sockets].some(isSilent),
-      hurry: () => link?.hurry(),
+      isExpecting: () => !links().some((link) => link.partitioned) && [...sockets].some(isSilent),
+      hurry: () => links().forEach((link) => link.hurry()),
     };
   }
 

@@ -3,7 +3,7 @@ import net from "node:net";
 import { type AnyFunction, patch, whileUsed } from "../support/patch.js";
 import { setImmediate } from "../support/real-clock.js";
 import { type Endpoint, ipsOf } from "./address.js";
-import { clientPort, holdsName, route, type SocketName } from "./address-book.js";
+import { clientPort, holdsName, isMadeUp, route, type SocketName } from "./address-book.js";
 import { type ConnectRequest, errno, replaceHandle } from "./node-internals.js";
 import { PipeEnd } from "./pipe.js";
 import { SocketHandle } from "./socket-handle.js";
@@ -90,7 +90,7 @@ function readArguments(args: unknown[]): [ConnectOptions, AnyFunction | undefine
 /** Sockets from `dial`, which already have their handle. */
 const prepared = new WeakSet<net.Socket>();
 
-/** Sends dials to the addresses that we hold into memory. Any other dial is not touched. */
+/** Sends dials to the addresses that we hold into memory. One that we once made up is refused. Any other dial is not touched. */
 export const hookDials: () => () => void = whileUsed("dial-hook", () =>
   patch(
     net.Socket.prototype,
@@ -107,7 +107,7 @@ export const hookDials: () => () => void = whileUsed("dial-hook", () =>
           : { host, port: Number(options.port) };
         const family = options.family === 4 || options.family === 6 ? options.family : undefined;
         const found = route(endpoint, family);
-        if (!found && !holdsName(host)) return original.apply(this, args);
+        if (!found && !holdsName(host) && !isMadeUp(endpoint)) return original.apply(this, args);
         return original.call(this, prepare(this, endpoint, options, found?.ip), callback);
       },
   ),

@@ -17,10 +17,16 @@ const PREFACE = "PRI";
 export function createHttpServer(
   handler: (request: NodeRequest, response: NodeResponse) => void,
   tls?: TlsOptions,
+  /** Hears of each of Node's servers that is made for it. */
+  onServer?: (server: net.Server) => void,
 ): net.Server {
-  if (tls) return http2().createSecureServer({ ...tls, allowHTTP1: true }, handler);
-  const version1 = lazy(() => http().createServer(handler));
-  const version2 = lazy(() => http2().createServer(handler));
+  const made = (server: net.Server): net.Server => {
+    onServer?.(server);
+    return server;
+  };
+  if (tls) return made(http2().createSecureServer({ ...tls, allowHTTP1: true }, handler));
+  const version1 = lazy(() => made(http().createServer(handler)));
+  const version2 = lazy(() => made(http2().createServer(handler)));
 
   return net.createServer({ noDelay: true }, (socket) => {
     let seen: Buffer = Buffer.alloc(0);

@@ -1,4 +1,5 @@
 import type net from "node:net";
+import { watchTraffic } from "../lifecycle/arrivals.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { currentTest } from "../lifecycle/test-run.js";
 import { whileUsed } from "../support/patch.js";
@@ -9,13 +10,26 @@ import { bind, type Binding, unbind, unusedPort } from "./address-book.js";
 import { Connections } from "./connections.js";
 import { hookDials } from "./dial.js";
 import { hookDns } from "./dns-hook.js";
-import { wantsRealPort } from "./listener.js";
+import { noteRealListener, wantsRealPort } from "./listener.js";
 import { hookListen, type ListenRequest, type ServerHandle } from "./node-internals.js";
 import { failingHandle, serverHandle } from "./server-handle.js";
 
+export interface Interception {
+  /** Leave each `listen()` to the kernel, and only look on. */
+  tcp?: boolean;
+  /**
+   * How well the `listen()` that is being made fits this interception. The highest takes it, and 0
+   * leaves it alone. Default 1.
+   */
+  claim?(): number;
+  /** A server listens, and its own code has not heard of that yet. */
+  onListening(server: net.Server, place: number | string): void;
+}
+
 interface Interceptor {
   scope: Scope;
-  take(server: net.Server, request: ListenRequest): ServerHandle;
+  claim(): number;
+  take(server: net.Server, request: ListenRequest): ServerHandle | undefined;
 }
 
 const interceptors = sharedState("interceptors", () => new Set<Interceptor>());
@@ -24,20 +38,41 @@ const hookListens = whileUsed("listen-hook", () =>
   hookListen((server, request) => {
     if (wantsRealPort(server)) return undefined;
     // Among concurrent tests, a server belongs to the one that started it.
-    const all = [...interceptors];
-    const owner = all.findLast(({ scope }) => scope.test === currentTest()) ?? all.at(-1);
-    return owner?.take(server, request);
+    const rank = (each: Interceptor): number =>
+      each.claim() * (each.scope.test === currentTest() ? 1.1 : 1);
+    const owner = [...interceptors].toSorted((a, b) => rank(a) - rank(b)).at(-1);
+    return owner && rank(owner) > 0 ? owner.take(server, request) : undefined;
   }),
 );
 
-/** Binds every `listen()` in memory until `scope` closes, and then closes those servers. */
-export function intercept(scope: Scope, onListen: () => void): void {
+export function placeOf(server: net.Server): number | string {
+  const address = server.address()!;
+  return typeof address === "string" ? address : address.port;
+}
+
+/**
+ * Binds each `listen()` that it claims in memory until `scope` closes, and then closes those servers.
+ * Gives the way to cut their connections sooner.
+ */
+export function intercept(
+  scope: Scope,
+  { tcp, claim = () => 1, onListening }: Interception,
+): () => Promise<void> {
   const bindings = new Set<Binding>();
-  const listening = new Map<Binding, net.Server>();
   const servers = new Set<net.Server>();
   const connections = new Connections();
 
+  const listening = (server: net.Server): void => {
+    if (!server.listening || scope.closing) return;
+    const address = server.address();
+    if (tcp && typeof address === "object")
+      server.once("close", noteRealListener(address!.address, address!.port));
+    onListening(server, placeOf(server));
+  };
   const take: Interceptor["take"] = (server, { address, port, ipv6Only }) => {
+    if (!servers.has(server)) servers.add(server.prependListener("connection", connections.add));
+    server.prependOnceListener("listening", () => listening(server));
+    if (tcp) return undefined;
     const host = address || "::";
     if (port >= 0 && !isThisMachine(ipsOf(host)[0]!) && !host.startsWith("127.")) {
       return failingHandle("EADDRNOTAVAIL");
@@ -46,24 +81,24 @@ export function intercept(scope: Scope, onListen: () => void): void {
     const binding = bind(endpoint, { ipv6Only });
     if (!binding) return failingHandle("EADDRINUSE");
     bindings.add(binding);
-    listening.set(binding, server);
-    if (!servers.has(server)) servers.add(server.prependListener("connection", connections.add));
-    onListen();
-    return serverHandle(binding, () => {
-      binding.vacant = true;
-      listening.delete(binding);
-    });
+    return serverHandle(binding, () => (binding.vacant = true));
   };
 
-  const interceptor = { scope, take };
-  for (const hook of [recogniseNodeErrors, hookDials, hookDns, hookListens]) scope.defer(hook());
+  const interceptor = { scope, claim, take };
+  const hooks = tcp ? [hookListens] : [hookDials, hookDns, hookListens];
+  for (const hook of [recogniseNodeErrors, ...hooks]) scope.defer(hook());
   interceptors.add(interceptor);
+  watchTraffic(
+    scope,
+    connections.traffic(() => [...bindings].map(({ link }) => link)),
+  );
   scope.defer(async () => {
     interceptors.delete(interceptor);
-    for (const server of listening.values()) server.close();
+    for (const server of servers) if (server.listening) server.close();
     for (const binding of bindings) binding.link.heal();
     await connections.cut();
     for (const server of servers) server.off("connection", connections.add);
     for (const binding of bindings) unbind(binding);
   });
+  return () => connections.cut();
 }

@@ -60,6 +60,17 @@ export async function listenOnRealPort(
   return (server.address() as net.AddressInfo).port;
 }
 
+/** Notes that a server of ours listens on a real port. Gives the way to say that it has stopped. */
+export function noteRealListener(host: string, port: number): () => void {
+  const key = formatAddress({ host, port });
+  const period = { isOver: false };
+  real.periods.set(key, period);
+  return () => {
+    period.isOver = true;
+    if (real.periods.get(key) === period) real.periods.delete(key);
+  };
+}
+
 /** Since when one of our servers has been listening at `endpoint`, if one is. */
 export function listeningPeriod(endpoint: Endpoint): Period | undefined {
   const held = route(endpoint);
@@ -86,7 +97,9 @@ function hold(scope: Scope, { address, bufferSize }: ListenOptions, secure: bool
       syscall: "listen",
     });
   }
-  scope.defer(hookDials());
+  // Until the fixture closes, a dial to a closed address is still refused here.
+  const hookHolder = scope.outermost.closing ? scope : scope.outermost;
+  hookHolder.deferOnce(hookDials);
   if (address !== undefined || secure) scope.defer(hookDns());
   scope.defer(() => unbind(binding));
   return binding;
@@ -124,13 +137,7 @@ export async function listen(
     } else if (endpoint.path === undefined) {
       const host = endpoint.host === "localhost" ? "127.0.0.1" : endpoint.host;
       endpoint = { host: endpoint.host, port: await listenOnRealPort(server, host, endpoint.port) };
-      const key = formatAddress({ host, port: endpoint.port });
-      const period = { isOver: false };
-      real.periods.set(key, period);
-      endPeriod = () => {
-        period.isOver = true;
-        real.periods.delete(key);
-      };
+      endPeriod = noteRealListener(host, endpoint.port);
     }
   };
   const down = async (): Promise<void> => {
@@ -161,7 +168,7 @@ export async function listen(
     address,
     url: `${secure ? "https" : "http"}://${endpoint.path === undefined ? address : "localhost"}`,
     link: binding?.link,
-    traffic: connections.traffic(binding?.link),
+    traffic: connections.traffic(() => (binding ? [binding.link] : [])),
     stop: () => inTurn(down),
     start: async () => {
       scope.assertOpen();

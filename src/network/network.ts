@@ -1,12 +1,13 @@
 import net from "node:net";
+import { watchTraffic } from "../lifecycle/arrivals.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
-import { blamingCaller } from "../support/call-site.js";
+import { blamingCaller, callSite, type CallSite } from "../support/call-site.js";
 import { lazyRequire } from "../support/lazy-require.js";
 import { badArgument, checkMilliseconds, checkOptions } from "../support/options.js";
 import { parseAddress } from "./address.js";
 import { route } from "./address-book.js";
 import { dial } from "./dial.js";
-import { intercept } from "./intercept.js";
+import { intercept, type Interception } from "./intercept.js";
 import type { Link, NetworkStats } from "./link.js";
 import { listen, type ListenOptions } from "./listener.js";
 
@@ -44,8 +45,10 @@ export interface Network extends Closable {
   stats(address: string): NetworkStats;
 }
 
-/** `onServer` hears of each server, with the scope that it lives in. */
-export function openNetwork(onServer: (scope: Scope) => void): Network {
+/** Gives the way to hear of each server that starts to listen in `scope`. */
+export type ServerWatch = (scope: Scope, site: CallSite) => Interception["onListening"];
+
+export function openNetwork(watchIn: ServerWatch): Network {
   const scope = new Scope("network");
   const faulted = new Set<Link>();
   let intercepting = false;
@@ -81,7 +84,7 @@ export function openNetwork(onServer: (scope: Scope) => void): Network {
 
   return {
     serve: (server, options) =>
-      blamingCaller(() =>
+      blamingCaller((site) =>
         scope.build("server", async (own) => {
           if (!(server instanceof net.Server)) {
             throw badArgument("The server", "a node:net, http, https, http2 or tls server", server);
@@ -89,11 +92,12 @@ export function openNetwork(onServer: (scope: Scope) => void): Network {
           if (server.listening)
             throw new Error("This server already listens. Leave out its listen().");
           checkOptions("network.serve()", options, ["address", "bufferSize"]);
-          onServer(own);
-          const { address, url } = await listen(own, server, {
+          watchIn(own, site)(server, 0);
+          const { address, url, traffic } = await listen(own, server, {
             ...options,
             secure: server instanceof tls().Server,
           });
+          if ("timeout" in server) watchTraffic(own, traffic);
           return {
             address,
             url,
@@ -106,15 +110,17 @@ export function openNetwork(onServer: (scope: Scope) => void): Network {
     intercept() {
       scope.assertOpen();
       if (intercepting) return;
-      onServer(scope);
-      intercept(scope, () => onServer(scope));
+      intercept(scope, { onListening: watchIn(scope, callSite()) });
       intercepting = true;
     },
-    partition: (address) => void (linkAt("partition", address).partitioned = true),
+    partition(address) {
+      linkAt("partition", address).partitioned = true;
+    },
     heal: (address) => linkAt("heal", address).heal(),
     reset: (address) => linkAt("reset", address).reset(),
-    latency: (address, ms) =>
-      void (linkAt("latency", address).latencyMs = checkMilliseconds("The latency", ms)),
+    latency(address, ms) {
+      linkAt("latency", address).latencyMs = checkMilliseconds("The latency", ms);
+    },
     stats: (address) => ({ ...linkAt("stats", address).stats }),
     ...scope.closable(),
   };

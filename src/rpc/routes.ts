@@ -12,7 +12,7 @@ import type { RpcRecord } from "../calls/rpc-record.js";
 import { connect } from "../libraries/connect/library.js";
 import { seeingMessages } from "../libraries/connect/opaque.js";
 import { fullName, type RpcMethod } from "../libraries/method.js";
-import { protobuf } from "../libraries/protobuf-es.js";
+import { protobuf, refuseOldConnect } from "../libraries/protobuf-es.js";
 import { connectMethod } from "../libraries/service.js";
 import { isAsyncIterable, mapIterable } from "../support/iterables.js";
 import { isThenable } from "../support/thenable.js";
@@ -45,8 +45,14 @@ export function withTracked(
 ): ContextValues {
   const values: ContextValues = {
     get: (key) => (key.id === TRACKED.id ? (tracked as never) : base.get(key)),
-    set: (key, value) => (base.set(key, value), values),
-    delete: (key) => (base.delete(key), values),
+    set(key, value) {
+      base.set(key, value);
+      return values;
+    },
+    delete(key) {
+      base.delete(key);
+      return values;
+    },
   };
   return values;
 }
@@ -66,12 +72,14 @@ export async function collectRoutes(
   const router: ConnectRouter = {
     handlers: [],
     service(service, implementation, own) {
+      refuseOldConnect(service);
       const { methods } = connect().createServiceImplSpec(service, implementation);
       for (const { method, impl } of Object.values<{ method: DescMethod; impl: Handler }>(methods))
         add(method, impl, own);
       return router;
     },
     rpc(method, implementation, own) {
+      refuseOldConnect(method);
       add(method, implementation, own);
       return router;
     },

@@ -5,6 +5,7 @@ import { DrivenStream, type OpenStream } from "./clients/open-stream.js";
 import { connectTo, type Remote, type RemoteOptions } from "./clients/remote.js";
 import { mock } from "./mocks/mock.js";
 import type { RpcMock } from "./mocks/types.js";
+import { launch, type LaunchedServer, type LaunchOptions } from "./servers/launch.js";
 import {
   type GrpcServer,
   type Routes,
@@ -32,6 +33,8 @@ export interface Rpc extends Closable {
   serve(routes: Routes, options?: RoutesOptions): Promise<RpcServer>;
   /** Runs a grpc-js `Server` that is not bound yet. */
   serve(server: GrpcServer | Routes, options?: ServerOptions): Promise<RpcServer>;
+  /** Runs start-up code that calls `listen()` or `bindAsync()` itself. */
+  launch<App>(boot: () => App, options?: LaunchOptions): Promise<LaunchedServer<Awaited<App>>>;
   /** A server that answers from stubs. */
   mock<const S extends Service | readonly Service[]>(
     service: S,
@@ -54,6 +57,10 @@ export function createRpc(): Rpc {
   return {
     serve: (source: unknown, options?: RoutesOptions) =>
       blamingCaller((site) => scope.build("server", (own) => serve(own, site, source, options))),
+    launch: (boot, options) =>
+      blamingCaller((site) =>
+        scope.build("application", (own) => launch(own, site, boot, options)),
+      ) as never,
     mock: (services, options) =>
       blamingCaller((site) =>
         scope.build("mock", (own) => mock(own, site, services, options)),

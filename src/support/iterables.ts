@@ -40,3 +40,8 @@ export function isIterable(value: unknown): value is Iterable<unknown> | AsyncIt
 export async function* generate<T>(items: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T> {
   yield* items;
 }
+
+export function isObservable(value: unknown): boolean {
+  const { subscribe, pipe } = (value ?? {}) as { subscribe?: unknown; pipe?: unknown };
+  return typeof subscribe === "function" && typeof pipe === "function";
+}

@@ -22,16 +22,21 @@ export function patch(
   for (const symbol of Object.getOwnPropertySymbols(original)) {
     Object.defineProperty(hook, symbol, Object.getOwnPropertyDescriptor(original, symbol)!);
   }
+  const isInherited = !Object.hasOwn(holder, key);
   holder[key] = hook;
   return () => {
     current = original;
-    if (holder[key] === hook) holder[key] = original;
+    if (holder[key] !== hook) return;
+    if (isInherited) delete holder[key];
+    else holder[key] = original;
   };
 }
 
 /** Installs something for its first user and removes it after its last. */
-export function whileUsed(name: string, install: () => () => void): () => () => void {
-  const state = sharedState(name, () => ({ users: 0, remove: (): void => {} }));
+export function counted(
+  install: () => () => void,
+  state = { users: 0, remove: (): void => {} },
+): () => () => void {
   return () => {
     if (state.users === 0) state.remove = install();
     state.users++;
@@ -39,4 +44,12 @@ export function whileUsed(name: string, install: () => () => void): () => () => 
       if (--state.users === 0) state.remove();
     };
   };
+}
+
+/** As `counted`, with one count for the whole process. */
+export function whileUsed(name: string, install: () => () => void): () => () => void {
+  return counted(
+    install,
+    sharedState(name, () => ({ users: 0, remove: (): void => {} })),
+  );
 }

@@ -334,7 +334,7 @@ export function callCases(transport: TransportName) {
       const crash = new TypeError("secret");
       const say = async (_, context) => {
         if (server.calls.length === 1) throw crash;
-        aborted.resolve(await once(context.signal, "abort"));
+        aborted.resolve(context.signal.aborted || (await once(context.signal, "abort")));
         return {};
       };
       const server = await rpc.serve((router) => router.rpc(EchoService.method.say, say), {

@@ -4,6 +4,8 @@ import { loadSync } from "@grpc/proto-loader";
 import { EveryServiceService as flat } from "./gen-ts-proto-flat/every.js";
 import { EveryServiceService as named } from "./gen-ts-proto-named/every.js";
 import { EveryServiceService as unions } from "./gen-ts-proto/every.js";
+import { EveryServiceDefinition as generic } from "./gen-ts-proto-generic/every.js";
+import { EveryService as protobufTs } from "./gen-protobuf-ts/every.js";
 import { EveryService } from "./gen/every_pb.js";
 
 export const EVERY_PROTO = join(import.meta.dirname, "proto/every.proto");
@@ -30,4 +32,10 @@ export const GENERATORS: { name: string; service: any; lacks: Lack[] }[] = [
     lacks: ["enum names", "oneofs", "type names"],
   },
   { name: "ts-proto with named enums and Maps", service: named, lacks: ["type names"] },
+  {
+    name: "ts-proto's generic definition",
+    service: generic,
+    lacks: ["enum names", "oneofs", "type names"],
+  },
+  { name: "protobuf-ts", service: protobufTs, lacks: [] },
 ];

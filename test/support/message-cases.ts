@@ -50,6 +50,7 @@ export const SPELLINGS: [written: object, json: object, needs?: Lack][] = [
   [{ voucher: { sku: "a" } }, { voucher: { sku: "a" } }],
   [{ pay: { case: "points", value: 3 } }, { points: 3 }, "oneofs"],
   [{ pay: { $case: "iban", iban: "" } }, { iban: "" }, "oneofs"],
+  [{ pay: { oneofKind: "voucher", voucher: {} } }, { voucher: {} }, "oneofs"],
   [{ seenAt: new Date(1700000000123) }, { seenAt: "2023-11-14T22:13:20.123Z" }],
   [{ seenAt: new Date(-1) }, { seenAt: "1969-12-31T23:59:59.999Z" }],
   [{ seenAt: "2020-01-02T04:04:05.5+01:00" }, { seenAt: "2020-01-02T03:04:05.500Z" }],

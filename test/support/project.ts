@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { delimiter, dirname, join, resolve } from "node:path";
 import type { System } from "grpc-testkit";
@@ -35,6 +35,22 @@ export class Project {
     );
   }
 
+  /** A project that has the built package installed, and finds all others in the checkout. */
+  static beside(system: System, name: string) {
+    const project = new Project(system, join(ROOT, ".cache/projects", name));
+    rmSync(project.folder, { recursive: true, force: true });
+    for (const file of [...manifest.files, "package.json"])
+      project.copy(file, join("node_modules/grpc-testkit", file));
+    project.write({ "package.json": '{ "name": "app", "type": "module" }' });
+    project.env.PATH = join(ROOT, "node_modules/.bin") + delimiter + process.env.PATH;
+    return project;
+  }
+
+  /** `from` is a path in the checkout. */
+  copy(from: string, to = from) {
+    cpSync(join(ROOT, from), join(this.folder, to), { recursive: true });
+  }
+
   /** Packs what is built. Other tests are using it, so it must not be built again. */
   pack() {
     const stage = join(this.folder, ".stage");
@@ -61,8 +77,7 @@ export class Project {
 
   /** Adds the shared table of cases, with the generated code that it needs. */
   addCases() {
-    const copy = (from: string, to: string) =>
-      cpSync(join(ROOT, "test", from), join(this.folder, to), { recursive: true });
+    const copy = (from: string, to: string) => this.copy(join("test", from), to);
     copy("projects/cases", ".");
     copy("support/gen-cjs", "gen");
     copy("support/proto", "gen");

@@ -228,7 +228,15 @@ async function ours(scenario: Scenario, transport: "memory" | "direct") {
   );
   await eventually(() => server.calls.every(({ code }) => code !== undefined));
   await rpc.close();
-  const log = server.calls.map(({ code, requests, responses }) => ({ code, requests, responses }));
+  // Whether a request that the handler never read came before its answer is a race.
+  const read = outcome.server?.filter((item: any) => item?.$typeName).length;
+  // So is whether a handler that saw its requests end could answer before the cancellation came.
+  const mayAnswer = scenario.openEnded && scenario.ending === "cancel";
+  const log = server.calls.map(({ code, requests, responses }) => ({
+    code: mayAnswer && code === 0 ? Code.Canceled : code,
+    requests: requests.slice(0, read),
+    responses,
+  }));
   return { outcome, log: outcome.server && log };
 }
 

@@ -2,10 +2,12 @@ import { expect, test } from "grpc-testkit/vitest";
 import { arrivalCases } from "../support/arrival-cases.js";
 import { callCases } from "../support/call-cases.js";
 import { echoRoutes } from "../support/echo.js";
+import { launchCases } from "../support/launch-cases.js";
 import { EchoService } from "../support/gen/kit_pb.js";
 
 callCases("tcp");
 arrivalCases("tcp");
+launchCases("tcp");
 
 test.runIf(process.platform === "linux")(
   "two loopback addresses can share a port",

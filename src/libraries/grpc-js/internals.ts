@@ -2,8 +2,9 @@
  * All that we know of grpc-js's private parts. It has no public way to watch a finished `Server`,
  * to end a client's back-off, or to tell when a message is serialized.
  */
+import type net from "node:net";
 import { dirname, join } from "node:path";
-import type { Metadata, Server, ServerInterceptor, StatusObject } from "@grpc/grpc-js";
+import type { Server, ServerInterceptor, StatusObject } from "@grpc/grpc-js";
 import { requireHere } from "../../support/lazy-require.js";
 import { type AnyFunction, patch } from "../../support/patch.js";
 import type { Grpc } from "./library.js";
@@ -19,20 +20,16 @@ export interface ServerHandler {
 /** The link of a call's interceptor chain that touches the wire. */
 export interface WireCall {
   handler: ServerHandler;
-  metadata: Metadata;
-  stream: NodeJS.EventEmitter & { closed: boolean; destroyed: boolean };
-  sendMetadata(metadata: Metadata): void;
+  stream: object;
   sendStatus(status: Partial<StatusObject>): void;
-  getDeadline(): number | Date;
 }
 
 interface PrivateServer {
   handlers: Map<string, ServerHandler>;
   interceptors: ServerInterceptor[];
-  http2Servers: Map<object, unknown>;
+  http2Servers: Map<net.Server, unknown>;
   boundPorts: Map<string, unknown>;
   _runHandlerForCall(call: object, handler: ServerHandler): boolean;
-  _retrieveHandler(path: string): ServerHandler | null;
 }
 
 function unsupported(part: string): Error {
@@ -53,7 +50,7 @@ function privateServer(server: Server): PrivateServer {
     "boundPorts",
     "createConnectionInjector",
     "_runHandlerForCall",
-    "_retrieveHandler",
+    "trace",
   ];
   const missing = parts.find((part) => !(part in server));
   if (missing) throw unsupported(`Server.${missing}`);
@@ -65,35 +62,49 @@ export function isBound(server: Server): boolean {
   return boundPorts.size > 0 || http2Servers.size > 0;
 }
 
-export function handlersOf(server: Server): ServerHandler[] {
-  return [...privateServer(server).handlers.values()];
+export function handlersOf(server: Server): ReadonlyMap<string, ServerHandler> {
+  return (server as unknown as PrivateServer).handlers;
 }
 
-export interface ServerWatcher {
-  /** A call has arrived. Gives the function to run in place of its handler's. */
-  onCall(wire: WireCall): AnyFunction;
-  onUnknownMethod(path: string): void;
+export function httpServersOf(server: Server): net.Server[] {
+  return [...privateServer(server).http2Servers.keys()];
 }
 
-/** Watches one server instance, until the returned function is called. */
-export function watchServer(server: Server, watcher: ServerWatcher): () => void {
+/** Calls `onServer` for each `Server` of this copy that has just started to listen, and at other times. */
+export function watchForServers(grpc: Grpc, onServer: (server: Server) => void): () => void {
+  return patch(
+    grpc.Server.prototype,
+    "trace",
+    (original) =>
+      function (this: Server, ...args) {
+        onServer(this);
+        return original.apply(this, args);
+      },
+  );
+}
+
+/** `onCall` may give a function to run in place of the handler's. Gives the way to stop. */
+export function wrapHandlers(
+  server: Server,
+  onCall: (wire: WireCall) => AnyFunction | undefined,
+): () => void {
   const self = privateServer(server);
   const { interceptors } = self;
   // The chain is built and its handler started in one go, so one variable joins the two.
-  let func: AnyFunction;
+  let func: AnyFunction | undefined;
   const first: ServerInterceptor = (_method, call) => {
-    func = watcher.onCall(call as unknown as WireCall);
+    func = onCall(call as unknown as WireCall);
     return call as never;
   };
-  const { _runHandlerForCall: run, _retrieveHandler: retrieve } = self;
   self.interceptors = [first, ...interceptors];
-  self._runHandlerForCall = (call, handler) => run.call(self, call, { ...handler, func });
-  self._retrieveHandler = (path) =>
-    retrieve.call(self, path) ?? (watcher.onUnknownMethod(path), null);
+  const undo = patch(
+    self,
+    "_runHandlerForCall",
+    (run) => (call, handler) => run.call(self, call, func ? { ...handler, func } : handler),
+  );
   return () => {
     self.interceptors = interceptors;
-    Reflect.deleteProperty(self, "_runHandlerForCall");
-    Reflect.deleteProperty(self, "_retrieveHandler");
+    undo();
   };
 }
 

@@ -5,11 +5,19 @@
 import { isDeepStrictEqual } from "node:util";
 import { type Dialect, isDefault } from "../../messages/form.js";
 import { readMessage } from "../../messages/read.js";
-import { type Field, Shape, shapeIn, type Style, type ValueType } from "../../messages/shape.js";
+import {
+  canPack,
+  type Field,
+  Shape,
+  shapeIn,
+  type Style,
+  type ValueType,
+} from "../../messages/shape.js";
 import { type Fields, hasFields, isMap, isPlain } from "../../messages/values.js";
 import { DURATION, STRUCT, TIME, TIMESTAMP, wellKnownShape } from "../../messages/well-known.js";
 import { DELIMITED, WireReader } from "../../messages/wire.js";
 import { lazy } from "../../support/lazy-require.js";
+import { schemaOfMessage } from "../generators.js";
 import {
   EMPTY,
   fieldBytes,
@@ -211,9 +219,7 @@ class Probe {
     const packedItem: Slot = (wireType, value) =>
       wireType === DELIMITED ? undefined : item(DELIMITED, withLength(value));
     const itemType = typeAt(item);
-    const isNumeric =
-      itemType?.kind !== "message" &&
-      !(itemType?.kind === "scalar" && /string|bytes/.test(itemType.scalar));
+    const isNumeric = !itemType || canPack(itemType);
     const packedType = isNumeric ? typeAt(packedItem) : undefined;
     const found = packedType ?? itemType;
     return found
@@ -265,6 +271,9 @@ export function probeShape(
     }
   };
   if (shapeIn(bareTypeAt(root, dialect)) === STRUCT) return STRUCT;
+  const blank = root(DELIMITED, withLength(EMPTY));
+  const own = isPlain(blank) && schemaOfMessage(blank);
+  if (own) return own;
   const probe = new Probe(label, decode, dialect, {}, hint);
   return probe.readsProtobuf() ? probe.shape() : undefined;
 }

@@ -1,5 +1,6 @@
 /** Shapes from the descriptors that protobuf.js writes for proto-loader. */
 import {
+  canPack,
   enumValues,
   type Field,
   SCALAR_TYPES,
@@ -148,10 +149,8 @@ export class LoaderSchema {
     let presence = syntax === "editions" ? undefined : syntax !== "proto3";
     if (oneof || type.kind === "message") presence = true;
     if (raw.label === REPEATED) presence = false;
-    const canPack =
-      type.kind === "enum" ||
-      (type.kind === "scalar" && !["string", "bytes"].includes(type.scalar));
-    const packed = canPack && (raw.options?.packed ?? ["proto3", "editions"].includes(syntax));
+    const packed =
+      canPack(type) && (raw.options?.packed ?? ["proto3", "editions"].includes(syntax));
     return {
       ...outline,
       number: raw.number,

@@ -1,5 +1,6 @@
 import type { FileRegistry } from "@bufbuild/protobuf";
 import type { DescriptorProto, FileDescriptorProto } from "@bufbuild/protobuf/wkt";
+import { lazy } from "../../support/lazy-require.js";
 import { protobuf, wellKnown } from "../protobuf-es.js";
 
 const MESSAGE = 11;
@@ -23,7 +24,7 @@ function eachMessage(
   }
 }
 
-const camelCase = (name: string): string =>
+export const camelCase = (name: string): string =>
   name.replace(/_+([^_]?)/g, (_, letter: string) => letter.toUpperCase());
 
 /** Other languages' libraries insist on this name for the type behind a map field. */
@@ -66,6 +67,9 @@ function link(file: FileDescriptorProto, types: Map<string, Declared>): void {
   };
   eachMessage(file.package, file.messageType, (scope, message) => {
     message.extension = [];
+    // protobuf.js writes the ends of these ranges one short, which other libraries refuse.
+    message.reservedRange = [];
+    message.extensionRange = [];
     for (const field of message.field) {
       field.jsonName ||= camelCase(field.name);
       if (!field.typeName) continue;
@@ -87,32 +91,58 @@ function link(file: FileDescriptorProto, types: Map<string, Declared>): void {
   });
 }
 
-/**
- * A registry from file descriptors, which it changes. Those that protobuf.js makes (for
- * proto-loader and its reflection service) have relative type names, no imports and no JSON names.
- */
-export function registryOf(given: FileDescriptorProto[]): FileRegistry {
-  const standard = Object.values(wellKnown())
+/** The well-known types, and descriptor.proto. */
+export const standardFiles: () => FileDescriptorProto[] = lazy(() =>
+  Object.values(wellKnown())
     .filter((value) => (value as { kind?: string })?.kind === "file")
-    .map((file) => (file as { proto: FileDescriptorProto }).proto)
-    .filter((file) => file.package === "google.protobuf");
-  const files = given.filter((file) => file.package !== "google.protobuf");
-  for (const file of files) eachMessage(file.package, file.messageType, nameMapEntries);
-  const types = declarations([...standard, ...files]);
-  for (const file of files) link(file, types);
+    .map((file) => (file as { proto: FileDescriptorProto }).proto),
+);
 
-  const byName = new Map([...standard, ...files].map((file) => [file.name, file]));
+/** A registry from linked files, in any order. The standard files may be left out. */
+export function assemble(files: readonly FileDescriptorProto[]): FileRegistry {
+  const byName = new Map([...standardFiles(), ...files].map((file) => [file.name, file]));
   const ordered = new Set<FileDescriptorProto>();
   const visit = (file: FileDescriptorProto, path: string[]): void => {
     if (ordered.has(file)) return;
     if (path.includes(file.name))
-      throw new Error(`These files need each other: ${path.join(", ")}.`);
+      throw new Error(`These files import each other: ${path.join(", ")}.`);
     for (const name of file.dependency) visit(byName.get(name)!, [...path, file.name]);
     ordered.add(file);
   };
   for (const file of files) visit(file, []);
   const { create, createFileRegistry } = protobuf();
   return createFileRegistry(create(wellKnown().FileDescriptorSetSchema, { file: [...ordered] }));
+}
+
+/** Whether a compiler wrote these, and all that they import is there. */
+function areLinked(files: readonly FileDescriptorProto[]): boolean {
+  const names = new Set([...standardFiles(), ...files].map(({ name }) => name));
+  return files.every((file) => {
+    let isLinked =
+      file.dependency.every((name) => names.has(name)) &&
+      file.service.every(({ method }) =>
+        method.every(({ inputType }) => inputType.startsWith(".")),
+      );
+    eachMessage(file.package, file.messageType, (_, message) => {
+      isLinked &&= message.field.every(
+        (field) => field.jsonName !== "" && /^(?:\.|$)/.test(field.typeName),
+      );
+    });
+    return isLinked;
+  });
+}
+
+/**
+ * A registry from file descriptors, which it may change. Those that protobuf.js makes (for
+ * proto-loader and its reflection service) have relative type names, no imports and no JSON names.
+ */
+export function registryOf(given: FileDescriptorProto[]): FileRegistry {
+  const files = given.filter((file) => file.package !== "google.protobuf");
+  if (areLinked(files)) return assemble(files);
+  for (const file of files) eachMessage(file.package, file.messageType, nameMapEntries);
+  const types = declarations([...standardFiles(), ...files]);
+  for (const file of files) link(file, types);
+  return assemble(files);
 }
 
 export function decodeFile(bytes: Uint8Array): FileDescriptorProto {

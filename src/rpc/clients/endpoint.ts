@@ -1,12 +1,14 @@
 import type { ConnectionOptions } from "node:tls";
+import type { DescMethod } from "@bufbuild/protobuf";
 import type { Interceptor, Transport } from "@connectrpc/connect";
-import type { Http2SessionManager } from "@connectrpc/connect-node";
 import type { RpcLog } from "../../calls/rpc-log.js";
 import { errorSources } from "../../calls/status.js";
 import { seeingMessages } from "../../libraries/connect/opaque.js";
 import {
   compressingWith,
+  type Connection,
   type ConnectOptions,
+  openAgent,
   openSession,
   type WireOptions,
   wireTransport,
@@ -29,6 +31,8 @@ export interface ClientOptions extends ConnectOptions {
   interceptors?: Interceptor[];
   /** Default `"grpc"`. */
   protocol?: "grpc" | "grpc-web" | "connect";
+  /** Default `"2"`, unless a launched server speaks only HTTP/1.1. With `"1.1"`, the protocol is Connect's by default. */
+  httpVersion?: "1.1" | "2";
   /** Compresses every request. Short for `sendCompression` with `compressMinBytes: 0`. */
   compression?: "gzip" | "br";
   /**
@@ -59,6 +63,7 @@ export const CLIENT_OPTIONS: readonly string[] = [
   "headers",
   "interceptors",
   "protocol",
+  "httpVersion",
   "compression",
   "tls",
   "sendCompression",
@@ -79,6 +84,7 @@ export interface Target {
   /** Set if the server speaks TLS. */
   tls?: ConnectionOptions;
   defaults?: ClientOptions;
+  httpVersion?: "1.1" | "2";
   log?: RpcLog;
   /** May give a transport that goes round `wire`. */
   shortCut?(options: WireOptions, wire: () => Transport): Transport | undefined;
@@ -110,12 +116,16 @@ export function createEndpoint(target: Target): Endpoint {
       throw new TypeError(`The option "tls" is of no use: ${url} does not speak TLS.`);
     return target.tls && { ...target.tls, ...own };
   };
-  const sessionWith = (tls: ConnectionOptions | undefined): Http2SessionManager =>
-    openSession(scope, url, {
-      ...tls,
-      ...(address.startsWith("unix:") && { path: address.slice(5) }),
-    });
-  const sharedSession = lazy(() => sessionWith(target.tls));
+  const connectionsWith = (
+    tls: ConnectionOptions | undefined,
+  ): Record<"1.1" | "2", () => Connection> => {
+    const options = { ...tls, ...(address.startsWith("unix:") && { path: address.slice(5) }) };
+    return {
+      "1.1": lazy(() => openAgent(scope, url, options)),
+      "2": lazy(() => openSession(scope, url, options)),
+    };
+  };
+  const sharedConnections = connectionsWith(target.tls);
   let ending = false;
   scope.beforeClose(() => (ending = true));
 
@@ -130,13 +140,19 @@ export function createEndpoint(target: Target): Endpoint {
       headers,
       compression,
       tls: ownTls,
-      protocol = "grpc",
+      httpVersion = target.httpVersion ?? "2",
+      protocol = httpVersion === "1.1" ? "connect" : "grpc",
       interceptors = [],
       ...rest
     } = { ...target.defaults, ...given };
     checkChoice("protocol", protocol, ["grpc", "grpc-web", "connect"]);
+    checkChoice("httpVersion", httpVersion, ["1.1", "2"]);
+    if (protocol === "grpc" && httpVersion === "1.1")
+      throw new TypeError(
+        'gRPC needs HTTP/2. With httpVersion "1.1", the protocol is "connect" or "grpc-web".',
+      );
     const tls = tlsWith(ownTls);
-    const session = ownTls ? lazy(() => sessionWith(tls)) : sharedSession;
+    const connection = (ownTls ? connectionsWith(tls) : sharedConnections)[httpVersion];
     const compressing = compression !== undefined && compressingWith(compression);
     const pairs = metadataPairs(headers);
     return (method) => {
@@ -146,7 +162,7 @@ export function createEndpoint(target: Target): Endpoint {
         protocol,
         interceptors: method ? seeingMessages(method, interceptors) : interceptors,
       };
-      const wire = lazy(() => wireTransport(url, session(), options));
+      const wire = lazy(() => wireTransport(url, connection(), options));
       const chosen = target.shortCut?.(options, wire);
       return withHeaders(() => {
         scope.assertOpen();
@@ -169,6 +185,7 @@ export function createEndpoint(target: Target): Endpoint {
     client(service, options) {
       const methods = methodsOf(service);
       learn(scope, methods);
+      log?.learn(methods);
       const transportFor = prepare("client()", options);
       if (options?.useBinaryFormat === false && methods[0]?.opaque) {
         throw new TypeError("useBinaryFormat: false needs a protobuf-es service descriptor.");
@@ -188,14 +205,19 @@ export function createEndpoint(target: Target): Endpoint {
     },
     transport(options) {
       const inner = prepare("transport()", options)();
-      // Matchers then know the fields of the application's responses.
+      // Matchers and the log then know the application's messages.
+      const learnMethod = (desc: DescMethod): void => {
+        const methods = [connectMethod(desc)];
+        learn(scope, methods);
+        log?.learn(methods);
+      };
       return {
         async unary(method, ...rest) {
-          learn(scope, [connectMethod(method)]);
+          learnMethod(method);
           return inner.unary(method, ...rest);
         },
         async stream(method, ...rest) {
-          learn(scope, [connectMethod(method)]);
+          learnMethod(method);
           return inner.stream(method, ...rest);
         },
       };

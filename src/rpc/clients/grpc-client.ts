@@ -80,6 +80,7 @@ export function createGrpcClient(
   assistGrpcJsClients(scope);
   const methods = tryMethodsOf(Constructor) ?? [];
   learn(scope, methods);
+  log?.learn(methods);
   const decoders = new Map(methods.map((method) => [`/${fullName(method)}`, method.response]));
 
   const open = new Set<Properties["call"]>();

@@ -3,7 +3,8 @@ import type { DescMethod, FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorSet } from "@bufbuild/protobuf/wkt";
 import { splitPath, streamsRequests, streamsResponses } from "../../libraries/method.js";
 import { readDescriptorSet } from "../../libraries/schemas/descriptor-set.js";
-import { readProtoFiles } from "../../libraries/schemas/proto-file.js";
+import { serviceIn } from "../../libraries/schemas/load-service.js";
+import { readProtoFiles } from "../../libraries/schemas/proto/read-files.js";
 import type { CallOptions } from "../../libraries/service-types.js";
 import { type Closable, Scope } from "../../lifecycle/scope.js";
 import { formatAddress, parseAddress } from "../../network/address.js";
@@ -20,9 +21,7 @@ import { reflect } from "./reflection-client.js";
 export interface RemoteOptions extends Omit<ClientOptions, "tls"> {
   /** Speak TLS. An `https://` address does so too. */
   tls?: ConnectionOptions;
-  /**
-   * The `.proto` file or files that `call` takes its schema from. Needs the package `protobufjs`.
-   */
+  /** The `.proto` file or files that `call` takes its schema from. */
   proto?: string | readonly string[];
   /** Where imports are looked for, before the folders above each `.proto` file. */
   includeDirs?: readonly string[];
@@ -41,13 +40,7 @@ export interface Remote extends Endpoint, Closable {
 
 function methodIn(registry: FileRegistry, path: string): DescMethod {
   const { service, name } = splitPath(path);
-  const methods = registry.getService(service)?.methods;
-  if (!methods) {
-    const services = [...registry]
-      .filter((type) => type.kind === "service")
-      .map((type) => type.typeName);
-    throw new TypeError(`The schema has no service "${service}". ${suggest(service, services)}`);
-  }
+  const { methods } = serviceIn(registry, service);
   const method = methods.find((each) => each.name === name || each.localName === name);
   if (method) return method;
   throw new TypeError(

@@ -108,7 +108,10 @@ export class DirectCall {
     const { desc } = route.method;
     let failure: { thrown: unknown } | undefined;
     try {
-      if (only) this.requests.end();
+      if (only) {
+        this.call.requests.add(only);
+        this.requests.end();
+      }
       if (only && interceptors.length === 0) {
         const request = this.parse(only);
         void this.send(protobuf().create(desc.output, await handler(request, this.context)));
@@ -144,15 +147,19 @@ export class DirectCall {
   }
 
   private parse(bytes: Uint8Array): Message {
-    const message = this.target.serializers.request.parse(bytes);
-    this.call.requests.addBytes(bytes);
-    return message;
+    return this.target.serializers.request.parse(bytes);
+  }
+
+  /** A request of a stream has arrived. Gives a promise if the caller must wait. */
+  receive(bytes: Uint8Array): Promise<void> | undefined {
+    if (this.requests.isOpen) this.call.requests.add(bytes);
+    return this.requests.send(bytes);
   }
 
   private send(message: Message): Promise<void> | undefined {
     const bytes = this.target.serializers.response.serialize(message);
     this.ownership?.sent(message, false);
-    this.call.responses.addBytes(bytes);
+    this.call.responses.add(bytes);
     this.sendHeaders();
     return this.responses.send(bytes);
   }

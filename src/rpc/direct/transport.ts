@@ -66,7 +66,7 @@ export function directTransport(
         !step.done && call.requests.isOpen;
         step = await input.next()
       ) {
-        const wait = call.requests.send(serialize(step.value));
+        const wait = call.receive(serialize(step.value));
         if (wait) await wait;
         if (!call.requests.isOpen) return;
       }
@@ -88,7 +88,10 @@ export function directTransport(
     const trailer = new Headers();
     const { parse } = calls.serializers(request.method).response;
     const message = call.responses.read(
-      (bytes) => (request.signal.throwIfAborted(), parse(bytes)),
+      (bytes) => {
+        request.signal.throwIfAborted();
+        return parse(bytes);
+      },
       () => {
         request.signal.throwIfAborted();
         call.trailer!.forEach((value, name) => trailer.append(name, value));

@@ -40,7 +40,7 @@ function statusMeant(error: unknown): unknown {
   if (typeof (error as { rawMessage?: unknown }).rawMessage === "string") return error;
   // Somebody who has only grpc-js has no `ConnectError` to throw.
   const converted = statusError(status.code, status.message);
-  for (const [name, value] of metadataPairs((error as { metadata?: unknown }).metadata)) {
+  for (const [name, value] of metadataPairs(status.given)) {
     if (!/^(?:content-type|date|grpc-(?:status|message|encoding|accept-encoding))$/.test(name))
       converted.metadata.append(name, value);
   }

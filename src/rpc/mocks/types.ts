@@ -62,9 +62,10 @@ export interface RpcStub<M extends MethodTypes = MethodTypes> extends StubModifi
   reply(response: M["responseInit"], options?: ReplyOptions): this;
   /** Sends these messages, and then the status in `options`. */
   stream(
-    messages:
-      | Many<M["responseInit"]>
-      | ((input: Input<M>, context: HandlerContext) => Many<M["responseInit"]>),
+    messages: [M["kind"]] extends ["unary" | "client_streaming"]
+      ? "this method answers with one message: use reply()"
+      : | Many<M["responseInit"]>
+        | ((input: Input<M>, context: HandlerContext) => Many<M["responseInit"]>),
     options?: StreamOptions,
   ): this;
   fail(code: GrpcCode, message?: string, options?: FailOptions): this;
@@ -104,17 +105,19 @@ type Merged<Union> = (Union extends unknown ? (each: Union) => void : never) ext
 ) => void
   ? All
   : never;
-type AllMethods<S> = 0 extends 1 & S
+export type AllMethods<S> = 0 extends 1 & S
   ? MethodsOf<S>
   : S extends readonly (infer Each)[]
     ? Merged<MethodsOf<Each>>
     : MethodsOf<S>;
-type TypesOf<S, Name> = Name extends keyof AllMethods<S>
+export type TypesOf<S, Name> = Name extends keyof AllMethods<S>
   ? Extract<AllMethods<S>[Name], MethodTypes>
   : MethodTypes;
 
 /** A server that answers from stubs. */
 export interface RpcMock<S = any> extends RpcServer {
+  /** Exists in types only. */
+  readonly "~services"?: [S];
   /**
    * Starts a stub. For a stream of requests, the pattern is matched against the first one.
    * Where several services share a method's name, write `"Service/Method"`.

@@ -1,29 +1,85 @@
 import type net from "node:net";
 import type { TlsOptions } from "node:tls";
-import type { ConnectRouter } from "@connectrpc/connect";
+import type { Message } from "@bufbuild/protobuf";
+import type { ConnectRouter, Interceptor } from "@connectrpc/connect";
 import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
 import { type RpcLog, unknownMethod } from "../../calls/rpc-log.js";
+import { statusError } from "../../libraries/connect/errors.js";
 import { connectNode, protocol } from "../../libraries/connect/library.js";
 import { failWithTrailersOnly } from "../../libraries/connect/trailers-only.js";
-import { fullName } from "../../libraries/method.js";
+import { fullName, type LoggedMethod } from "../../libraries/method.js";
+import { DEADLINE_EXCEEDED, UNIMPLEMENTED } from "../../messages/status-codes.js";
+import { isPreflight, withCors } from "../../network/cors.js";
 import {
   createHttpServer,
   type NodeRequest,
   type NodeResponse,
 } from "../../network/http-server.js";
+import { mapIterable } from "../../support/iterables.js";
 import { lazy } from "../../support/lazy-require.js";
-import { interceptorsOf, observedHandler, type Route, withTracked } from "../routes.js";
-import { recording, watchResponse, type WireCall } from "./connect-calls.js";
+import {
+  interceptorsOf,
+  observedHandler,
+  type Route,
+  strictOwnership,
+  type Tracked,
+  trackedIn,
+  withTracked,
+} from "../routes.js";
+import { type Arrival, callOf, watchHttpServer } from "./wire/watch-server.js";
 
 export type AdapterOptions = Omit<ConnectNodeAdapterOptions, "routes">;
+
+/** The outermost interceptor. It sees what the wire cannot: the real error, and the sent objects. */
+function observing(route: Route, log: RpcLog): Interceptor {
+  return (next) => async (request) => {
+    const { call } = trackedIn(request.contextValues)!;
+    const ownership = strictOwnership(log, route);
+    if (ownership) call.afterEnd = () => ownership.ended();
+    const failed = (thrown: unknown): void => void log.threw(call, thrown);
+    const sent = (message: Message): Message => {
+      ownership?.sent(message, false);
+      return message;
+    };
+    try {
+      if (route.method.opaque && request.header.get("content-type")?.includes("json"))
+        throw statusError(UNIMPLEMENTED, "a mock of a grpc-js service speaks only binary protobuf");
+      const response = await next(request);
+      if (response.stream)
+        return { ...response, message: mapIterable(response.message, sent, failed) };
+      sent(response.message);
+      return response;
+    } catch (error) {
+      failed(error);
+      throw error;
+    }
+  };
+}
+
+/** Connect waits for ever on a full buffer whose stream has closed, and leaves the handler suspended. */
+function wakeOnClose(response: NodeResponse, tracked: Tracked): void {
+  response.once("close", () => {
+    if (response.writableEnded) return;
+    // Woken, it fails its next write and runs the handler's `finally`.
+    response.emit("drain");
+    // Its deadline timer would run for as long as the handler does. A turn later, Connect has
+    // given the signal its reason.
+    setImmediate(() => (tracked.context as { abort?(): void } | undefined)?.abort?.());
+  });
+}
+
+export interface ConnectServerOptions {
+  adapter: AdapterOptions;
+  tls: TlsOptions | undefined;
+  cors: boolean;
+  onUnknown?(path: string): void;
+}
 
 /** Connect's own Node adapter, answering gRPC, gRPC-Web and Connect, with every call logged. */
 export function connectServer(
   routes: readonly Route[],
-  options: AdapterOptions,
-  tls: TlsOptions | undefined,
   log: RpcLog,
-  onUnknown?: (path: string) => void,
+  { adapter: options, tls, cors, onUnknown }: ConnectServerOptions,
 ): net.Server {
   // The adapters are made late, so a bad limit would otherwise crash the first call.
   for (const { readMaxBytes, writeMaxBytes } of new Set(routes.map((route) => route.options))) {
@@ -32,7 +88,7 @@ export function connectServer(
   const prefix = options.requestPathPrefix ?? "";
   const byPath = new Map(routes.map((route) => [`${prefix}/${fullName(route.method)}`, route]));
   // The adapter asks for its context values before it returns, so one variable carries the call.
-  let arriving: WireCall;
+  let arriving: Tracked;
 
   // One adapter for each route, made on first use: building all of a service's costs a start
   // dearly.
@@ -42,7 +98,7 @@ export function connectServer(
     connectNode().connectNodeAdapter({
       ...options,
       ...route?.options,
-      interceptors: route && [recording(route, log), ...interceptorsOf(route)],
+      interceptors: route && [observing(route, log), ...interceptorsOf(route)],
       routes: (router: ConnectRouter) =>
         route &&
         router.rpc(
@@ -56,18 +112,27 @@ export function connectServer(
   );
   const fallback = lazy(() => adapterFor(undefined));
 
-  return createHttpServer((request, response) => {
+  const methodOf = ({ httpMethod, path, headers }: Arrival): LoggedMethod | undefined => {
+    if (cors && isPreflight(httpMethod, headers)) return undefined;
+    const route = byPath.get(path);
+    if (route) return route.method;
+    return options.fallback || httpMethod !== "POST" ? undefined : unknownMethod(path);
+  };
+  const handle = (request: NodeRequest, response: NodeResponse): void => {
+    const call = callOf(request);
     const path = request.url!.split("?", 1)[0]!;
     const route = byPath.get(path);
-    if (!route && (options.fallback || request.method !== "POST"))
-      return fallback()(request, response);
-    const tracked = { call: log.begin(route?.method ?? unknownMethod(path), request.headers) };
+    if (call && !route) onUnknown?.(path);
+    if (!call || !route) return fallback()(request, response);
+    const tracked: Tracked = { call };
     arriving = tracked;
+    call.isLate = () => tracked.context?.signal.reason?.code === DEADLINE_EXCEEDED;
     const isGrpc = /^application\/grpc(?:\+|$)/.test(request.headers["content-type"] ?? "");
-    if (route?.isMock && isGrpc && "stream" in response) failWithTrailersOnly(response);
-    watchResponse(response, tracked);
-    if (!route) onUnknown?.(path);
-    const adapter = (route ? adapters.get(route)! : fallback)();
-    tracked.call.handling.run(() => adapter(request, response));
-  }, tls);
+    if (route.isMock && isGrpc && "stream" in response) failWithTrailersOnly(response);
+    wakeOnClose(response, tracked);
+    adapters.get(route)!()(request, response);
+  };
+  return createHttpServer(cors ? withCors(handle) : handle, tls, (server) =>
+    watchHttpServer(server, { log, methodOf }),
+  );
 }

@@ -15,7 +15,14 @@ function withImports(files: Iterable<DescFile>, found = new Set<DescFile>()): Se
  */
 function encode(file: DescFile): Uint8Array {
   const dependency = file.dependencies.map((each) => each.proto.name);
-  return protobuf().toBinary(wellKnown().FileDescriptorProtoSchema, { ...file.proto, dependency });
+  const indexesOf = (indexes: number[]): number[] =>
+    indexes
+      .map((index) => dependency.indexOf(file.proto.dependency[index]!))
+      .filter((index) => index >= 0);
+  const publicDependency = indexesOf(file.proto.publicDependency);
+  const weakDependency = indexesOf(file.proto.weakDependency);
+  const proto = { ...file.proto, dependency, publicDependency, weakDependency };
+  return protobuf().toBinary(wellKnown().FileDescriptorProtoSchema, proto);
 }
 
 /** Answers server reflection for these methods' services. */
@@ -25,7 +32,7 @@ export function reflectionHandler(methods: readonly RpcMethod[]): Handler {
       const file = method.file();
       if (file) return file;
       throw new TypeError(
-        `reflection: true needs a schema, and ${method.service} has none. Give its protobuf-es or proto-loader form.`,
+        `reflection: true needs a schema, and ${method.service} has none. Give its protobuf-es or proto-loader form, or what loadService() gives.`,
       );
     }),
   );

@@ -11,11 +11,12 @@ import { fullName } from "../../libraries/method.js";
 import { methodsOf } from "../../libraries/service.js";
 import type { Service } from "../../libraries/service-types.js";
 import { watchTraffic } from "../../lifecycle/arrivals.js";
+import { withContext } from "../../lifecycle/failures.js";
 import type { Closable, Scope } from "../../lifecycle/scope.js";
 import { resolveSettings, type Settings } from "../../lifecycle/settings.js";
 import { listen, type ListenOptions } from "../../network/listener.js";
-import type { CallSite } from "../../support/call-site.js";
-import { badArgument, checkOptions } from "../../support/options.js";
+import { asError, type CallSite } from "../../support/call-site.js";
+import { badArgument, checkChoice, checkOptions } from "../../support/options.js";
 import { createEndpoint, type Endpoint, type Target } from "../clients/endpoint.js";
 import { isPlainGrpc } from "../direct/plain-calls.js";
 import { DirectServer } from "../direct/server.js";
@@ -41,6 +42,8 @@ export interface RoutesOptions extends Omit<ServerOptions, "services">, AdapterO
   health?: boolean;
   /** Also answer server reflection, v1 and v1alpha. */
   reflection?: boolean;
+  /** Let pages of any origin call it. Preflights are answered, and not logged. */
+  cors?: boolean;
 }
 
 /** A grpc-js `Server` that is not bound yet. */
@@ -60,6 +63,9 @@ export interface RpcServer extends Endpoint, Closable {
   /** Comes back on the same address. */
   start(): Promise<void>;
 }
+
+const USE_LAUNCH =
+  "Give its start-up code to rpc.launch(), as in rpc.launch(() => app.listen(3000)).";
 
 const SERVER_OPTIONS = ["transport", "address", "bufferSize", "tls", "checks", "log"];
 const CONNECT_OPTIONS = [
@@ -85,6 +91,7 @@ export const ROUTES_OPTIONS: readonly string[] = [
   ...SERVER_OPTIONS,
   "health",
   "reflection",
+  "cors",
   ...CONNECT_OPTIONS,
 ];
 
@@ -163,7 +170,12 @@ export function hostRoutes(
   log.methods = () => [...new Map(routes.map(({ method }) => [fullName(method), method])).values()];
   return host(
     log,
-    connectServer(routes, connectOptionsOf(options), options.tls, log, onUnknown),
+    connectServer(routes, log, {
+      adapter: connectOptionsOf(options),
+      tls: options.tls,
+      cors: checkChoice("cors", options.cors ?? false, [true, false]),
+      onUnknown,
+    }),
     options,
     routes,
   );
@@ -181,6 +193,10 @@ export async function serve(
     log.described = [options.services ?? []].flat().flatMap(methodsOf);
     return host(log, grpcJsServer(source, options.tls, log), options);
   }
+  if (typeof (source as { listen?: unknown } | undefined)?.listen === "function")
+    throw new TypeError(
+      `rpc.serve() takes Connect routes or a grpc-js Server, not an application. ${USE_LAUNCH}`,
+    );
   if (typeof source !== "function" || "service" in source) {
     throw badArgument(
       "The first argument of rpc.serve()",
@@ -190,5 +206,14 @@ export async function serve(
   }
   checkOptions("rpc.serve()", options, ROUTES_OPTIONS);
   const log = openRpcLog(scope, site, options);
-  return hostRoutes(log, await collectRoutes(source as Routes, connectOptionsOf(options)), options);
+  const routes = await collectRoutes(source as Routes, connectOptionsOf(options)).catch(
+    (error: unknown) => {
+      if (source.length < 2) throw error;
+      throw withContext(
+        `This function looks like a request listener, and rpc.serve() takes routes. ${USE_LAUNCH}`,
+        asError(error),
+      );
+    },
+  );
+  return hostRoutes(log, routes, options);
 }

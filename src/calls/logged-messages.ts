@@ -1,0 +1,101 @@
+import type { Decoder } from "../libraries/method.js";
+import { withShape } from "../libraries/notes.js";
+import { lazyRequire } from "../support/lazy-require.js";
+import type { CallLog } from "./call-log.js";
+import type { LoggedCall } from "./logged-call.js";
+
+const zlib = lazyRequire<typeof import("node:zlib")>("node:zlib");
+
+/** How a message's bytes stood on the wire. */
+export interface Packing {
+  isJson?: boolean;
+  encoding?: string;
+}
+
+const LARGEST_UNPACKED = 256 * 1024 * 1024;
+
+/** Undoes a message's compression. Gives `undefined` where that cannot be done. */
+export function unpack(
+  bytes: Uint8Array,
+  { encoding = "identity" }: Packing,
+): Uint8Array | undefined {
+  if (encoding === "identity") return bytes;
+  try {
+    return zlib()[encoding === "br" ? "brotliDecompressSync" : "unzipSync"](bytes, {
+      maxOutputLength: LARGEST_UNPACKED,
+    });
+  } catch {
+    return undefined;
+  }
+}
+
+/** A message that is kept as it came, until somebody looks. */
+class Packed {
+  constructor(
+    readonly bytes: Uint8Array,
+    readonly packing: Packing,
+  ) {}
+
+  /** What cannot be decoded stays bytes. Whether that is an error is the server's to say. */
+  decode(decoder: Decoder): unknown {
+    const bytes = unpack(this.bytes, this.packing) ?? this.bytes;
+    try {
+      if (!this.packing.isJson) return decoder.decode(bytes);
+      const json: unknown = JSON.parse(Buffer.from(bytes).toString());
+      return decoder.fromJson ? decoder.fromJson(json) : json;
+    } catch {
+      return bytes;
+    }
+  }
+}
+
+const PLAIN: Packing = {};
+
+/** One direction's messages of one call. */
+export class LoggedMessages {
+  count = 0;
+  /** Gives a copy of the message that is being sent, for a server that cannot decode its own. */
+  copyOfNext: (() => unknown) | undefined;
+  private readonly kept: unknown[] = [];
+  private readonly view: unknown[] = [];
+  /** How many of `view` are final. Those that had no schema yet are decoded again. */
+  private settled = 0;
+
+  constructor(
+    /** Gives the log, unless the call is past its limit. */
+    private readonly home: () => CallLog<LoggedCall> | undefined,
+    private readonly decoder: Decoder,
+    private readonly onMessage?: () => void,
+  ) {}
+
+  /** False if the log has dropped any. */
+  get isWhole(): boolean {
+    return this.kept.length === this.count;
+  }
+
+  /** Keeps a copy. `undefined` stands for a message that is too large to hold. What is kept has no gaps. */
+  add(bytes: Uint8Array | undefined, packing: Packing = PLAIN): void {
+    const log = this.home();
+    if (bytes && this.isWhole && log?.reserve(bytes.length)) {
+      const copy = this.copyOfNext?.();
+      this.kept.push(
+        copy === undefined
+          ? new Packed(log.arena.keep(bytes), packing)
+          : withShape(copy, this.decoder.shape),
+      );
+    }
+    this.copyOfNext = undefined;
+    this.count++;
+    this.onMessage?.();
+  }
+
+  read(): readonly unknown[] {
+    const { kept, view, decoder } = this;
+    for (let index = this.settled; index < kept.length; index++) {
+      const item = kept[index];
+      view[index] = item instanceof Packed ? item.decode(decoder) : item;
+    }
+    if (decoder.isKnown?.() ?? true) this.settled = kept.length;
+    return view;
+  }
+}

@@ -1,0 +1,62 @@
+import { fileURLToPath } from "node:url";
+import type { DescService, FileRegistry } from "@bufbuild/protobuf";
+import type { FileDescriptorSet } from "@bufbuild/protobuf/wkt";
+import { isBytes } from "../../messages/values.js";
+import { atCaller } from "../../support/call-site.js";
+import { suggest } from "../../support/nearest.js";
+import { badArgument, checkOptions } from "../../support/options.js";
+import { readDescriptorSet } from "./descriptor-set.js";
+import { readProtoFiles } from "./proto/read-files.js";
+
+export interface LoadServiceOptions {
+  /** Where imports are looked for, before the folders above each `.proto` file. */
+  includeDirs?: readonly string[];
+}
+
+export function serviceIn(registry: FileRegistry, name: string): DescService {
+  const service = registry.getService(name);
+  if (service) return service;
+  const names = [...registry]
+    .filter((type) => type.kind === "service")
+    .map((type) => type.typeName);
+  const qualified = names.find((each) => each.endsWith(`.${name}`));
+  throw new TypeError(`The schema has no service "${name}". ${suggest(qualified ?? name, names)}`);
+}
+
+const isUrl = (value: unknown): value is URL =>
+  Object.prototype.toString.call(value) === "[object URL]";
+
+/**
+ * A protobuf-es service descriptor, with no generated code. `source` is one or more `.proto` paths,
+ * or a binary descriptor set: its path, its bytes or the message.
+ */
+export function loadService(
+  source: string | URL | readonly (string | URL)[] | Uint8Array | FileDescriptorSet,
+  name: string,
+  options?: LoadServiceOptions,
+): DescService {
+  return atCaller(() => {
+    checkOptions("loadService()", options, ["includeDirs"]);
+    if (typeof name !== "string")
+      throw badArgument("The service's name", 'a full name, such as "users.v1.UserService"', name);
+    const { includeDirs = [] } = options ?? {};
+    if (!Array.isArray(includeDirs))
+      throw badArgument("includeDirs", "an array of folders", includeDirs);
+    const parts = (Array.isArray(source) ? source : [source]).map((part) =>
+      isUrl(part) ? fileURLToPath(part.href) : part,
+    );
+    const [first] = parts;
+    const isSet =
+      isBytes(first) ||
+      Array.isArray(first?.file) ||
+      (typeof first === "string" && !/\.proto$/i.test(first));
+    if (isSet && parts.length === 1) return serviceIn(readDescriptorSet(first), name);
+    if (parts.length > 0 && parts.every((part) => typeof part === "string"))
+      return serviceIn(readProtoFiles(parts, includeDirs), name);
+    throw badArgument(
+      "The first argument of loadService()",
+      ".proto paths, or a descriptor set",
+      source,
+    );
+  });
+}

@@ -1,0 +1,178 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import type net from "node:net";
+import type { TlsOptions } from "node:tls";
+import { type LogLimits, withLog } from "../../calls/call-log.js";
+import { learn } from "../../libraries/known-types.js";
+import { methodsOf } from "../../libraries/service.js";
+import type { Service } from "../../libraries/service-types.js";
+import { letArrive } from "../../lifecycle/arrivals.js";
+import { withContext } from "../../lifecycle/failures.js";
+import { Scope } from "../../lifecycle/scope.js";
+import { resolveSettings, type Settings } from "../../lifecycle/settings.js";
+import { patience } from "../../lifecycle/test-run.js";
+import { formatAddress } from "../../network/address.js";
+import { intercept } from "../../network/intercept.js";
+import { Bell } from "../../support/bell.js";
+import { asError, type CallSite } from "../../support/call-site.js";
+import { badArgument, checkCount, checkOptions } from "../../support/options.js";
+import { whileUsed } from "../../support/patch.js";
+import { TIMED_OUT, within } from "../../support/real-clock.js";
+import { sharedState } from "../../support/shared-state.js";
+import { createEndpoint } from "../clients/endpoint.js";
+import { Application, ApplicationPort } from "./application-server.js";
+import type { RpcServer } from "./serve.js";
+import { trustFor } from "./tls.js";
+
+export interface LaunchOptions extends Settings {
+  log?: LogLimits;
+  /** The port to talk to, where several listen and more than one, or none, speaks HTTP/2. */
+  port?: number;
+  /** Schemas for the log of a server that brings none. It also learns them from `client()`. */
+  services?: readonly Service[];
+}
+
+/** An application that has started itself. */
+export interface LaunchedServer<App = unknown> extends Omit<RpcServer, "stop" | "start"> {
+  /** What its start-up code returned. */
+  readonly app: App;
+}
+
+/** How long an application may wait for its callers to leave, and then how long it has to close. */
+const GRACE_MS = 200;
+const CLOSE_MS = 5000;
+/** Outside a test's body, where no timeout is known. */
+const START_MS = 30_000;
+
+const launching = sharedState("launching", () => new AsyncLocalStorage<object>());
+const useLaunching = whileUsed("launch-context", () => () => launching.disable());
+
+const speaksHttp2 = ({ servers }: ApplicationPort): boolean =>
+  servers.some((server) => "updateSettings" in server);
+const isListening = ({ servers }: ApplicationPort): boolean =>
+  servers.some((server) => server.listening);
+
+async function closeApp(app: any, cutConnections: () => Promise<void>): Promise<void> {
+  const name = [Symbol.asyncDispose, "close", "forceShutdown", "shutdown"].find(
+    (key) => typeof app?.[key] === "function",
+  );
+  if (!name) return;
+  const closing = (async () => app[name]())().catch((error: NodeJS.ErrnoException) => {
+    // The test has closed it already.
+    if (error?.code !== "ERR_SERVER_NOT_RUNNING")
+      throw withContext("The application threw while it closed.", asError(error));
+  });
+  if ((await within(GRACE_MS, closing)) !== TIMED_OUT) return;
+  // Fastify, for one, waits for every client to hang up.
+  await cutConnections();
+  if ((await within(CLOSE_MS, closing)) === TIMED_OUT)
+    throw new Error(`The application's ${String(name)}() had not finished after ${CLOSE_MS} ms.`);
+}
+
+function choosePort(
+  ports: ReadonlyMap<number | string, ApplicationPort>,
+  wanted: number | undefined,
+): ApplicationPort {
+  const all = [...ports].filter(([, port]) => isListening(port));
+  const list = all
+    .map(([place, port]) => `${place} (${speaksHttp2(port) ? "HTTP/2" : "HTTP/1.1"})`)
+    .join(", ");
+  const fitting = all.filter(([place, port]) =>
+    wanted === undefined ? all.length === 1 || speaksHttp2(port) : place === wanted,
+  );
+  if (fitting.length === 1) return fitting[0]![1];
+  throw new Error(`The application listens on ${list}. Say which to call, with the option "port".`);
+}
+
+/** Where a client in this process finds a server that may listen on every address. */
+function addressOf(server: net.Server): string {
+  const bound = server.address()!;
+  if (typeof bound === "string") return formatAddress({ path: bound });
+  const isWildcard = bound.address === "0.0.0.0" || bound.address === "::";
+  return formatAddress({ host: isWildcard ? "127.0.0.1" : bound.address, port: bound.port });
+}
+
+export async function launch(
+  scope: Scope,
+  site: CallSite,
+  boot: unknown,
+  options: LaunchOptions = {},
+): Promise<LaunchedServer> {
+  if (typeof boot !== "function")
+    throw badArgument(
+      "The first argument of rpc.launch()",
+      "a function that starts the application",
+      boot,
+    );
+  checkOptions("rpc.launch()", options, ["transport", "checks", "log", "port", "services"]);
+  if (options.port !== undefined) checkCount("port", options.port, 1);
+  const { transport, checks } = resolveSettings(options);
+  const services = [options.services ?? []].flat().flatMap(methodsOf);
+  learn(scope, services);
+
+  // Its own scope, so that the application is watched until it has closed.
+  const watching = new Scope("application", scope);
+  const application = new Application(watching, site, { checks, log: options.log, services });
+  const listened = new Bell();
+  let isStarting = true;
+  scope.defer(useLaunching());
+  const cutConnections = intercept(scope, {
+    tcp: transport === "tcp",
+    // Start-up code may lose its async context, as through a queue that was made earlier.
+    claim: () =>
+      launching.getStore() === application ? 4 : isStarting && !launching.getStore() ? 2 : 0,
+    onListening(server, place) {
+      application.add(server, place);
+      listened.ring();
+    },
+  });
+
+  let app: unknown;
+  scope.defer(() => closeApp(app, cutConnections));
+  let waitingFor = "its function to finish";
+  const isReady = (): boolean =>
+    [...application.ports].some(
+      ([place, port]) => isListening(port) && place === (options.port ?? place),
+    );
+  const start = async (): Promise<void> => {
+    app = await launching.run(application, boot as () => unknown);
+    if (scope.closing) return closeApp(app, cutConnections);
+    waitingFor = options.port
+      ? `an HTTP or gRPC server to listen on port ${options.port}`
+      : "an HTTP or gRPC server to listen";
+    while (!isReady()) await listened.wait();
+    // Another may be about to listen too.
+    await letArrive((owner) => owner === scope);
+  };
+  const limitMs = patience(undefined, START_MS);
+  if ((await within(limitMs, start())) === TIMED_OUT) {
+    const ports =
+      application.ports.size > 0
+        ? ` It listens on ${[...application.ports.keys()].join(", ")}.`
+        : "";
+    throw new Error(
+      `rpc.launch() gave up after ${Math.round(limitMs)} ms, waiting for ${waitingFor}.${ports}`,
+    );
+  }
+  isStarting = false;
+
+  const port = choosePort(application.ports, options.port);
+  const server = port.servers.find((each) => each.listening)!;
+  const address = addressOf(server);
+  const host = address.startsWith("unix:") ? "localhost" : address;
+  const isSecure = "setSecureContext" in server;
+  const certificate = server as unknown as TlsOptions;
+  const url = `${isSecure ? "https" : "http"}://${host}`;
+  const endpoint = createEndpoint({
+    scope,
+    address,
+    url,
+    log: port.log,
+    tls: isSecure
+      ? certificate.cert
+        ? trustFor(certificate, new URL(url).hostname)
+        : {}
+      : undefined,
+    httpVersion: speaksHttp2(port) ? "2" : "1.1",
+  });
+  return withLog({ ...endpoint, app, ...scope.closable() }, port.log);
+}

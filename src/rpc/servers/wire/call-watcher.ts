@@ -1,0 +1,170 @@
+/** Reads one call of gRPC, gRPC-Web or Connect off its HTTP exchange, into the log. */
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
+import { type Packing, unpack } from "../../../calls/logged-messages.js";
+import type { RpcRecord } from "../../../calls/rpc-record.js";
+import { loggedMetadata } from "../../../messages/metadata.js";
+import { INTERNAL, OK } from "../../../messages/status-codes.js";
+import { Envelopes } from "./envelopes.js";
+import type { ExchangeWatcher } from "./exchange.js";
+import {
+  statusInEndOfStream,
+  statusInTrailers,
+  statusInWebTrailers,
+  statusOfHttpError,
+  trailersInHeaders,
+  type WireStatus,
+} from "./statuses.js";
+
+const COMPRESSED = 0x01;
+const CONNECT_END_OF_STREAM = 0x02;
+const GRPC_WEB_TRAILERS = 0x80;
+/** A log that keeps no messages must still find a status in a body. */
+const SMALLEST_LIMIT = 1024 * 1024;
+
+type Headers = IncomingHttpHeaders | OutgoingHttpHeaders;
+
+export const isEnveloped = (contentType: unknown): boolean =>
+  /^application\/(?:grpc|connect\+)/i.test(String(contentType));
+
+/** One direction's body. A whole body that is one message counts as an envelope with no flags. */
+class Body {
+  private readonly envelopes: Envelopes | undefined;
+  private readonly whole: Uint8Array[] | undefined;
+  private readonly bodyEncoding: string | undefined;
+  private readonly packing: Packing;
+  private size = 0;
+  private isOver = false;
+
+  constructor(
+    headers: Headers,
+    hasEnvelopes: boolean,
+    private readonly limit: number,
+    private readonly onMessage: (
+      flags: number,
+      bytes: Uint8Array | undefined,
+      packing: Packing,
+    ) => void,
+  ) {
+    const isJson = /json/i.test(String(headers["content-type"]));
+    const encoding = (headers["grpc-encoding"] ?? headers["connect-content-encoding"]) as
+      string | undefined;
+    this.bodyEncoding = headers["content-encoding"] as string | undefined;
+    this.packing = { isJson };
+    const compressed = { isJson, encoding };
+    if (hasEnvelopes)
+      this.envelopes = new Envelopes(
+        (flags, bytes) => onMessage(flags, bytes, flags & COMPRESSED ? compressed : this.packing),
+        limit,
+      );
+    if (!hasEnvelopes || this.bodyEncoding) this.whole = [];
+  }
+
+  add(piece: Uint8Array): void {
+    if (!this.whole) return this.envelopes!.add(piece);
+    this.size += piece.length;
+    if (this.size <= this.limit) this.whole.push(Buffer.from(piece));
+  }
+
+  end(): void {
+    if (!this.whole || this.isOver) return;
+    this.isOver = true;
+    const bytes = this.size <= this.limit ? Buffer.concat(this.whole) : undefined;
+    const packing = { ...this.packing, encoding: this.bodyEncoding };
+    if (!this.envelopes) this.onMessage(0, bytes, packing);
+    else if (bytes) this.envelopes.add(unpack(bytes, packing) ?? new Uint8Array());
+  }
+}
+
+const textOf = (bytes: Uint8Array | undefined, packing: Packing): string =>
+  Buffer.from((bytes && unpack(bytes, packing)) ?? []).toString();
+
+export class CallWatcher implements ExchangeWatcher {
+  private readonly limit: number;
+  private readonly request: Body | undefined;
+  private response: Body | undefined;
+  private status: WireStatus | undefined;
+
+  constructor(
+    private readonly call: RpcRecord,
+    headers: IncomingHttpHeaders,
+    /** The query of a Connect GET, which holds its request. */
+    query: URLSearchParams | undefined,
+    maxBytes: number,
+  ) {
+    this.limit = Math.max(maxBytes, SMALLEST_LIMIT);
+    if (query) {
+      const bytes = Buffer.from(
+        query.get("message") ?? "",
+        query.get("base64") === "1" ? "base64url" : "utf8",
+      );
+      call.requests.add(bytes, {
+        isJson: query.get("encoding") === "json",
+        encoding: query.get("compression") ?? undefined,
+      });
+    } else {
+      const type = headers["content-type"];
+      this.request = new Body(headers, isEnveloped(type), this.limit, (_, bytes, packing) =>
+        call.requests.add(bytes, packing),
+      );
+    }
+  }
+
+  requestData(piece: Uint8Array): void {
+    if (this.call.isOpen) this.request?.add(piece);
+  }
+
+  requestEnd(): void {
+    if (this.call.isOpen) this.request?.end();
+  }
+
+  responseHead(httpStatus: number, given: OutgoingHttpHeaders): void {
+    const { call } = this;
+    const headers: Headers = {};
+    for (const name of Object.keys(given)) headers[name.toLowerCase()] = given[name] as string;
+    // A status in place of headers: "trailers only".
+    this.status = statusInTrailers(headers);
+    if (!this.status) call.headers = headers;
+    const hasEnvelopes = httpStatus === 200 && isEnveloped(headers["content-type"]);
+    this.response = new Body(headers, hasEnvelopes, this.limit, (flags, bytes, packing) => {
+      if (hasEnvelopes) return this.envelope(flags, bytes, packing);
+      if (httpStatus === 200) call.responses.add(bytes, packing);
+      const status =
+        httpStatus === 200
+          ? { code: OK, message: "" }
+          : statusOfHttpError(httpStatus, textOf(bytes, packing));
+      this.status ??= { ...status, trailers: trailersInHeaders(loggedMetadata(headers)) };
+    });
+  }
+
+  responseData(piece: Uint8Array): void {
+    if (this.call.isOpen) this.response?.add(piece);
+  }
+
+  responseEnd(trailers: OutgoingHttpHeaders | undefined): void {
+    const { call } = this;
+    if (!call.isOpen) return;
+    this.response?.end();
+    this.finish(statusInTrailers(trailers) ?? this.status);
+  }
+
+  closed(): void {
+    this.call.abandoned();
+  }
+
+  private envelope(flags: number, bytes: Uint8Array | undefined, packing: Packing): void {
+    if (flags & GRPC_WEB_TRAILERS) this.finish(statusInWebTrailers(textOf(bytes, packing)));
+    else if (flags & CONNECT_END_OF_STREAM)
+      this.finish(statusInEndOfStream(textOf(bytes, packing)));
+    else this.call.responses.add(bytes, packing);
+  }
+
+  private finish(
+    status: WireStatus = { code: INTERNAL, message: "the response had no status" },
+  ): void {
+    const { call } = this;
+    if (!call.isOpen) return;
+    call.trailers = status.trailers;
+    call.details = status.details;
+    call.end(status.code, status.message);
+  }
+}

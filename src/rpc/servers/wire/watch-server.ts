@@ -1,0 +1,94 @@
+/** Every server's calls enter the log here, from the events of Node's own HTTP servers. */
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:http";
+import type { ServerHttp2Stream } from "node:http2";
+import type net from "node:net";
+import type { RpcLog } from "../../../calls/rpc-log.js";
+import type { RpcRecord } from "../../../calls/rpc-record.js";
+import type { LoggedMethod } from "../../../libraries/method.js";
+import type { NodeRequest, NodeResponse } from "../../../network/http-server.js";
+import { type AnyFunction, patch } from "../../../support/patch.js";
+import { CallWatcher } from "./call-watcher.js";
+import { watchResponse, watchStream } from "./exchange.js";
+
+export interface Arrival {
+  httpMethod: string;
+  /** Without the query. */
+  path: string;
+  query: string;
+  headers: IncomingHttpHeaders;
+}
+
+export interface Watching {
+  log: RpcLog;
+  /** `undefined` for a request that is no RPC. */
+  methodOf(arrival: Arrival): LoggedMethod | undefined;
+  /** Hands on a request that is no RPC. */
+  other?(request: NodeRequest, response: NodeResponse, handle: () => boolean): boolean;
+}
+
+const CALL: unique symbol = Symbol.for("grpc-testkit.record");
+
+/** The call that an HTTP/2 stream, or any request, belongs to. */
+export function callOf(carrier: object): RpcRecord | undefined {
+  return (("stream" in carrier ? carrier.stream : carrier) as { [CALL]?: RpcRecord })[CALL];
+}
+
+/** Gives the way to stop watching. */
+export function watchHttpServer(
+  server: net.Server,
+  { log, methodOf, other }: Watching,
+): () => void {
+  const begin = (
+    carrier: ServerHttp2Stream | IncomingMessage,
+    httpMethod: string,
+    target: string,
+    headers: IncomingHttpHeaders,
+  ): [RpcRecord, CallWatcher] | undefined => {
+    const [path = "", query = ""] = target.split("?", 2);
+    const method = methodOf({ httpMethod, path, query, headers });
+    if (!method) return undefined;
+    const call = log.begin(method, { ...headers });
+    Reflect.set(carrier, CALL, call);
+    call.handling.follow(carrier);
+    const inQuery = httpMethod === "GET" ? new URLSearchParams(query) : undefined;
+    return [call, new CallWatcher(call, headers, inQuery, log.limits.maxBytes)];
+  };
+
+  const onStream = (
+    handle: () => boolean,
+    stream: ServerHttp2Stream,
+    headers: IncomingHttpHeaders,
+  ): boolean => {
+    const [call, watcher] =
+      begin(stream, String(headers[":method"]), String(headers[":path"]), headers) ?? [];
+    if (!call) return handle();
+    watchStream(stream, watcher!);
+    return call.handling.run(handle);
+  };
+  const onRequest = (
+    handle: () => boolean,
+    request: IncomingMessage,
+    response: ServerResponse,
+  ): boolean => {
+    if (callOf(request)) return handle();
+    const [call, watcher] =
+      (request.httpVersionMajor === 1 &&
+        begin(request, request.method!, request.url!, request.headers)) ||
+      [];
+    if (!call) return other ? other(request, response, handle) : handle();
+    watchResponse(request, response, watcher!);
+    return call.handling.run(handle);
+  };
+
+  return patch(
+    server,
+    "emit",
+    (emit: AnyFunction) =>
+      function (event: string, ...args) {
+        const [first, second] = args;
+        const handle = (): boolean => emit.call(this, event, ...args);
+        if (event === "stream") return onStream(handle, first, second);
+        return event === "request" ? onRequest(handle, first, second) : handle();
+      },
+  );
+}

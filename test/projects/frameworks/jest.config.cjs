@@ -1,0 +1,6 @@
+module.exports = {
+  preset: "grpc-testkit",
+  testMatch: ["**/*.jest.cjs"],
+  transform: {},
+  testTimeout: 60_000,
+};

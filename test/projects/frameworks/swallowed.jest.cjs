@@ -1,0 +1,3 @@
+const { expect, test } = require("grpc-testkit/jest");
+
+require("./swallowed.cjs")(test, expect);
