@@ -9,6 +9,7 @@ const input = {
   config: "src/runners/vitest/plugin.ts",
   vitest: "src/runners/vitest/index.ts",
   "vitest-setup": "src/runners/vitest/setup.ts",
+  "vitest-projects": "src/runners/vitest/projects.ts",
   jest: "src/runners/jest/index.ts",
   "jest-config": "src/runners/jest/config.ts",
   "jest-setup": "src/runners/jest/setup.ts",

@@ -83,8 +83,8 @@ test.for([
     addConnectTest(
       project,
       `
-    test("a missing optional package is named", async ({ rpc }) => {
-      await expect(rpc.connect("a.test:1", { proto: "a.proto" }).call("a/b")).rejects.toThrow("npm install --save-dev protobufjs");
+    test("a missing file is named", async ({ rpc }) => {
+      await expect(rpc.connect("a.test:1", { proto: "a.proto" }).call("a/b")).rejects.toThrow("a.proto");
     });`,
     );
     await project.succeeds("vitest", ["run"]);

@@ -14,13 +14,13 @@ export type { Fixtures, GrpcMatchers };
 
 // For `@jest/globals`.
 declare module "expect" {
-  interface Matchers<R extends void | Promise<void>> extends GrpcMatchers<R> {}
+  interface Matchers<R extends void | Promise<void>, T = unknown> extends GrpcMatchers<R, T> {}
 }
 
 // For `@types/jest`.
 declare global {
   namespace jest {
-    interface Matchers<R> extends GrpcMatchers<R> {}
+    interface Matchers<R, T = {}> extends GrpcMatchers<R, T> {}
   }
 }
 

@@ -1,5 +1,3 @@
-import { dirname, join } from "node:path";
-import { fileURLToPath } from "node:url";
 import type { Plugin, TestUserConfig } from "vitest/config";
 import {
   checkSettings,
@@ -9,6 +7,8 @@ import {
 } from "../../lifecycle/settings.js";
 import { badArgument, checkOptions, isRecord } from "../../support/options.js";
 import { planSuites, type Suite, type SuiteName, type SuiteOptions } from "../suites.js";
+import { builtFile, isBuiltFile } from "./built-files.js";
+import { injectSuites } from "./nested-suites.js";
 import { checkProjectOptions } from "./project-options.js";
 import "./matcher-types.js";
 
@@ -29,6 +29,8 @@ const DEFAULT_EXCLUDE = ["**/node_modules/**", "**/.git/**"];
  * What a suite's project carries, so that the plugin knows it when the root config is read again.
  */
 type Provided = Settings & { include?: string[] };
+
+type ProvidedSettings = { [SETTINGS_GLOBAL]?: Provided };
 
 function projectFor(
   { name, include, exclude, settings, timeoutMs, rest }: Suite,
@@ -71,13 +73,15 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
     );
   // Finds a bad option now, where the stack shows the config's line.
   plan({});
-  const setupFile = join(dirname(fileURLToPath(import.meta.url)), "../esm/vitest-setup.js");
+
+  const setupFile = builtFile("vitest-setup");
+  let root: TestUserConfig = {};
 
   return {
     name: "grpc-testkit",
     config(config) {
       const test = ((config as { test?: TestUserConfig }).test ??= {});
-      const provide = (test.provide ??= {}) as { [SETTINGS_GLOBAL]?: Provided };
+      const provide = (test.provide ??= {}) as ProvidedSettings;
       test.setupFiles = [
         setupFile,
         ...[test.setupFiles ?? []].flat().filter((file) => file !== setupFile),
@@ -89,12 +93,27 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
         return;
       }
       provide[SETTINGS_GLOBAL] = settings;
+      if (test.projects && !suites) {
+        // Other projects do not inherit a plugin, but the root's global set-up reaches them all.
+        test.globalSetup = [
+          ...new Set([builtFile("vitest-projects"), ...[test.globalSetup ?? []].flat()]),
+        ];
+      }
       if (!suites) return;
+      root = { ...test };
       if (test.projects)
         throw new TypeError(
           'grpcTestkit({ suites }) makes the projects. Remove "test.projects", or give each of yours the plugin without "suites".',
         );
       test.projects = plan(test) as TestUserConfig["projects"];
+    },
+    async configureVitest(context) {
+      const { config } = context.project;
+      const isSuite = (config.provide as ProvidedSettings | undefined)?.[SETTINGS_GLOBAL]?.include;
+      // A page cannot load Node's modules.
+      if (config.browser?.enabled)
+        config.setupFiles = config.setupFiles.filter((file) => !isBuiltFile(file, "vitest-setup"));
+      else if (suites && !isSuite) await injectSuites(context, plan(root));
     },
   };
 }

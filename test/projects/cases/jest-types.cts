@@ -13,3 +13,13 @@ test.each([[1, "a"]])("%i", async (id, text, { rpc }) => {
   // @ts-expect-error: no such code
   await expect(echo.say({})).toHaveGrpcCode("GONE");
 });
+
+test("matchers know what expect was given", async ({ rpc }) => {
+  const mock = await rpc.mock(EchoService);
+  const note = await mock.client(EchoService).say({});
+  expect(note).toMatchProto({ id: 1n });
+  // @ts-expect-error: no such field
+  expect(note).toMatchProto({ txet: "" });
+  // @ts-expect-error: no such method
+  expect(mock).not.toHaveReceivedCall("sya");
+});

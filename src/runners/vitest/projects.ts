@@ -1,0 +1,24 @@
+// A global set-up of the root config: it gives each of the user's own projects what the plugin gives the root.
+import type { TestProject } from "vitest/node";
+import { type Settings, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
+import { builtFile, isBuiltFile } from "./built-files.js";
+
+const settingsOf = (project: TestProject): Settings =>
+  Reflect.get(project.getProvidedContext(), SETTINGS_GLOBAL) ?? {};
+
+export function setup({ vitest }: TestProject): void {
+  const shared = settingsOf(vitest.getRootProject());
+  for (const project of vitest.projects) {
+    const { config } = project;
+    if (config.browser?.enabled) continue;
+    if (!config.setupFiles.some((file) => isBuiltFile(file, "vitest-setup")))
+      config.setupFiles.unshift(builtFile("vitest-setup"));
+    const own = settingsOf(project);
+    const merged = {
+      ...own,
+      transport: own.transport ?? shared.transport,
+      checks: { ...shared.checks, ...own.checks },
+    };
+    project.provide(SETTINGS_GLOBAL as never, merged as never);
+  }
+}
