@@ -22,15 +22,16 @@ const APP = `
   export * from "./greeter/greeter.js";
   export const routes = userRoutes(memoryRepository(), recordingMailer());`;
 
+const PARTS = "gen gen-nice gen-protobuf-ts proto users greeter nest nice-grpc fastify".split(" ");
 const HOME = join(ROOT, ".cache/docs");
 const system = createSystem();
 
 function stage(name: string, files: Record<string, string>) {
   const project = new Project(system, join(HOME, name));
-  for (const part of ["gen", "users", "greeter"]) {
+  for (const part of PARTS) {
     cpSync(join(ROOT, "examples", part), join(project.folder, part), {
       recursive: true,
-      filter: (path) => !path.includes(".test."),
+      filter: (path) => !/\.(?:test|jest)\./.test(path),
     });
   }
   project.write({
