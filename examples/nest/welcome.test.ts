@@ -1,6 +1,6 @@
 import { loadService } from "grpc-testkit";
 import { expect, test } from "grpc-testkit/vitest";
-import { bootstrap, USERS_PROTO, WELCOME_PROTO } from "./main";
+import { bootstrap, USERS_PROTO, WELCOME_PROTO } from "./main.js";
 
 const Users = loadService(USERS_PROTO, "users.v1.UserService");
 const Welcome = loadService(WELCOME_PROTO, "welcome.v1.WelcomeService");

@@ -2,9 +2,10 @@ import { AsyncResource } from "node:async_hooks";
 import net from "node:net";
 import { type AnyFunction, patch, whileUsed } from "../support/patch.js";
 import { setImmediate } from "../support/real-clock.js";
-import { type Endpoint, ipsOf } from "./address.js";
+import { type Endpoint, type HostPort, ipsOf } from "./address.js";
 import { clientPort, holdsName, isMadeUp, route, type SocketName } from "./address-book.js";
-import { type ConnectRequest, errno, replaceHandle } from "./node-internals.js";
+import { type ConnectRequest, errno, guardHandlePassing, replaceHandle } from "./node-internals.js";
+import { dialsNothing, unintercepted } from "./other-interceptors.js";
 import { PipeEnd } from "./pipe.js";
 import { SocketHandle } from "./socket-handle.js";
 
@@ -13,6 +14,9 @@ type ConnectOptions = Partial<net.TcpSocketConnectOpts & net.IpcSocketConnectOpt
 const mapped = (name: SocketName): SocketName =>
   name.address.includes(":") ? name : { ...name, address: `::ffff:${name.address}` };
 
+/** The two ends of each open connection whose client has chosen its own port. */
+const chosenPairs = new Set<string>();
+
 /** A handle whose `connect` looks for a listener in the address book. */
 function dialingHandle(socket: net.Socket, endpoint: Endpoint): SocketHandle {
   const handle = new SocketHandle(endpoint.path === undefined);
@@ -20,9 +24,18 @@ function dialingHandle(socket: net.Socket, endpoint: Endpoint): SocketHandle {
 
   const bind = (address: string, port?: number): number => {
     from = { address: address === "0.0.0.0" || address === "::" ? undefined : address, port };
+    if (port && route({ host: from.address ?? "127.0.0.1", port })?.binding.period)
+      return errno("EADDRINUSE");
+    handle.names = { local: { address, port: port ?? 0 } };
     return 0;
   };
   const connect = (request: ConnectRequest, ip: string): number => {
+    if (from.port) {
+      const pair = `${from.address} ${from.port} ${ip} ${(endpoint as HostPort).port}`;
+      if (chosenPairs.has(pair)) return errno("EADDRNOTAVAIL");
+      chosenPairs.add(pair);
+      handle.onClose = () => chosenPairs.delete(pair);
+    }
     const target: Endpoint =
       endpoint.path === undefined ? { host: ip, port: endpoint.port } : endpoint;
     const finish = (status: number): void =>
@@ -91,33 +104,35 @@ function readArguments(args: unknown[]): [ConnectOptions, AnyFunction | undefine
 const prepared = new WeakSet<net.Socket>();
 
 /** Sends dials to the addresses that we hold into memory. One that we once made up is refused. Any other dial is not touched. */
-export const hookDials: () => () => void = whileUsed("dial-hook", () =>
-  patch(
-    net.Socket.prototype,
-    "connect",
-    (original) =>
-      function (this: net.Socket, ...args: unknown[]) {
-        if (prepared.delete(this)) return original.apply(this, args);
-        const [options, callback] = readArguments(args);
-        const host = String(options.host || "localhost")
-          .toLowerCase()
-          .replace(/\.$/, "");
-        const endpoint = options.path
-          ? { path: options.path }
-          : { host, port: Number(options.port) };
-        const family = options.family === 4 || options.family === 6 ? options.family : undefined;
-        const found = route(endpoint, family);
-        if (!found && !holdsName(host) && !isMadeUp(endpoint)) return original.apply(this, args);
-        return original.call(this, prepare(this, endpoint, options, found?.ip), callback);
-      },
-  ),
-);
+function divert(original: AnyFunction): AnyFunction {
+  return function (this: net.Socket, ...args: unknown[]) {
+    if (prepared.delete(this)) return original.apply(this, args);
+    const [options, callback] = readArguments(args);
+    const host = String(options.host || "localhost")
+      .toLowerCase()
+      .replace(/\.$/, "");
+    const endpoint = options.path ? { path: options.path } : { host, port: Number(options.port) };
+    const family = options.family === 4 || options.family === 6 ? options.family : undefined;
+    const found = route(endpoint, family);
+    const isOurs = found || holdsName(host) || isMadeUp(endpoint);
+    if (!isOurs || dialsNothing(options)) return original.apply(this, args);
+    return unintercepted(() =>
+      original.call(this, prepare(this, endpoint, options, found?.ip), callback),
+    );
+  };
+}
+
+export const hookDials: () => () => void = whileUsed("dial-hook", () => {
+  const undo = [guardHandlePassing(), patch(net.Socket.prototype, "connect", divert)];
+  return () => undo.forEach((step) => step());
+});
 
 /** Dials in memory only: where nothing listens, the dial is refused. */
 export function dial(endpoint: Endpoint, options?: net.SocketConstructorOpts): net.Socket {
   const socket = new net.Socket(options);
   prepared.add(socket);
-  socket.connect(prepare(socket, endpoint, endpoint, route(endpoint)?.ip) as net.SocketConnectOpts);
+  const target = prepare(socket, endpoint, endpoint, route(endpoint)?.ip);
+  unintercepted(() => socket.connect(target as net.SocketConnectOpts));
   prepared.delete(socket);
   return socket;
 }

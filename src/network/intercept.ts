@@ -13,6 +13,7 @@ import { hookDns } from "./dns-hook.js";
 import { noteRealListener, wantsRealPort } from "./listener.js";
 import { hookListen, type ListenRequest, type ServerHandle } from "./node-internals.js";
 import { failingHandle, serverHandle } from "./server-handle.js";
+import { createSocketFile } from "./socket-file.js";
 
 export interface Interception {
   /** Leave each `listen()` to the kernel, and only look on. */
@@ -80,8 +81,16 @@ export function intercept(
     const endpoint = port < 0 ? { path: host } : { host, port: port || unusedPort() };
     const binding = bind(endpoint, { ipv6Only });
     if (!binding) return failingHandle("EADDRINUSE");
+    const removeFile = port < 0 ? createSocketFile(host) : undefined;
+    if (typeof removeFile === "string") {
+      unbind(binding);
+      return failingHandle(removeFile);
+    }
     bindings.add(binding);
-    return serverHandle(binding, () => (binding.vacant = true));
+    return serverHandle(binding, () => {
+      binding.vacant = true;
+      removeFile?.();
+    });
   };
 
   const interceptor = { scope, claim, take };

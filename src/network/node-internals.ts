@@ -29,7 +29,20 @@ export interface ConnectRequest {
   oncomplete(status: number, handle: object, request: object, read: boolean, write: boolean): void;
 }
 
+/** Marks a handle of ours. */
+export const IN_MEMORY: unique symbol = Symbol.for("grpc-testkit.in-memory");
+
+/**
+ * A JSStream has no way to say that a write is done already, as the kernel does with what fits. But
+ * any status other than 0 ends a write at once, and Node's HTTP/2 does not look at which it is.
+ */
+export const WRITTEN_AT_ONCE = 1;
+
+/** Runs ticks and promises, as Node does after each call from native code that is not nested. */
+export const runTicks: () => void = Reflect.get(process, "_tickCallback");
+
 export interface ServerHandle {
+  [IN_MEMORY]?: true;
   listen(): number;
   close(): void;
   ref(): void;
@@ -84,8 +97,14 @@ const internals = lazy(() => {
   probe.destroy();
   need((net.Server.prototype as PrivateServer)._listen2, "Server._listen2");
   need((net.Socket.prototype as PrivateSocket)._writeGeneric, "Socket._writeGeneric");
+  const JSStream = handle.constructor as new () => StreamHandle;
   return {
-    JSStream: handle.constructor as new () => StreamHandle,
+    JSStream: class extends JSStream {
+      /** Jest's `--detectOpenHandles` asks. Without an answer, it reports one that has not been collected yet. */
+      hasRef(): boolean {
+        return false;
+      }
+    },
     owner: symbolOf(handle, "owner_symbol"),
     replaceHandle: symbolOf(net.Socket.prototype, "kReinitializeHandle"),
   };
@@ -193,4 +212,37 @@ export function hookListen(
 export function unreadIn(stream: Readable): { pieces: Iterable<Uint8Array>; hasEnded: boolean } {
   const { buffer, ended } = Reflect.get(stream, "_readableState");
   return { pieces: buffer, hasEnded: ended };
+}
+
+const readBufferKey = lazy(() => symbolOf(new net.Socket(), "kBuffer"));
+
+/** The buffer of a socket's `onread` option. */
+export function ownReadBuffer(socket: net.Socket): Uint8Array | undefined {
+  const buffer = Reflect.get(socket, readBufferKey());
+  return buffer?.length ? buffer : undefined;
+}
+
+/** What all of the kernel's stream handles inherit from. */
+const kernelStreams = lazy(() => {
+  const probe = new (tls().TLSSocket)(undefined as never);
+  let prototype: object = Reflect.get(probe, "_handle")._parent;
+  probe.destroy();
+  while (!Object.hasOwn(prototype, "writeUtf8String")) prototype = Object.getPrototypeOf(prototype);
+  return prototype;
+});
+
+/** Node would take a handle of ours for the kernel's in `child.send()`, and crash. */
+export function guardHandlePassing(): () => void {
+  const guard = (original: AnyFunction): AnyFunction =>
+    function (request, data, handle) {
+      if (handle?.[IN_MEMORY])
+        throw new TypeError(
+          'An in-memory server or socket cannot be sent to another process. Use the "tcp" transport.',
+        );
+      return original.call(this, request, data, handle);
+    };
+  const undo = ["writeUtf8String", "writeBuffer"].map((name) =>
+    patch(kernelStreams(), name, guard),
+  );
+  return () => undo.forEach((step) => step());
 }

@@ -1,10 +1,13 @@
 import { Queue } from "../support/queue.js";
 import { setImmediate } from "../support/real-clock.js";
+import { FrameCutter, startsHttp2 } from "./frames.js";
 import type { Link } from "./link.js";
 
 export type PipeError = "EPIPE" | "ECONNRESET" | "ECANCELED";
 
 export interface PipeReader {
+  /** The most that it takes in one read, if it has a buffer of its own. */
+  room(): number | undefined;
   data(bytes: Buffer): void;
   end(): void;
   reset(): void;
@@ -20,10 +23,14 @@ interface Write {
   /** What has not entered the peer's buffer yet. A shutdown is a write of "FIN". */
   rest: Buffer | "FIN";
   done(error?: PipeError): void;
+  /** From Node's HTTP/2 or TLS, which stop reading until it is done. */
+  isNative?: boolean;
 }
 
 /** The most that one read gives, as in libuv. */
 const READ_SIZE = 64 * 1024;
+/** What Linux lets the two buffers of one direction grow to. */
+const GROWN_SIZE = 10 * 1024 * 1024;
 
 /**
  * One end of a full-duplex pipe that behaves as a TCP connection does on Linux.
@@ -36,6 +43,8 @@ export class PipeEnd {
   reader: PipeReader | undefined;
   bytesWritten = 0;
   closed = false;
+  /** Set once the client has opened plaintext HTTP/2. */
+  frames: FrameCutter | undefined;
   private peer!: PipeEnd;
   private inbox = new Queue<Packet>();
   private buffered = 0;
@@ -49,7 +58,7 @@ export class PipeEnd {
 
   private constructor(
     private readonly link: Link,
-    private readonly capacity: number,
+    private capacity: number,
     private readonly side: "client" | "server",
   ) {}
 
@@ -65,9 +74,13 @@ export class PipeEnd {
   /**
    * Takes over `bytes`. Calls `done` at once if they fit, and otherwise when the reader made room.
    */
-  write(bytes: Buffer, done: Write["done"]): void {
+  write(bytes: Buffer, done: Write["done"], isNative = false): void {
+    if (this.side === "client" && this.bytesWritten === 0 && startsHttp2(bytes)) {
+      this.frames = new FrameCutter(false);
+      this.peer.frames = new FrameCutter(true);
+    }
     this.bytesWritten += bytes.length;
-    this.writes.push({ rest: bytes, done });
+    this.writes.push({ rest: bytes, done, isNative });
     this.drainWrites();
   }
 
@@ -79,7 +92,7 @@ export class PipeEnd {
 
   setReading(reading: boolean): void {
     this.reading = reading;
-    if (reading) this.wake();
+    if (reading || this.writes.length > 0) this.wake();
   }
 
   /** What the peer has not read yet stays readable. Closing over unread bytes resets the peer. */
@@ -151,11 +164,25 @@ export class PipeEnd {
       } else if (this.peer.closed) {
         // The sender learns only from the answer that nobody is there.
         this.receiveReset();
+        if (write.rest.length > this.capacity) return;
       } else {
         write.rest = this.peer.admit(write.rest);
-        if (write.rest.length > 0) return;
+        if (write.rest.length > 0) return this.growIfStuck();
       }
       this.writes.shift()!.done(error);
+    }
+  }
+
+  /** Two HTTP/2 peers whose buffers are both full would wait for each other, had Linux not grown them. */
+  private growIfStuck(): void {
+    const ends = [this, this.peer];
+    const isStuck = (end: PipeEnd): boolean =>
+      end.writes.peek()?.isNative === true && end.peer.buffered >= end.capacity;
+    if (this.capacity >= GROWN_SIZE || this.link.partitioned || !ends.every(isStuck)) return;
+    if (ends.some((end) => end.reading)) return;
+    for (const end of ends) {
+      end.capacity = Math.min(end.capacity * 2, GROWN_SIZE);
+      end.wake();
     }
   }
 
@@ -174,7 +201,7 @@ export class PipeEnd {
     const first = this.inbox.peek();
     if (!first?.due || !this.reading || !this.reader || this.link.partitioned) return;
     if (typeof first.content !== "string") {
-      const bytes = this.takeBytes();
+      const bytes = this.takeBytes(this.reader.room() ?? READ_SIZE);
       if (this.side === "server") this.link.stats.bytesReceived += bytes.length;
       // libuv takes a short read on a socket that is already reset for the end of the stream.
       if (this.inbox.peek()?.content === "RST" && this.resetPacket?.due)
@@ -188,12 +215,12 @@ export class PipeEnd {
     this.reader.reset();
   }
 
-  private takeBytes(): Buffer {
+  private takeBytes(most: number): Buffer {
     const parts: Buffer[] = [];
     let size = 0;
-    for (let next = this.inbox.peek(); next?.due && size < READ_SIZE; next = this.inbox.peek()) {
+    for (let next = this.inbox.peek(); next?.due && size < most; next = this.inbox.peek()) {
       if (typeof next.content === "string") break;
-      const part = next.content.subarray(0, READ_SIZE - size);
+      const part = next.content.subarray(0, most - size);
       parts.push(part);
       size += part.length;
       if (part.length === next.content.length) this.inbox.shift();

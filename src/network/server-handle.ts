@@ -1,7 +1,7 @@
 import { AsyncResource } from "node:async_hooks";
 import { clearInterval, LONGEST_TIMER_MS, setInterval } from "../support/real-clock.js";
 import type { Acceptor, Binding } from "./address-book.js";
-import { errno, onOwner, type ServerHandle } from "./node-internals.js";
+import { errno, IN_MEMORY, onOwner, type ServerHandle } from "./node-internals.js";
 import { nameReader, SocketHandle } from "./socket-handle.js";
 
 const nothing = (): void => {};
@@ -14,6 +14,7 @@ export function serverHandle(binding: Binding, onClose: () => void = nothing): S
   // Connections are born in the server's async context, never in the dialer's.
   const context = new AsyncResource("grpc-testkit.listener");
   const handle: ServerHandle = {
+    [IN_MEMORY]: true,
     listen() {
       const accept: Acceptor = (end, names) =>
         context.runInAsyncScope(() => {
@@ -45,7 +46,7 @@ export function serverHandle(binding: Binding, onClose: () => void = nothing): S
 }
 
 /** A handle on which `listen()` fails, so that Node raises its usual error. */
-export function failingHandle(code: "EADDRINUSE" | "EADDRNOTAVAIL"): ServerHandle {
+export function failingHandle(code: "EADDRINUSE" | "EADDRNOTAVAIL" | "EACCES"): ServerHandle {
   return {
     listen: () => errno(code),
     close: nothing,

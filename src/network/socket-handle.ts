@@ -4,9 +4,13 @@ import type { SocketName } from "./address-book.js";
 import {
   createStreamHandle,
   errno,
+  IN_MEMORY,
+  ownReadBuffer,
+  runTicks,
   shortCutWrites,
   type StreamHandle,
   systemError,
+  WRITTEN_AT_ONCE,
 } from "./node-internals.js";
 import type { PipeEnd, PipeError } from "./pipe.js";
 
@@ -27,6 +31,7 @@ export class SocketHandle {
   readonly native: StreamHandle = createStreamHandle();
   names: { local?: SocketName; remote?: SocketName } = {};
   closed = false;
+  onClose: (() => void) | undefined;
   private end: PipeEnd | undefined;
   private socket: net.Socket | undefined;
   private reading = false;
@@ -37,13 +42,7 @@ export class SocketHandle {
     native.isClosing = () => this.closed;
     native.onreadstart = () => this.setReading(true);
     native.onreadstop = () => this.setReading(false);
-    native.onwrite = (request, buffers) => {
-      // The buffers are the caller's, so `concat` copies them.
-      const done = this.later((status) => native.finishWrite(request, status));
-      if (this.end && !this.closed) this.end.write(Buffer.concat(buffers), done);
-      else done("ECANCELED");
-      return 0;
-    };
+    native.onwrite = (request, buffers) => this.write(request, buffers);
     native.onshutdown = (request) => {
       const done = this.later((status) => native.finishShutdown(request, status));
       if (this.end && !this.closed) this.end.shutdown(done);
@@ -53,9 +52,11 @@ export class SocketHandle {
     native.close = (done) => {
       this.closed = true;
       this.end?.close(this.abortOnClose);
+      this.onClose?.();
       if (done) setImmediate(done);
     };
     Object.assign(native, {
+      [IN_MEMORY]: true,
       ref: accepted,
       unref: accepted,
       setNoDelay: accepted,
@@ -90,11 +91,40 @@ export class SocketHandle {
   attach(end: PipeEnd): void {
     this.end = end;
     end.reader = {
-      data: (bytes) => this.native.readBuffer(bytes),
+      room: () => this.socket && ownReadBuffer(this.socket)?.length,
+      data: (bytes) => this.read(bytes),
       end: () => this.native.emitEOF(),
       reset: () => this.socket?.destroy(systemError("read", "ECONNRESET")),
     };
     end.setReading(this.reading);
+  }
+
+  private write(request: object, buffers: Buffer[]): number {
+    const finish = this.later((status) => this.native.finishWrite(request, status));
+    const { end } = this;
+    if (!end || this.closed) {
+      finish("ECANCELED");
+      return 0;
+    }
+    let hasReturned = false;
+    let isDone = false;
+    const done = (error?: PipeError): void => {
+      isDone = !hasReturned && end.frames !== undefined;
+      if (!isDone) finish(error);
+    };
+    // The buffers are the caller's, so `concat` copies them.
+    end.write(Buffer.concat(buffers), done, true);
+    hasReturned = true;
+    return isDone ? WRITTEN_AT_ONCE : 0;
+  }
+
+  private read(bytes: Buffer): void {
+    const [first, ...others] = this.end!.frames?.cut(bytes) ?? [bytes];
+    this.native.readBuffer(first!);
+    for (const piece of others) {
+      runTicks();
+      if (!this.closed) this.native.readBuffer(piece);
+    }
   }
 
   private setReading(reading: boolean): number {

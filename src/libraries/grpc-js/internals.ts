@@ -150,6 +150,7 @@ export interface Channel {
     pool: Record<string, { subchannel: Subchannel }[]>;
     unrefUnusedSubchannels(): void;
   };
+  resolvingLoadBalancer: { exitIdle(): void };
   getTarget(): string;
   enterIdle(): void;
 }
@@ -176,7 +177,8 @@ export function watchChannels(entryPath: string, onUse: (channel: Channel) => vo
 
 /** Makes a channel forget failed dials and look-ups, so that its next call dials at once. */
 export function endBackOff(channel: Channel): void {
-  if (channel.connectivityState === TRANSIENT_FAILURE) {
+  const hasFailed = channel.connectivityState === TRANSIENT_FAILURE;
+  if (hasFailed) {
     channel.currentResolutionError = null;
     channel.enterIdle();
   }
@@ -185,6 +187,8 @@ export function endBackOff(channel: Channel): void {
     subchannel.backoffTimeout.reset();
     subchannel.transitionToState([TRANSIENT_FAILURE], IDLE);
   }
+  // Calls that wait for it to be ready would not wake it.
+  if (hasFailed && channel.callCount > 0) channel.resolvingLoadBalancer.exitIdle();
 }
 
 /**
