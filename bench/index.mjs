@@ -6,13 +6,11 @@ import { MEASURES } from "./measures.mjs";
 const [pattern = "", only] = process.argv.slice(2);
 
 if (pattern === "--measure") {
-  console.log(JSON.stringify(await MEASURES[Number(only)][2]()));
+  console.log(JSON.stringify(await MEASURES[Number(only)][1]()));
 } else {
   console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`);
-  console.log(
-    "| measure | ours (µs) | peer (µs) | ratio | target |\n| --- | --: | --: | --: | --: |",
-  );
-  for (const [index, [name, target]] of MEASURES.entries()) {
+  console.log("| measure | ours (µs) | peer (µs) | ratio |\n| --- | --: | --: | --: |");
+  for (const [index, [name]] of MEASURES.entries()) {
     if (!new RegExp(pattern).test(name)) continue;
     const [ours, peer, ratio = ours / peer] = JSON.parse(
       execFileSync(process.execPath, [
@@ -23,8 +21,6 @@ if (pattern === "--measure") {
       ]),
     );
     const shown = [ours, peer].map((value) => Number(value.toPrecision(3)).toLocaleString("en-US"));
-    console.log(
-      `| ${name} | ${shown.join(" | ")} | ${ratio.toFixed(2)} | ${target}${ratio > target ? ", missed" : ""} |`,
-    );
+    console.log(`| ${name} | ${shown.join(" | ")} | ${ratio.toPrecision(3)} |`);
   }
 }

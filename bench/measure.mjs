@@ -1,10 +1,12 @@
+/** Bound now, so that it stays real under `clock.skipWaits()`. */
+const now = performance.now.bind(performance);
 const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
 /** Microseconds for each of `count` runs of `step`. */
 export async function timeEach(count, step) {
-  const start = performance.now();
+  const start = now();
   for (let index = 0; index < count; index++) await step(index);
-  return ((performance.now() - start) * 1000) / count;
+  return ((now() - start) * 1000) / count;
 }
 
 /**

@@ -1,8 +1,9 @@
 import { createRpc } from "grpc-testkit";
 import { EchoService } from "../test/support/gen/kit_pb.js";
+import { backOff, instant } from "./clock.mjs";
 import { interleave, timeEach } from "./measure.mjs";
-import { kitConnect, kitGrpcJs, routerTransport, tcpConnect, tcpGrpcJs } from "./stacks.mjs";
-import { startUp } from "./start-up.mjs";
+import { kitConnect, kitGrpcJs, routerTransport } from "./stacks.mjs";
+import { FILES, suites } from "./suites.mjs";
 
 // Each round has a new server, so that its log has room and keeps every message: the costly case.
 const running = (work) => (start) => async () => {
@@ -21,8 +22,6 @@ async function startCallStop(start) {
   await stack.say();
   await stack.stop();
 }
-const lifeCycle = (start) => () => timeEach(60, () => startCallStop(start));
-
 async function stubs(count) {
   const rpc = createRpc();
   const mock = await rpc.mock(EchoService, { transport: "direct" });
@@ -58,21 +57,20 @@ const tenfold = (size, work) => () =>
   );
 const [direct, memory] = [kitConnect("direct"), kitConnect("memory")];
 
-/** A name, the highest ratio that we accept, and a function that gives our figure and the peer's. */
+/** A name, and a function that gives our figure and the peer's. */
 export const MEASURES = [
-  ["direct: unary call", 0.5, against(unary(1000), direct, routerTransport)],
-  ["direct: streamed message", 0.5, against(streamed(5000), direct, routerTransport)],
-  ["memory, Connect: start, one call, stop", 0.85, against(lifeCycle, memory, tcpConnect)],
-  ["memory, grpc-js: start, one call, stop", 0.85, against(lifeCycle, kitGrpcJs, tcpGrpcJs)],
-  ["memory, Connect: unary call", 1, against(unary(150), memory, tcpConnect)],
-  ["memory, grpc-js: unary call", 1, against(unary(400), kitGrpcJs, tcpGrpcJs)],
-  ["memory, Connect: streamed message", 1, against(streamed(5000), memory, tcpConnect)],
-  ["memory, grpc-js: streamed message", 1, against(streamed(5000), kitGrpcJs, tcpGrpcJs)],
-  ["20 test files that never use the kit", 1.15, startUp],
-  ["ten times 4,000 messages", 12, tenfold(4000, (count) => streamed(count)(memory)())],
-  ["ten times 1,000 stubs, each called once", 12, tenfold(1000, stubs)],
-  ["ten times 200 calls", 12, tenfold(200, (count) => unary(count)(memory)())],
-  ["ten times 50 servers, all open at once", 12, tenfold(50, servers)],
-  ["heap (KiB), Connect: 10,000 rounds to 1,000", 1.2, () => heap(memory)],
-  ["heap (KiB), grpc-js: 10,000 rounds to 1,000", 1.2, () => heap(kitGrpcJs)],
+  ["suite: grpc-js with grpcClient()", suites(12, [FILES.grpcClient, "{}"], [FILES.grpcJsByHand])],
+  ["suite: grpc-js with client()", suites(12, [FILES.grpcJsClient, "{}"], [FILES.grpcJsByHand])],
+  ["suite: Connect", suites(12, [FILES.connect, "{}"], [FILES.connectByHand])],
+  ["suite: 20 files that never use the kit", suites(20, [FILES.unused, "{}"], [FILES.unused])],
+  ["clock: five attempts with back-off and a deadline", backOff],
+  ["clock: 1,000 instant calls", instant],
+  ["direct: unary call", against(unary(1000), direct, routerTransport)],
+  ["direct: streamed message", against(streamed(5000), direct, routerTransport)],
+  ["ten times 4,000 messages", tenfold(4000, (count) => streamed(count)(memory)())],
+  ["ten times 1,000 stubs, each called once", tenfold(1000, stubs)],
+  ["ten times 200 calls", tenfold(200, (count) => unary(count)(memory)())],
+  ["ten times 50 servers, all open at once", tenfold(50, servers)],
+  ["heap (KiB), Connect: 10,000 rounds to 1,000", () => heap(memory)],
+  ["heap (KiB), grpc-js: 10,000 rounds to 1,000", () => heap(kitGrpcJs)],
 ];

@@ -1,13 +1,8 @@
 // The same service on each stack. `start()` gives { say, count, stop }.
 import { once } from "node:events";
-import http2 from "node:http2";
+
 import { promisify } from "node:util";
 import { createClient, createRouterTransport } from "@connectrpc/connect";
-import {
-  connectNodeAdapter,
-  createGrpcTransport,
-  Http2SessionManager,
-} from "@connectrpc/connect-node";
 import * as grpc from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
 import { createRpc } from "grpc-testkit";
@@ -69,33 +64,3 @@ export async function kitGrpcJs() {
 
 export const routerTransport = () =>
   usingConnect(createClient(EchoService, createRouterTransport(routes)), () => {});
-
-export async function tcpConnect() {
-  const server = http2.createServer(connectNodeAdapter({ routes }));
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const baseUrl = `http://127.0.0.1:${server.address().port}`;
-  const sessionManager = new Http2SessionManager(baseUrl);
-  return usingConnect(
-    createClient(EchoService, createGrpcTransport({ baseUrl, sessionManager })),
-    async () => {
-      sessionManager.abort();
-      await once(server.close(), "close");
-    },
-  );
-}
-
-export async function tcpGrpcJs() {
-  const server = grpcServer();
-  const port = await promisify(server.bindAsync.bind(server))(
-    "127.0.0.1:0",
-    grpc.ServerCredentials.createInsecure(),
-  );
-  // With the shared pool, this peer would get slower with every port that it has used.
-  const client = new Echo(`127.0.0.1:${port}`, grpc.credentials.createInsecure(), {
-    "grpc.use_local_subchannel_pool": 1,
-  });
-  return usingGrpcJs(client, async () => {
-    client.close();
-    await promisify(server.tryShutdown.bind(server))();
-  });
-}

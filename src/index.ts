@@ -1,5 +1,6 @@
 // The reference gives users' projects the type of `Symbol.asyncDispose`, whatever their `lib`.
 /// <reference lib="esnext.disposable" preserve="true" />
+export { type Clock, createClock, type SkipWaitsOptions } from "./clock/clock.js";
 export { createNetwork, createSystem } from "./create.js";
 export type { HttpOptions, HttpServer } from "./http/host.js";
 export { createHttp, type Http } from "./http/http.js";

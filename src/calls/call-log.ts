@@ -2,6 +2,7 @@ import { watchTraffic } from "../lifecycle/arrivals.js";
 import { watchExpects } from "../lifecycle/failed-expects.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { TestRun } from "../lifecycle/test-run.js";
+import { Stopwatch } from "../lifecycle/test-time.js";
 import type { Difference } from "../messages/difference.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
 import { checkCount, checkOptions } from "../support/options.js";
@@ -33,7 +34,7 @@ export interface CallRecord<Entry = unknown> {
   readonly entry: Entry;
   /** Such as `users.v1.UserService/GetUser` or `GET /users/1`. */
   readonly name: string;
-  readonly startedAt: number;
+  readonly watch: Stopwatch;
   /** False if the log dropped some of what the caller sent. */
   readonly isWhole: boolean;
   summary(): CallSummary;

@@ -1,11 +1,11 @@
 import type { StatusDetail } from "../libraries/errors.js";
 import { fullName, type LoggedMethod, streamsRequests } from "../libraries/method.js";
 import { Handling } from "../lifecycle/failed-expects.js";
+import { explainMissedDeadline, Stopwatch } from "../lifecycle/test-time.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { CANCELLED, DEADLINE_EXCEEDED, describeStatus } from "../messages/status-codes.js";
 import { Bell } from "../support/bell.js";
 import { lazy } from "../support/lazy-require.js";
-import { now } from "../support/real-clock.js";
 import type { CallLog, CallRecord, CallSummary } from "./call-log.js";
 import { CALL_STATE, type CallState, type LoggedCall } from "./logged-call.js";
 import { LoggedMessages } from "./logged-messages.js";
@@ -44,7 +44,7 @@ const TIMEOUT_UNITS: Record<string, number> = { H: 3.6e6, M: 6e4, S: 1e3, m: 1, 
 
 /** Writes one call into the log. */
 export class RpcRecord implements CallRecord<LoggedCall>, CallState {
-  readonly startedAt: number = now();
+  readonly watch: Stopwatch = new Stopwatch();
   /** On the test's clock, which may be fake. */
   readonly arrivedAt: number = Date.now();
   readonly requests: LoggedMessages;
@@ -119,7 +119,8 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     this.home();
     this.code = code;
     this.message = message;
-    this.durationMs = now() - this.startedAt;
+    this.durationMs = this.watch.elapsedMs;
+    if (code === DEADLINE_EXCEEDED) explainMissedDeadline();
     this.onEnd(this);
     this.afterEnd?.();
     this.bell?.ring();
@@ -138,7 +139,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     const header = this.metadata["grpc-timeout"] ?? `${this.metadata["connect-timeout-ms"]}m`;
     const timeoutMs = Number(header.slice(0, -1)) * TIMEOUT_UNITS[header.slice(-1)]!;
     // Fake timers move only `Date`.
-    const elapsed = Math.max(now() - this.startedAt, Date.now() - this.arrivedAt);
+    const elapsed = Math.max(this.watch.elapsedMs, Date.now() - this.arrivedAt);
     return elapsed >= timeoutMs - Math.min(timeoutMs * 0.75, 50);
   }
 

@@ -28,7 +28,7 @@ function findCrash(error: object, code: number, message: string): ReturnType<Sta
     (log) => log.records as RpcRecord[],
   );
   const alike = records.filter((call) => call.code === code && call.message === message);
-  const latest = alike.toSorted((a, b) => a.startedAt - b.startedAt).at(-1);
+  const latest = alike.toSorted((a, b) => a.watch.startedAt - b.watch.startedAt).at(-1);
   return latest && crashOf(latest.entry);
 }
 

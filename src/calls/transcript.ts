@@ -26,7 +26,9 @@ function printCall(record: CallRecord, number: number): string {
     ...messageLines("←", call.responses, call.responseCount),
     ...(thrown ? [`the handler threw ${printBriefly(thrown).split("\n")[0]}`] : []),
   ];
-  const head = `${number}. ${call.title}: ${call.outcome ?? "still open"}${time}`;
+  const { virtualAt } = record.watch;
+  const start = virtualAt === undefined ? "" : `, from ${virtualAt} ms of virtual time`;
+  const head = `${number}. ${call.title}: ${call.outcome ?? "still open"}${time}${start}`;
   return [head, ...details.map((line) => `     ${line}`)].join("\n");
 }
 
@@ -34,9 +36,11 @@ function printCalls(test: TestRun): string | undefined {
   const logs = logsOf(test);
   const records = logs
     .flatMap((log) =>
-      [...log.records, ...log.arriving].filter((record) => record.startedAt >= test.startedAt),
+      [...log.records, ...log.arriving].filter(
+        (record) => record.watch.startedAt >= test.startedAt,
+      ),
     )
-    .toSorted((a, b) => a.startedAt - b.startedAt);
+    .toSorted((a, b) => a.watch.startedAt - b.watch.startedAt);
   if (records.length === 0) return undefined;
   const skipped = Math.max(records.length - MOST_CALLS, 0);
   const dropped = logs

@@ -1,7 +1,7 @@
 import type { CallRecord } from "../calls/call-log.js";
 import type { Trace } from "../calls/trace.js";
+import { Stopwatch } from "../lifecycle/test-time.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
-import { now } from "../support/real-clock.js";
 import type { JsonRpcError, JsonRpcId } from "./json-rpc-protocol.js";
 import { singleExchange } from "./logged-request.js";
 
@@ -44,7 +44,7 @@ export function recordOf(entry: JsonRpcCall): CallRecord<JsonRpcCall> {
   return {
     entry,
     name: entry.method,
-    startedAt: now(),
+    watch: new Stopwatch(),
     summary,
     get isWhole() {
       return !entry.paramsDropped;

@@ -16,7 +16,6 @@ import { StubSet } from "../stubs/stub-set.js";
 import { atCaller } from "../support/call-site.js";
 import { suggest } from "../support/nearest.js";
 import { badArgument, checkOptions } from "../support/options.js";
-import { now } from "../support/real-clock.js";
 import { checkNesting, decompress, readBody, RefusedBody } from "./body.js";
 import { host, type HttpServer, type HttpSetup } from "./host.js";
 import { type JsonRpcCall, recordOf } from "./json-rpc-call.js";
@@ -174,7 +173,7 @@ class MockedNode {
     const [member, json] = outcome;
     if (member === "error" || (!entry.paramsDropped && this.log.reserve(json.length)))
       entry[member] = JSON.parse(json);
-    entry.durationMs = now() - record.startedAt;
+    entry.durationMs = record.watch.elapsedMs;
     return request.id === undefined ? undefined : formatResponse(idText, member, json);
   }
 

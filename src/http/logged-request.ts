@@ -1,9 +1,9 @@
 import type { CallRecord, CallSummary } from "../calls/call-log.js";
 import { parseTraceparent, type Trace } from "../calls/trace.js";
+import { Stopwatch } from "../lifecycle/test-time.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { isSecretField, MASK } from "../messages/secrets.js";
 import type { NodeRequest } from "../network/http-server.js";
-import { now } from "../support/real-clock.js";
 
 export type Query = Readonly<Record<string, string | string[]>>;
 
@@ -53,7 +53,7 @@ export function splitTarget(target: string): { path: string; query: Query } {
 }
 
 export class HttpRecord implements CallRecord<HttpCall> {
-  readonly startedAt: number = now();
+  readonly watch: Stopwatch = new Stopwatch();
   readonly entry: HttpCall;
   readonly name: string;
   /** What a stub answered, for the transcript. */
@@ -89,7 +89,7 @@ export class HttpRecord implements CallRecord<HttpCall> {
 
   end(status: number | undefined): void {
     this.entry.status ??= status;
-    this.entry.durationMs ??= now() - this.startedAt;
+    this.entry.durationMs ??= this.watch.elapsedMs;
   }
 
   summary(): CallSummary {

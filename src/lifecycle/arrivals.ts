@@ -54,3 +54,7 @@ export function letArrive(isChosen: (owner: Owner) => boolean): Promise<void> | 
   const chosen = [...watched].filter(([, owner]) => isChosen(owner));
   return chosen.length > 0 ? untilQuiet(chosen.map(([traffic]) => traffic)) : undefined;
 }
+
+/** Whether a client has connected to one of our servers, and is about to speak. */
+export const isTrafficExpected = (): boolean =>
+  [...watched.keys()].some((traffic) => traffic.isExpecting?.());

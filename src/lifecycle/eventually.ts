@@ -5,6 +5,7 @@ import { retrying } from "./failed-expects.js";
 import { withContext } from "./failures.js";
 import { mustAwait } from "./must-await.js";
 import { currentTest, patience } from "./test-run.js";
+import { testTime } from "./test-time.js";
 
 export interface EventuallyOptions {
   /** Default: until shortly before the test's own timeout. */
@@ -12,6 +13,7 @@ export interface EventuallyOptions {
 }
 
 const LONGEST_PAUSE_MS = 50;
+const LONGEST_VIRTUAL_PAUSE_MS = 10_000;
 
 /**
  * Retries `attempt` until it neither throws nor returns `false`, and gives its result.
@@ -50,8 +52,15 @@ async function retry<T>(
     } catch (error) {
       last = asError(error);
     }
-    if (now() < end) await pause(Math.min(tries * 2, LONGEST_PAUSE_MS, end - now()));
-    else break;
+    if (now() >= end) break;
+    // Virtual time would pass a state by while we slept, so there we look before each jump.
+    const { skipped } = testTime;
+    if (skipped)
+      await within(
+        end - now(),
+        skipped.nextLook(Math.min(tries * 2, LONGEST_VIRTUAL_PAUSE_MS), tries === 1),
+      );
+    else await pause(Math.min(tries * 2, LONGEST_PAUSE_MS, end - now()));
     if (test?.finished) break;
   }
   throw withContext(`eventually() gave up after ${Math.round(limitMs)} ms. The last try:`, last);

@@ -94,6 +94,8 @@ export function currentTest(): TestRun | undefined {
   return run?.finished ? undefined : run;
 }
 
+export const isConcurrent = (): boolean => runs.concurrent.getStore() !== undefined;
+
 export function currentFile(): TestRun | undefined {
   return runs.file?.finished ? undefined : runs.file;
 }

@@ -1,5 +1,7 @@
 import type { Status } from "../calls/status.js";
 import { printValue } from "../libraries/dialect.js";
+import { explainMissedDeadline } from "../lifecycle/test-time.js";
+import { DEADLINE_EXCEEDED } from "../messages/status-codes.js";
 import { isError, userFrames } from "../support/call-site.js";
 
 /** What runners give a matcher as `this`. */
@@ -51,7 +53,12 @@ export class Judge {
     const crash = pass === (this.context.isNot ?? false) ? status.crash() : undefined;
     const told = (): Lines =>
       crash ? ["", `The handler of ${crash.method} threw ${printError(crash.thrown)}`] : [];
-    return this.verdict(pass, () => [...lines(), ...told()], crash?.thrown);
+    const advice = status.code === DEADLINE_EXCEEDED && explainMissedDeadline();
+    return this.verdict(
+      pass,
+      () => [...lines(), ...told(), advice && `\n${advice}`],
+      crash?.thrown,
+    );
   }
 }
 

@@ -1,3 +1,4 @@
+import { type Clock, createClock } from "../clock/clock.js";
 import { createNetwork, createSystem } from "../create.js";
 import { createHttp, type Http } from "../http/http.js";
 import type { Closable } from "../lifecycle/scope.js";
@@ -15,6 +16,8 @@ export interface Fixtures {
   rpc: Rpc;
   /** The in-memory network, and its faults. */
   network: Network;
+  /** Time that costs nothing to wait for. */
+  clock: Clock;
   /** Runs and mocks HTTP and JSON-RPC servers. */
   http: Http;
   /** Real processes, folders and ports. */
@@ -28,6 +31,7 @@ export interface Fixtures {
 export const IMMEDIATE_FIXTURES = {
   rpc: createRpc,
   network: createNetwork,
+  clock: createClock,
   http: createHttp,
   system: createSystem,
 };

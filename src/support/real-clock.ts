@@ -1,12 +1,49 @@
 import { performance } from "node:perf_hooks";
 import timers from "node:timers";
+import { sharedState } from "./shared-state.js";
 
-// Taken at load, before a test can install fake timers.
-export const { setTimeout, clearTimeout, setInterval, clearInterval, setImmediate } = timers;
-export const now: () => number = performance.now.bind(performance);
+// Taken at the first load, before a test can install fake timers.
+const real = sharedState("real-clock", () => ({
+  ...timers,
+  now: performance.now.bind(performance),
+  wallClock: Date.now.bind(Date),
+  isScheduling: false,
+}));
+
+function ours<Args extends unknown[], Result>(
+  schedule: (...args: Args) => Result,
+): (...args: Args) => Result {
+  return (...args) => {
+    real.isScheduling = true;
+    try {
+      return schedule(...args);
+    } finally {
+      real.isScheduling = false;
+    }
+  };
+}
+
+/** Whether the timer that is being made is one that must stay on the real clock. */
+export const isSchedulingReal = (): boolean => real.isScheduling;
+
+type Schedule = (
+  callback: (...args: any[]) => void,
+  ms: number,
+  ...args: unknown[]
+) => NodeJS.Timeout;
+
+export const setTimeout: Schedule = ours(real.setTimeout as Schedule);
+export const setInterval: Schedule = ours(real.setInterval as Schedule);
+export const { clearTimeout, clearInterval, setImmediate } = real;
+export const now: () => number = real.now;
 
 /** Milliseconds since 1970. */
-export const wallClock: () => number = Date.now.bind(Date);
+export const wallClock: () => number = real.wallClock;
+
+/** An immediate that does not count as something that moves. */
+export const quietImmediate: (callback: () => void) => unknown = ours((callback: () => void) =>
+  setImmediate(callback),
+);
 
 /** Node fires a longer timer at once. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;

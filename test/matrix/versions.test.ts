@@ -49,7 +49,7 @@ test.for([
     expect((await project.succeeds("node", ["--version"])).stdout).toContain(`v${node}`);
     expectTable(project, await project.report("vitest"));
     expectTable(project, await project.report("jest"));
-    await project.succeeds("node", ["--test", "node-test.mjs"]);
+    await project.succeeds("node", ["--test", "node-test.mjs", "clock.node.mjs"]);
     await project.succeeds("tsc");
   },
 );
@@ -64,6 +64,7 @@ test.for(["22", "24"])(
       "test/unit",
       "test/integration",
       "differential",
+      "like-tcp",
       "system/calls",
     ];
     expect(await system.run("node", args, { cwd: ROOT, env: { PATH } })).toHaveExitCode(0);

@@ -79,6 +79,7 @@ export class Project {
   addCases() {
     const copy = (from: string, to: string) => this.copy(join("test", from), to);
     copy("projects/cases", ".");
+    copy("support/clock-cases.cjs", "clock-cases.cjs");
     copy("support/gen-cjs", "gen");
     copy("support/proto", "gen");
     copy("support/gen", "gen-esm");
@@ -179,7 +180,9 @@ export function expectTable(
         .soft(Number(firstOwnFrame), `the line of: ${name}\n${test?.failure}`)
         .toBe(start + here + 1);
   }
-  const extras = tests.filter(({ file, title }) => file.includes("extras.") && title !== "skipped");
+  const extras = tests.filter(
+    ({ file, title }) => /extras\.|clock\./.test(file) && title !== "skipped",
+  );
   expect(extras.length).toBeGreaterThan(5);
   for (const { title, status, failure } of extras) {
     if (title.startsWith("fails: ")) expect.soft(failure, title).toContain(title.slice(7));

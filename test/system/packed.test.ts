@@ -35,7 +35,9 @@ test.for([
 });
 
 test("the kit works under node:test", async () => {
-  expect((await project.succeeds("node", ["--test", "node-test.mjs"])).output).toMatch(/pass 1/);
+  expect(
+    (await project.succeeds("node", ["--test", "node-test.mjs", "clock.node.mjs"])).output,
+  ).toMatch(/pass 13/);
 });
 
 test("tsc accepts the fixtures and matchers, and infers each kind of service", async () => {

@@ -1,4 +1,5 @@
 import type { Scope } from "../../lifecycle/scope.js";
+import { testTime } from "../../lifecycle/test-time.js";
 import { tryParseAddress } from "../../network/address.js";
 import type { Period } from "../../network/address-book.js";
 import { listeningPeriod } from "../../network/listener.js";
@@ -28,7 +29,8 @@ function onUse(channel: Channel): void {
   const period = endpoint && listeningPeriod(endpoint);
   if (!period) return;
   state.users.set(channel, period);
-  endBackOff(channel);
+  // Where waiting costs nothing, the back-off stays as in production.
+  if (!testTime.skipped) endBackOff(channel);
 }
 
 /**

@@ -18,7 +18,10 @@ import type { RpcMethod } from "../../libraries/method.js";
 import { connectMethod, methodsOf } from "../../libraries/service.js";
 import type { Client, GrpcClientConstructor, Service } from "../../libraries/service-types.js";
 import type { Scope } from "../../lifecycle/scope.js";
+import { explainMissedDeadline } from "../../lifecycle/test-time.js";
 import { type MetadataInit, metadataPairs } from "../../messages/metadata.js";
+import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
+import { isError } from "../../support/call-site.js";
 import { lazy } from "../../support/lazy-require.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
 import { type CallOwner, clientMethod, type OnFailure } from "./client-method.js";
@@ -173,6 +176,10 @@ export function createEndpoint(target: Target): Endpoint {
 
   const onFailure: OnFailure = (error, held) => {
     if (log && typeof error === "object" && error !== null) errorSources.set(error, log);
+    if (isError(error) && Reflect.get(error, "code") === DEADLINE_EXCEEDED) {
+      const advice = explainMissedDeadline();
+      if (advice && !error.message.includes(advice)) error.message += `\n${advice}`;
+    }
     // The test is over, and we have cut this call: nobody is left to handle that.
     if (ending) held?.catch(() => {});
   };

@@ -22,6 +22,8 @@ import { noteResponses } from "../../libraries/notes.js";
 import { tryMethodsOf } from "../../libraries/service.js";
 import type { GrpcClientConstructor } from "../../libraries/service-types.js";
 import type { Scope } from "../../lifecycle/scope.js";
+import { explainMissedDeadline } from "../../lifecycle/test-time.js";
+import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
 import { lazy, lazyRequire } from "../../support/lazy-require.js";
 import { badArgument } from "../../support/options.js";
 
@@ -91,6 +93,7 @@ export function createGrpcClient(
     (call as EventEmitter).once("status", (status: GrpcJsStatus) => {
       open.delete(call);
       keepStatus(call, status);
+      if (status.code === DEADLINE_EXCEEDED) explainMissedDeadline();
     });
     const requestSerialize = log?.checks.ownership
       ? watchRequests(grpc, log, properties)

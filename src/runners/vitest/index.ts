@@ -33,7 +33,7 @@ async function supervised({ task, annotate }: TestContext, use: Use): Promise<vo
 const makers = Object.entries({ ...IMMEDIATE_FIXTURES, ...STARTED_FIXTURES });
 
 /**
- * Vitest's `test`, with the fixtures `rpc`, `network`, `http`, `system`, `nats` and
+ * Vitest's `test`, with the fixtures `rpc`, `network`, `clock`, `http`, `system`, `nats` and
  * `victoriaMetrics`.
  */
 export const test = base.extend({

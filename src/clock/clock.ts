@@ -1,0 +1,136 @@
+import { types } from "node:util";
+import { mustAwait } from "../lifecycle/must-await.js";
+import { type Closable, Scope } from "../lifecycle/scope.js";
+import { currentTest, isConcurrent, patience, TestRun } from "../lifecycle/test-run.js";
+import { testTime } from "../lifecycle/test-time.js";
+import { callSite, pointAt } from "../support/call-site.js";
+import { badArgument, checkOptions } from "../support/options.js";
+import { LONGEST_TIMER_MS, TIMED_OUT, wallClock, within } from "../support/real-clock.js";
+import { Driver } from "./driver.js";
+import { VirtualTime } from "./virtual-time.js";
+
+export interface SkipWaitsOptions {
+  /** What `Date` starts from. Default: the present. */
+  now?: Date | number;
+}
+
+/** Time that costs nothing to wait for. */
+export interface Clock extends Closable {
+  /** Until the test ends, time stands still while anything can move, and then jumps to the next timer. */
+  skipWaits(options?: SkipWaitsOptions): void;
+  /** The time since `skipWaits()`. */
+  readonly elapsedMs: number;
+  /** Resolves once nothing can move without time passing. It needs no `skipWaits()`. */
+  idle(): Promise<void>;
+}
+
+const FAKE_TIMERS =
+  "clock.skipWaits() cannot run beside the runner's fake timers: both would decide when a timer fires. Remove useFakeTimers() and setSystemTime() from this test.";
+
+function hasFakeTimers(): boolean {
+  if (
+    [globalThis.setTimeout, globalThis.setInterval, Date].some(
+      (each) => "clock" in each || "isMock" in each,
+    )
+  )
+    return true;
+  const timer = globalThis.setTimeout(() => {}, LONGEST_TIMER_MS);
+  globalThis.clearTimeout(timer);
+  // jsdom gives numbers, and runs them on Node's timers.
+  const isNodes =
+    typeof timer === "number" ? "document" in globalThis : "_idleTimeout" in Object(timer);
+  return !isNodes || Date.name !== "Date";
+}
+
+function startOf(given: unknown): number {
+  if (given === undefined) return wallClock();
+  const isTime = typeof given === "number" || types.isDate(given);
+  const time = isTime ? new Date(given).getTime() : Number.NaN;
+  if (Number.isNaN(time))
+    throw badArgument('The option "now"', "a Date, or milliseconds since 1970", given);
+  return time;
+}
+
+/** What the `clock` fixture is. Close it when you are done. */
+export function createClock(): Clock {
+  const scope = new Scope("clock");
+  let check = (): void => {};
+  let test: TestRun | undefined;
+  const start = (): Driver =>
+    new Driver({ isEnding: () => test?.isEnding ?? false, check: () => check() });
+  let driver = start();
+  let isSkipping = false;
+  let elapsedAtEnd: number | undefined;
+
+  const stop = (): void => {
+    check();
+    if (isSkipping) {
+      elapsedAtEnd = driver.elapsedMs;
+      testTime.skipped = undefined;
+    }
+    isSkipping = false;
+    check = () => {};
+    driver.stop();
+  };
+  // The test's other fixtures may need their timers while they close.
+  scope.defer(() => (isSkipping && test?.isEnding ? undefined : stop()));
+
+  return {
+    skipWaits(options) {
+      scope.assertOpen();
+      checkOptions("clock.skipWaits()", options, ["now"]);
+      if (isConcurrent())
+        throw new Error(
+          "clock.skipWaits() cannot run in a concurrent test: the process has one clock, which the other tests would share.",
+        );
+      if (isSkipping && options?.now === undefined) return;
+      if (testTime.skipped)
+        throw new Error(
+          "clock.skipWaits() is on already, and the process has one clock. Close the other first.",
+        );
+      if (hasFakeTimers()) throw new Error(FAKE_TIMERS);
+      driver.drive(new VirtualTime(startOf(options?.now)));
+      testTime.skipped = driver;
+      isSkipping = true;
+      const site = callSite();
+      check = () => {
+        if (!("clock" in globalThis.setTimeout)) return;
+        check = () => {};
+        scope.fail(pointAt(site, new Error(FAKE_TIMERS)));
+      };
+      test = currentTest();
+      test?.finalChecks.add(() => {
+        if (!isSkipping) return undefined;
+        stop();
+        test = undefined;
+        // A clock that tests share can skip again.
+        if (!scope.closing) driver = start();
+        return undefined;
+      });
+    },
+    get elapsedMs() {
+      if (isSkipping) return driver.elapsedMs;
+      if (elapsedAtEnd === undefined)
+        throw new Error(
+          "clock.elapsedMs counts from clock.skipWaits(), which has not been called.",
+        );
+      return elapsedAtEnd;
+    },
+    idle() {
+      scope.assertOpen();
+      const site = callSite();
+      const limitMs = patience(undefined);
+      const waiting = within(limitMs, driver.idle()).then((result) => {
+        if (result !== TIMED_OUT) return;
+        throw pointAt(
+          site,
+          new Error(
+            `clock.idle() gave up after ${Math.round(limitMs)} ms: something never stops moving, such as an endless stream.`,
+          ),
+        );
+      });
+      return mustAwait("clock.idle()", site, waiting);
+    },
+    ...scope.closable(),
+  };
+}

@@ -1,0 +1,129 @@
+/**
+ * All that we know of Node's `Timeout`. Every timer of the process is one, whichever function made it and
+ * whenever that was imported. We leave the object to Node, and decide only when it fires.
+ */
+import { AsyncResource } from "node:async_hooks";
+import { clearTimeout, LONGEST_TIMER_MS } from "../support/real-clock.js";
+
+export interface NodeTimeout extends NodeJS.Timeout {
+  _idleTimeout: number;
+  /** Null until it is first scheduled. */
+  _idleStart: number | null;
+  _repeat: number | null;
+  _timerArgs?: unknown[];
+  /** Set to null when it is cleared. */
+  _onTimeout: any;
+}
+
+/** Calls `fire` after `ms`, and gives the way to cancel that. */
+export type Arm = (fire: () => void, ms: number) => { at: number; cancel(): void };
+
+const RUNNERS =
+  /[/\\]node_modules[/\\](?:vitest|vite|@vitest|@jest|jest-[\w-]+|mocha|ava|@tapjs|jasmine-core|@?playwright[\w-]*)[/\\]|^node:internal[/\\]test_runner[/\\]/;
+/** The default pause of `expect.poll`. */
+const POLL_MS = 50;
+
+function callerOfTimer(): string {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  Error.prepareStackTrace = (_error, frames) => frames;
+  Error.stackTraceLimit = 16;
+  const holder: { stack?: NodeJS.CallSite[] | string } = {};
+  Error.captureStackTrace(holder, callerOfTimer);
+  const { stack = [] } = holder;
+  Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  const files =
+    typeof stack === "string" ? stack.split("\n") : stack.map((frame) => frame.getFileName() ?? "");
+  const outer = files.slice(
+    files.findLastIndex((file) => file.includes("node:internal/async_hooks")) + 1,
+  );
+  return outer.find((file) => !/node:(?:internal\/)?timers/.test(file)) ?? "";
+}
+
+/** A runner's own timeouts stay real. Its polling must keep pace with what it polls. */
+export function isRunners(timeout: NodeTimeout): boolean {
+  const file = callerOfTimer();
+  const polls =
+    /[/\\](?:vitest|@vitest[/\\]utils)[/\\]dist[/\\]/.test(file) &&
+    (timeout._repeat !== null || timeout._idleTimeout <= POLL_MS);
+  return RUNNERS.test(file) && !polls;
+}
+
+/** A timer that Node holds for ever, and that fires when its virtual twin does. */
+export class HeldTimer {
+  private readonly delayMs: number;
+  private readonly context = new AsyncResource("grpc-testkit.timer");
+  private twin: ReturnType<Arm>;
+  private callback: any;
+
+  constructor(
+    private readonly timeout: NodeTimeout,
+    private readonly arm: Arm,
+    private readonly held: Set<HeldTimer>,
+  ) {
+    this.delayMs = timeout._idleTimeout;
+    this.callback = timeout._onTimeout;
+    timeout._idleTimeout = LONGEST_TIMER_MS;
+    // One that fired earlier and is being refreshed has been scheduled already.
+    if (timeout._idleStart !== null) timeout.refresh();
+    this.twin = arm(this.fire, this.delayMs);
+
+    const cleared = (): void => {
+      this.release();
+      Object.assign(timeout, { _onTimeout: null });
+    };
+    const refresh = (): NodeTimeout => {
+      this.rearm();
+      return timeout;
+    };
+    Object.defineProperties(timeout, {
+      _onTimeout: {
+        configurable: true,
+        get: () => this.callback,
+        set: (value) => (value ? (this.callback = value) : cleared()),
+      },
+      refresh: { configurable: true, value: refresh },
+    });
+  }
+
+  /** Libraries leave their housekeeping unreferenced, and need it later. It goes on in real time. */
+  end(virtualNow: number): void {
+    const { timeout } = this;
+    if (timeout.hasRef()) return clearTimeout(timeout);
+    this.release();
+    timeout._idleTimeout = Math.max(Math.ceil(this.twin.at - virtualNow), 1);
+    timeout.refresh();
+  }
+
+  private rearm(): void {
+    this.twin.cancel();
+    this.twin = this.arm(this.fire, this.delayMs);
+  }
+
+  private release(): void {
+    this.twin.cancel();
+    this.held.delete(this);
+    Reflect.deleteProperty(this.timeout, "refresh");
+    Object.defineProperty(this.timeout, "_onTimeout", {
+      value: this.callback,
+      writable: true,
+      enumerable: true,
+    });
+  }
+
+  private readonly fire = (): void => {
+    const { timeout, callback } = this;
+    const args = timeout._timerArgs;
+    if (timeout._repeat === null) {
+      clearTimeout(timeout);
+      // As after any timer has fired, `refresh()` starts it again.
+      Object.assign(timeout, {
+        _onTimeout: callback,
+        _timerArgs: args,
+        _idleTimeout: this.delayMs,
+      });
+    } else {
+      this.rearm();
+    }
+    this.context.runInAsyncScope(callback, timeout, ...(args ?? []));
+  };
+}

@@ -1,0 +1,37 @@
+/** What the rest of the kit needs to know of `clock.skipWaits()`, without loading it. */
+import { now } from "../support/real-clock.js";
+import { sharedState } from "../support/shared-state.js";
+import { currentTest } from "./test-run.js";
+
+export interface SkippedTime {
+  readonly elapsedMs: number;
+  /** Resolves after `ms`, or sooner once all stands still: the first time, or after a timer has fired. */
+  nextLook(ms: number, isFirst: boolean): Promise<void>;
+}
+
+export const testTime: { skipped?: SkippedTime } = sharedState("test-time", () => ({}));
+
+/** Times one call, on the virtual clock if that is on. */
+export class Stopwatch {
+  readonly startedAt: number = now();
+  private readonly skipped = testTime.skipped;
+  /** The virtual time of the start. */
+  readonly virtualAt: number | undefined = this.skipped?.elapsedMs;
+
+  get elapsedMs(): number {
+    return this.skipped ? this.skipped.elapsedMs - this.virtualAt! : now() - this.startedAt;
+  }
+}
+
+const AUTO_TICK =
+  "The runner's fake timers are in their automatic tick mode, which jumps to a deadline while its call is still on its way. Use clock.skipWaits() in their place.";
+const autoTickNote = (): string => AUTO_TICK;
+
+/** For a call that has missed its deadline: the likely cause, if that is the runner's clock. */
+export function explainMissedDeadline(): string | undefined {
+  const { clock } = globalThis.setTimeout as { clock?: { tickMode?: { mode: string } } };
+  if (clock?.tickMode?.mode !== "nextAsync") return undefined;
+  const notes = currentTest()?.notes;
+  if (!notes?.includes(autoTickNote)) notes?.push(autoTickNote);
+  return AUTO_TICK;
+}

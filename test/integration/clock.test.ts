@@ -1,0 +1,84 @@
+import { createRequire } from "node:module";
+import { setTimeout as sleep } from "node:timers/promises";
+import * as kit from "grpc-testkit";
+import { expect, test } from "grpc-testkit/vitest";
+import { afterEach, beforeEach, describe, vi } from "vitest";
+import { failure } from "../support/failure.js";
+import { EchoService } from "../support/gen/kit_pb.js";
+
+afterEach(() => void vi.useRealTimers());
+
+createRequire(import.meta.url)("../support/clock-cases.cjs")(
+  (name, body) => test(name, ({ rpc, http, clock }) => body({ rpc, http, clock })),
+  kit,
+  EchoService,
+);
+
+test("an import holds the clock", async ({ clock }) => {
+  clock.skipWaits();
+  setTimeout(() => {}, 60_000);
+  await import("../support/certificates.js");
+  await import("fast-check");
+  expect(clock.elapsedMs).toBe(0);
+});
+
+test("the runner's polling keeps pace", async ({ clock }) => {
+  clock.skipWaits();
+  let state = "before";
+  void sleep(1000).then(() => (state = "during"));
+  void sleep(2000).then(() => (state = "after"));
+  await expect.poll(() => state).toBe("during");
+  await vi.waitFor(() => expect(state).toBe("after"));
+  expect(clock.elapsedMs).toBeLessThan(2100);
+});
+
+test("it refuses the runner's fake timers", async ({ clock }) => {
+  vi.useFakeTimers();
+  expect(() => clock.skipWaits()).toThrow("beside the runner's fake timers");
+  vi.useRealTimers();
+  vi.setSystemTime(0);
+  expect(() => clock.skipWaits()).toThrow("beside the runner's fake timers");
+  vi.useRealTimers();
+
+  const own = kit.createClock();
+  own.skipWaits();
+  expect(() => clock.skipWaits()).toThrow("is on already");
+  vi.useFakeTimers();
+  const message = await failure(() => own.close());
+  vi.useRealTimers();
+  expect(message).toContain("beside the runner's fake timers");
+});
+
+test.concurrent("it refuses a concurrent test", ({ clock }) => {
+  expect(() => clock.skipWaits()).toThrow("cannot run in a concurrent test");
+});
+
+test("bad use is named", ({ clock }) => {
+  expect(() => clock.elapsedMs).toThrow("has not been called");
+  expect(() => clock.skipWaits({ now: "today" as never })).toThrow('"now" must be a Date');
+});
+
+test("a deadline that the runner's automatic ticks have passed names skipWaits()", async ({
+  rpc,
+}) => {
+  const mock = await rpc.mock(EchoService);
+  mock.on("say").hang();
+  vi.useFakeTimers().setTimerTickMode("nextTimerAsync");
+  const call = mock.client(EchoService).say({}, { timeoutMs: 30_000 });
+  expect(await failure(() => expect(call).toHaveGrpcCode("OK"))).toContain("Use clock.skipWaits()");
+  await expect(call).rejects.toThrow("Use clock.skipWaits()");
+});
+
+describe("from a hook", () => {
+  beforeEach(() => {
+    const clock = kit.createClock();
+    clock.skipWaits();
+    return clock.close;
+  });
+
+  test("the test's own timeout stays real", async () => {
+    const start = Date.now();
+    await sleep(3_600_000);
+    expect(Date.now() - start).toBe(3_600_000);
+  });
+});

@@ -1,0 +1,163 @@
+// What the clock must do under any runner. `it(name, body)` gives each body fresh fixtures.
+const assert = require("node:assert/strict");
+const { AsyncLocalStorage } = require("node:async_hooks");
+const { execFile } = require("node:child_process");
+const { pbkdf2 } = require("node:crypto");
+const { once } = require("node:events");
+const { readFile } = require("node:fs/promises");
+const { get } = require("node:http");
+const timers = require("node:timers");
+const { setInterval: every, setTimeout: sleep } = require("node:timers/promises");
+const { promisify } = require("node:util");
+const { gzip } = require("node:zlib");
+
+const realNow = performance.now.bind(performance);
+
+module.exports = (it, { eventually }, EchoService) => {
+  it("a deadline passes at once", async ({ rpc, clock }) => {
+    clock.skipWaits();
+    const mock = await rpc.mock(EchoService, { transport: "memory" });
+    mock.on("say").hang();
+    await assert.rejects(mock.client(EchoService).say({}, { timeoutMs: 60_000 }), { code: 4 });
+    assert.equal(clock.elapsedMs, 60_000);
+    await clock.idle();
+    assert.equal(mock.calls[0].durationMs, 60_000);
+  });
+
+  it("instant calls take no time, also compressed and through fetch", async ({
+    rpc,
+    http,
+    clock,
+  }) => {
+    clock.skipWaits();
+    const mock = await rpc.mock(EchoService, { transport: "memory" });
+    mock.on("say").reply({});
+    const echo = mock.client(EchoService, { compression: "gzip" });
+    for (let turn = 0; turn < 20; turn++) await echo.say({ text: "a" }, { timeoutMs: 30_000 });
+    const api = await http.mock({ transport: "memory" });
+    api.on("GET /").reply(200, "a");
+    assert.equal(await (await fetch(api.url, { signal: AbortSignal.timeout(30_000) })).text(), "a");
+    assert.equal(clock.elapsedMs, 0);
+  });
+
+  it("each kind of timer and clock is virtual", async ({ clock }) => {
+    clock.skipWaits({ now: new Date("2030-01-01T00:00:00Z") });
+    const start = performance.now();
+    await new Promise((resolve) => setTimeout(resolve, 10_000));
+    await new Promise((resolve) => timers.setTimeout(resolve, 10_000));
+    await sleep(10_000);
+    await every(10_000)[Symbol.asyncIterator]().next();
+    await once(AbortSignal.timeout(20_000), "abort");
+    assert.equal(new Date().toISOString(), "2030-01-01T00:01:00.000Z");
+    assert.equal(performance.now() - start, 60_000);
+  });
+
+  it("a timer can be cleared and refreshed", async ({ clock }) => {
+    clock.skipWaits();
+    const fired = [];
+    clearTimeout(setTimeout(() => fired.push("cleared"), 10));
+    const timer = setTimeout(() => fired.push(clock.elapsedMs), 1000);
+    await sleep(500);
+    timer.refresh();
+    await sleep(2000);
+    timer.refresh();
+    await sleep(2000);
+    assert.deepEqual(fired, [1500, 3500]);
+
+    const context = new AsyncLocalStorage();
+    const seen = context.run(
+      "mine",
+      () => new Promise((resolve) => setTimeout(() => resolve(context.getStore()), 1)),
+    );
+    assert.equal(await seen, "mine");
+  });
+
+  it("a socket's own timeout comes before a later answer", async ({ http, clock }) => {
+    clock.skipWaits();
+    const api = await http.mock({ transport: "memory" });
+    api.on("GET /").delay(50_000).reply(200);
+    const request = get(api.url, { timeout: 20_000, agent: false }).on("error", () => {});
+    await once(request, "timeout");
+    request.destroy();
+    assert.equal(clock.elapsedMs, 20_000);
+  });
+
+  it("real work holds the clock", async ({ clock }) => {
+    clock.skipWaits();
+    setTimeout(() => {}, 60_000);
+    await readFile(__filename);
+    await promisify(gzip)(Buffer.alloc(2e7));
+    await promisify(pbkdf2)("a", "b", 100_000, 64, "sha512");
+    await require("node:crypto").webcrypto.subtle.digest("SHA-512", Buffer.alloc(2e7));
+    assert.equal(clock.elapsedMs, 0);
+  });
+
+  it("beside a child process, timers run in real time", async ({ clock }) => {
+    clock.skipWaits();
+    const child = promisify(execFile)(process.execPath, ["-e", "setTimeout(() => {}, 50)"]);
+    assert.equal(await Promise.race([child.then(() => "child"), sleep(600_000, "timer")]), "child");
+    assert.ok(clock.elapsedMs >= 40 && clock.elapsedMs < 600_000);
+  });
+
+  it("a stream that never rests still meets its deadline", async ({ rpc, clock }) => {
+    clock.skipWaits();
+    const mock = await rpc.mock(EchoService, { transport: "memory" });
+    mock.on("count").stream(function* () {
+      for (;;) yield {};
+    });
+    await assert.rejects(
+      async () => {
+        for await (const note of mock.client(EchoService).count({}, { timeoutMs: 100 }))
+          assert.ok(note);
+      },
+      { code: 4 },
+    );
+  });
+
+  it("eventually sees a state before time moves on, and gives up in real time", async ({
+    rpc,
+    clock,
+  }) => {
+    clock.skipWaits();
+    const mock = await rpc.mock(EchoService, { transport: "memory" });
+    mock.on("say").delay(3_600_000).reply({});
+    const call = mock.client(EchoService).say({});
+    await eventually(() => mock.calls.length === 1);
+    assert.equal(clock.elapsedMs, 0);
+    await call;
+    setInterval(() => {}, 1);
+    const start = realNow();
+    await assert.rejects(
+      eventually(() => false, { timeoutMs: 100 }),
+      /gave up after 100 ms/,
+    );
+    assert.ok(realNow() - start >= 99);
+  });
+
+  let ticks = 0;
+  it("an endless interval is left running", async ({ clock }) => {
+    clock.skipWaits({ now: 0 });
+    setInterval(() => ticks++, 1);
+    await sleep(100);
+    assert.ok(ticks >= 99);
+  });
+
+  it("the next test has the real clock, and none of those timers", async () => {
+    const [before, start] = [ticks, realNow()];
+    await sleep(20);
+    assert.ok(realNow() - start >= 15 && Date.now() > 1e12);
+    assert.equal(ticks, before);
+  });
+
+  it("idle shows that a call was not made", async ({ rpc, clock }) => {
+    const mock = await rpc.mock(EchoService);
+    mock.on("say").reply({});
+    const echo = mock.client(EchoService, { compression: "gzip" });
+    const both = echo.say({ id: 1 }).then(() => echo.say({ id: 2 }));
+    const later = setTimeout(() => echo.say({}), 60_000);
+    await clock.idle();
+    assert.equal(mock.calls.length, 2);
+    clearTimeout(later);
+    await both;
+  });
+};
