@@ -37,10 +37,18 @@ for (const format of ["esm", "cjs"]) {
       // These and all that they import are what a setup file needs, so they go in one chunk.
       codeSplitting: {
         groups: [
-          { name: "core", test: /adapt-matchers|file-end|transcript|libraries\/dialect|settings/ },
+          {
+            name: "core",
+            test: /adapt-matchers|file-end|transcript|libraries\/dialect|settings/,
+            priority: 1,
+          },
+          // And these are what any test with a fixture needs. The rest is loaded at its first use.
+          { name: "fixtures", test: /runners\/fixtures/ },
         ],
       },
       comments: false,
+      // Jest has no import() without a flag.
+      dynamicImportInCjs: false,
       // Only the coverage run needs them, and runners read them for every stack trace.
       sourcemap: process.argv.includes("--sourcemap"),
     },

@@ -29,6 +29,7 @@ export { loadService, type LoadServiceOptions } from "./libraries/schemas/load-s
 export type { RoutesOptions, RpcServer, ServerOptions } from "./rpc/servers/serve.js";
 export type { CallOptions, Client, Service } from "./libraries/service-types.js";
 export type { Fixtures } from "./runners/fixtures.js";
-export { type BinaryOptions, ensureBinary } from "./system/binary/ensure-binary.js";
+export { ensureBinary } from "./system/binary/ensure-binary.js";
+export type { BinaryOptions } from "./system/binary/find-binary.js";
 export type { FinishedProcess } from "./system/child.js";
 export type { RunningProcess, RunOptions, StartOptions, System } from "./system/system.js";

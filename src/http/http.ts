@@ -1,11 +1,10 @@
 import type { RequestListener } from "node:http";
 import { type Closable, Scope } from "../lifecycle/scope.js";
 import { blamingCaller } from "../support/call-site.js";
-import { type HttpOptions, type HttpServer, type HttpSetup, setUp } from "./host.js";
-import { type JsonRpcMock, mockJsonRpc } from "./json-rpc.js";
+import type { HttpOptions, HttpServer, HttpSetup } from "./host.js";
+import type { JsonRpcMock } from "./json-rpc.js";
 import type { HttpCall } from "./logged-request.js";
-import { type HttpMock, mockHttp } from "./mock.js";
-import { serveHttp } from "./serve.js";
+import type { HttpMock } from "./mock.js";
 
 /** Runs and mocks HTTP and JSON-RPC servers. */
 export interface Http extends Closable {
@@ -23,16 +22,20 @@ export function createHttp(): Http {
   const start = <T>(
     where: string,
     options: HttpOptions | undefined,
-    make: (setup: HttpSetup) => Promise<T>,
+    make: (servers: typeof import("./servers.js"), setup: HttpSetup) => Promise<T>,
   ): Promise<T> =>
     blamingCaller((site) =>
-      scope.build("server", async (own) => make(setUp(where, own, site, options))),
+      scope.build("server", async (own) => {
+        const servers = await import("./servers.js");
+        return make(servers, servers.setUp(where, own, site, options));
+      }),
     );
   return {
-    mock: (options) => start("http.mock()", options, mockHttp),
-    jsonRpc: (options) => start("http.jsonRpc()", options, mockJsonRpc),
+    mock: (options) => start("http.mock()", options, (servers, setup) => servers.mockHttp(setup)),
+    jsonRpc: (options) =>
+      start("http.jsonRpc()", options, (servers, setup) => servers.mockJsonRpc(setup)),
     serve: (listener, options) =>
-      start("http.serve()", options, (setup) => serveHttp(setup, listener)),
+      start("http.serve()", options, (servers, setup) => servers.serveHttp(setup, listener)),
     ...scope.closable(),
   };
 }

@@ -3,9 +3,8 @@ import { type Closable, Scope } from "../lifecycle/scope.js";
 import { blamingCaller } from "../support/call-site.js";
 import { DrivenStream, type OpenStream } from "./clients/open-stream.js";
 import { connectTo, type Remote, type RemoteOptions } from "./clients/remote.js";
-import { mock } from "./mocks/mock.js";
 import type { RpcMock } from "./mocks/types.js";
-import { launch, type LaunchedServer, type LaunchOptions } from "./servers/launch.js";
+import type { LaunchedServer, LaunchOptions } from "./servers/launch.js";
 import {
   type GrpcServer,
   type Routes,
@@ -59,11 +58,15 @@ export function createRpc(): Rpc {
       blamingCaller((site) => scope.build("server", (own) => serve(own, site, source, options))),
     launch: (boot, options) =>
       blamingCaller((site) =>
-        scope.build("application", (own) => launch(own, site, boot, options)),
+        scope.build("application", async (own) =>
+          (await import("./servers/launch.js")).launch(own, site, boot, options),
+        ),
       ) as never,
     mock: (services, options) =>
       blamingCaller((site) =>
-        scope.build("mock", (own) => mock(own, site, services, options)),
+        scope.build("mock", async (own) =>
+          (await import("./mocks/mock.js")).mock(own, site, services, options),
+        ),
       ) as never,
     connect: (address, options) => connectTo(scope, address, options),
     open: (start) => new DrivenStream(new Scope("stream", scope), start as never) as never,

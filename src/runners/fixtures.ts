@@ -5,8 +5,8 @@ import type { Closable } from "../lifecycle/scope.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import type { Network } from "../network/network.js";
 import { createRpc, type Rpc } from "../rpc/rpc.js";
-import { type Nats, startNats } from "../services/nats.js";
-import { startVictoriaMetrics, type VictoriaMetrics } from "../services/victoria-metrics.js";
+import type { Nats } from "../services/nats.js";
+import type { VictoriaMetrics } from "../services/victoria-metrics.js";
 import { asError } from "../support/call-site.js";
 import type { System } from "../system/system.js";
 
@@ -35,7 +35,11 @@ export const IMMEDIATE_FIXTURES = {
   http: createHttp,
   system: createSystem,
 };
-export const STARTED_FIXTURES = { nats: startNats, victoriaMetrics: startVictoriaMetrics };
+export const STARTED_FIXTURES = {
+  nats: async (): Promise<Nats> => (await import("../services/nats.js")).startNats(),
+  victoriaMetrics: async (): Promise<VictoriaMetrics> =>
+    (await import("../services/victoria-metrics.js")).startVictoriaMetrics(),
+};
 
 /**
  * Gives the way to close a test's fixture. That never rejects: a runner would skip the other

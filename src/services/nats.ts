@@ -1,6 +1,6 @@
 import type { Closable } from "../lifecycle/scope.js";
 import { checkOptions } from "../support/options.js";
-import type { BinaryOptions } from "../system/binary/ensure-binary.js";
+import type { BinaryOptions } from "../system/binary/find-binary.js";
 import { startService } from "./recipe.js";
 
 export interface NatsOptions {

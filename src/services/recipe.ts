@@ -1,5 +1,6 @@
 import type { Closable } from "../lifecycle/scope.js";
-import { type BinaryOptions, ensureBinary } from "../system/binary/ensure-binary.js";
+import { ensureBinary } from "../system/binary/ensure-binary.js";
+import type { BinaryOptions } from "../system/binary/find-binary.js";
 import { openSystem, type System } from "../system/system.js";
 
 /**

@@ -2,7 +2,7 @@ import type { Closable } from "../lifecycle/scope.js";
 import { blamingCaller } from "../support/call-site.js";
 import { checkOptions } from "../support/options.js";
 import { wallClock } from "../support/real-clock.js";
-import type { BinaryOptions } from "../system/binary/ensure-binary.js";
+import type { BinaryOptions } from "../system/binary/find-binary.js";
 import { fetchText } from "../system/fetch-text.js";
 import { startService } from "./recipe.js";
 import { remoteWritePayload, type Sample } from "./remote-write.js";

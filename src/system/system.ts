@@ -1,15 +1,11 @@
 import net from "node:net";
 import { type Closable, Scope } from "../lifecycle/scope.js";
-import { currentTest, patience } from "../lifecycle/test-run.js";
 import { listenOnRealPort } from "../network/listener.js";
 import { blamingCaller } from "../support/call-site.js";
-import { checkOptions } from "../support/options.js";
-import { TIMED_OUT, within } from "../support/real-clock.js";
-import { Child, type FinishedProcess, type SpawnOptions } from "./child.js";
-import { describeExit, lastOutput } from "./output.js";
-import { type HealthCheck, probeFor, type Ready, waitUntilReady } from "./readiness.js";
-import { Reaper } from "./reaper.js";
-import { type Files, makeTempDir } from "./temp-dir.js";
+import { lazy } from "../support/lazy-require.js";
+import type { FinishedProcess, SpawnOptions } from "./child.js";
+import type { HealthCheck, Ready } from "./readiness.js";
+import type { Files } from "./temp-dir.js";
 
 export interface RunOptions extends SpawnOptions {
   /** Written to its standard input, which is then closed. */
@@ -48,75 +44,16 @@ export interface System extends Closable {
   freePort(): Promise<number>;
 }
 
-const WAIT_OUTSIDE_TESTS_MS = 60_000;
-
 export function openSystem(checkHealth?: HealthCheck): System {
   const scope = new Scope("system");
-  const reaper = new Reaper(scope);
+  const helper = new Scope("system", scope);
   // Made first, so that folders go after the processes that write to them.
   const folders = new Scope("system", scope);
   const ports = new Set<number>();
 
-  const launch = (
-    own: Scope,
-    command: string,
-    args: readonly string[],
-    options: SpawnOptions,
-  ): Child => {
-    const child = new Child(reaper, command, args, options);
-    // One that could not be started has told its caller so.
-    own.defer(() =>
-      child.stop().catch((error: unknown) => child.pid === undefined || Promise.reject(error)),
-    );
-    return child;
-  };
-
-  const run = async (
-    own: Scope,
-    command: string,
-    args: readonly string[],
-    options: RunOptions,
-  ): Promise<FinishedProcess> => {
-    checkOptions("system.run()", options, ["cwd", "env", "input", "timeoutMs"]);
-    const limitMs = patience(options.timeoutMs, WAIT_OUTSIDE_TESTS_MS);
-    const child = launch(own, command, args, options);
-    child.endInput(options.input);
-    const result = await within(limitMs, child.ended);
-    if (result !== TIMED_OUT) return result;
-    throw new Error(
-      `${child.label} was still running after ${Math.round(limitMs)} ms.\n${lastOutput(child.output.text)}`,
-    );
-  };
-
-  const start = async (
-    own: Scope,
-    command: string,
-    args: readonly string[],
-    options: StartOptions,
-  ): Promise<RunningProcess> => {
-    checkOptions("system.start()", options, ["cwd", "env", "ready", "timeoutMs"]);
-    const probe = options.ready === undefined ? undefined : probeFor(options.ready, checkHealth);
-    const limitMs = patience(options.timeoutMs, WAIT_OUTSIDE_TESTS_MS);
-    const child = launch(own, command, args, options);
-    if (child.pid === undefined) await child.ended;
-    const match = probe && (await waitUntilReady(child, probe, limitMs));
-    let ending: FinishedProcess | undefined;
-    own.beforeClose(() => (ending = child.result));
-    currentTest()?.notes.push(
-      () =>
-        `${child.label} ${ending ? describeExit(ending) : "was running"}. ${lastOutput(child.output.text)}`,
-    );
-    return {
-      pid: child.pid!,
-      get output() {
-        return child.output.text;
-      },
-      match: match!,
-      exited: child.ended,
-      stop: () => child.stop(),
-      ...own.closable(),
-    };
-  };
+  const load = lazy(async () =>
+    (await import("./processes.js")).openProcesses(helper, folders, checkHealth),
+  );
 
   /**
    * A child that failed us is stopped in the background: its grace time must not delay the failure.
@@ -133,10 +70,11 @@ export function openSystem(checkHealth?: HealthCheck): System {
     });
 
   return {
-    run: (command, args = [], options = {}) => withChild((own) => run(own, command, args, options)),
+    run: (command, args = [], options = {}) =>
+      withChild(async (own) => (await load()).run(own, command, args, options)),
     start: (command, args = [], options = {}) =>
-      withChild((own) => start(own, command, args, options)),
-    tempDir: (files = {}) => blamingCaller(async () => makeTempDir(folders, reaper, files)),
+      withChild(async (own) => (await load()).start(own, command, args, options)),
+    tempDir: (files = {}) => blamingCaller(async () => (await load()).tempDir(files)),
     async freePort() {
       scope.assertOpen();
       for (;;) {

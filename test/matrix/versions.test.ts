@@ -54,6 +54,14 @@ test.for([
   },
 );
 
+test("in-memory servers work beside nock 15, whichever patches first", async ({ system }) => {
+  const project = await Project.create(system);
+  project.useNode(await nodeFolder(system, "22"));
+  await project.install(project.pack(), "nock@15");
+  project.copy("test/projects/nock.mjs", "nock.mjs");
+  for (const first of ["nock", "kit"]) await project.succeeds("node", ["nock.mjs", first]);
+});
+
 test.for(["22", "24"])(
   "the network and the transports pass their tests on Node %s",
   async (node, { system }) => {

@@ -1,4 +1,5 @@
 // The packed package, installed into a new project, under real runs of both runners.
+import { readFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { createSystem } from "grpc-testkit";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
@@ -49,6 +50,36 @@ test("nothing heavy loads until a test uses it", async () => {
     console.log(JSON.stringify([Object.keys(createRequire(import.meta.url).cache), process.moduleLoadList.filter((m) => /^NativeModule (http2|tls)$/.test(m))]))`;
   project.write({ "light.mjs": script });
   expect(JSON.parse((await project.succeeds("node", ["light.mjs"])).stdout)).toEqual([[], []]);
+});
+
+test("a test with only grpc-js loads no other library, and no HTTP or process code", async () => {
+  project.write({
+    "hooks.mjs":
+      "import { writeSync } from 'node:fs'; export const load = (url, context, next) => (writeSync(1, url + '\\n'), next(url, context));",
+    "grpc-only.mjs": `
+      import { createRequire, register } from "node:module";
+      import { promisify } from "node:util";
+      register("./hooks.mjs", import.meta.url);
+      const { createRpc, matchers } = await import("grpc-testkit");
+      const require = createRequire(import.meta.url);
+      const grpc = require("@grpc/grpc-js");
+      const Echo = grpc.loadPackageDefinition(require("@grpc/proto-loader").loadSync("gen/kit.proto")).kit.v1.EchoService;
+      const server = new grpc.Server();
+      server.addService(Echo.service, { say: (call, done) => done(null, call.request) });
+      const rpc = createRpc();
+      const client = (await rpc.serve(server)).grpcClient(Echo);
+      console.log(matchers.toMatchProto.call({}, await promisify(client.say.bind(client))({ id: 1 }), { id: 1 }).pass);
+      await rpc.close();
+      console.log(Object.keys(require.cache).join("\\n"));`,
+  });
+  const loaded = (await project.succeeds("node", ["grpc-only.mjs"])).stdout.split("\n");
+  expect(loaded).toContain("true");
+  expect(loaded.filter((name) => /@connectrpc|@bufbuild|sinonjs/.test(name))).toEqual([]);
+  const ours = loaded
+    .filter((name) => name.includes("grpc-testkit/dist"))
+    .map((url) => readFileSync(new URL(url), "utf8"));
+  expect(ours.length).toBeGreaterThan(1);
+  expect(ours.join("")).not.toMatch(/child_process|function mockHttp/);
 });
 
 describe("suites", () => {

@@ -114,7 +114,7 @@ function wrap(api: any, alone: boolean): TestWithFixtures {
 }
 
 /**
- * Jest's `test`, with the fixtures `rpc`, `network`, `http`, `system`, `nats` and
+ * Jest's `test`, with the fixtures `rpc`, `network`, `clock`, `http`, `system`, `nats` and
  * `victoriaMetrics`.
  */
 export const test: TestWithFixtures = wrap(base, false);
