@@ -79,7 +79,10 @@ export class HeldTimer {
       _onTimeout: {
         configurable: true,
         get: () => this.callback,
-        set: (value) => (value ? (this.callback = value) : cleared()),
+        set: (value) => {
+          if (value) this.callback = value;
+          else cleared();
+        },
       },
       refresh: { configurable: true, value: refresh },
     });

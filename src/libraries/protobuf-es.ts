@@ -57,6 +57,8 @@ function shapesOf(flavour: "objects" | "json"): (schema: DescMessage) => Shape {
     oneof: field.oneof?.localName,
     packed: field.fieldKind === "list" && field.packed,
     delimited: "delimitedEncoding" in field && field.delimitedEncoding,
+    jsonName: field.jsonName,
+    isSecret: field.proto.options?.debugRedact,
   });
   const shapeOf: (schema: DescMessage) => Shape = memoize(
     (schema: DescMessage) =>

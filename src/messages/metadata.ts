@@ -157,6 +157,8 @@ export function compareMetadata(
 const ROUTINE =
   /^(?:content-(?:type|length|encoding)|te|date|host|connection|keep-alive|transfer-encoding|user-agent|x-user-agent|x-grpc-web|sec-fetch-mode|accept(?:-encoding|-language)?|grpc-(?:status|message|encoding|accept-encoding)|connect-(?:protocol-version|accept-encoding))$/;
 
+export const isRoutineHeader = (name: string): boolean => ROUTINE.test(name);
+
 /**
  * The entries that a person set, with secrets masked. Empty if there are none. Those that a test
  * compares are shown whatever their names, unless they are credentials.

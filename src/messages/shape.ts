@@ -38,6 +38,10 @@ export interface Field {
   packed?: boolean;
   /** Written as a group. */
   delimited?: boolean;
+  /** Set where the schema tells. */
+  jsonName?: string;
+  /** Marked `debug_redact`. */
+  isSecret?: boolean;
 }
 
 /** A well-known type that has spellings of its own. `time` is a Timestamp or else a Duration. */

@@ -28,6 +28,8 @@ type Pascal<Name extends string> = Name extends `${infer Head}_${infer Tail}`
 /** A status code: a number (Connect's `Code`, grpc-js's `status`), or its name. */
 export type GrpcCode = number | UpperName | Lowercase<UpperName> | Pascal<UpperName>;
 
+export const codeName = (code: number): string => NAMES[code] ?? String(code);
+
 export const OK = 0;
 export const CANCELLED = 1;
 export const UNKNOWN = 2;

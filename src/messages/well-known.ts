@@ -66,3 +66,11 @@ export function wellKnownShape(typeName: string | undefined): Shape | undefined 
 
 /** The full name at the end of an `Any`'s URL. */
 export const typeInUrl = (url: string): string => url.slice(url.lastIndexOf("/") + 1);
+
+/** Our own shape for a type with this role. A library's may name the fields otherwise. */
+export function standardShape(shape: Shape): Shape {
+  return (
+    (shape.role !== "wrapper" && [...shapes.values()].find(({ role }) => role === shape.role)) ||
+    shape
+  );
+}

@@ -159,6 +159,7 @@ export class LoaderSchema {
       oneof,
       packed,
       delimited: raw.type === GROUP,
+      isSecret: raw.options?.debugRedact,
     };
   }
 

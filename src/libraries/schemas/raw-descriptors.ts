@@ -8,7 +8,7 @@ export interface RawField {
   label?: number;
   type?: number;
   typeName?: string;
-  options?: { packed?: boolean };
+  options?: { packed?: boolean; debugRedact?: boolean };
   oneofIndex?: number;
 }
 
@@ -51,7 +51,7 @@ const FIELD = message(
   field(4, "label", "int32"),
   field(5, "type", "int32"),
   field(6, "typeName", "string"),
-  field(8, "options", message(field(2, "packed", "bool"))),
+  field(8, "options", message(field(2, "packed", "bool"), field(16, "debugRedact", "bool"))),
   field(9, "oneofIndex", "int32"),
 );
 const MESSAGE: () => Shape = message(
