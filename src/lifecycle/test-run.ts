@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks";
+import { asError } from "../support/call-site.js";
 import { checkMilliseconds } from "../support/options.js";
 import { now } from "../support/real-clock.js";
 import { sharedState } from "../support/shared-state.js";
@@ -18,6 +19,17 @@ interface Runs {
 
 const runs = sharedState<Runs>("runs", () => ({ concurrent: new AsyncLocalStorage() }));
 
+/** Which test this is. */
+export interface TestPlace {
+  file: string;
+  /** Those of its suites, and then its own. */
+  names: string[];
+  /** The names of the file's tests that stand before it, whether they run or not. */
+  earlier: string[][];
+  /** What runs a test file. */
+  command: string;
+}
+
 /** One attempt at one test, as the core sees it under any runner. */
 export class TestRun {
   readonly startedAt: number = now();
@@ -30,6 +42,9 @@ export class TestRun {
   readonly logs: Set<object> = new Set();
   /** What else to show if the test fails, such as a child's output. */
   readonly notes: (() => string)[] = [];
+  /** Each hears whether the test has passed, its checks included. */
+  readonly verdictListeners: ((hasPassed: boolean) => void)[] = [];
+  place: (() => TestPlace | undefined) | undefined;
   /** The way to close each fixture. */
   readonly fixtures: (() => Promise<void>)[] = [];
   /** True from the end of the test's own code, its hooks included. */
@@ -75,7 +90,8 @@ export class TestRun {
     for (const close of this.fixtures.splice(0).toReversed()) await close();
   }
 
-  finish(): Error[] {
+  /** `hasPassed` is what the runner knows so far. */
+  finish(hasPassed = true): Error[] {
     this.finished = true;
     if (runs.sequential === this) runs.sequential = undefined;
     for (const check of this.finalChecks) {
@@ -85,6 +101,14 @@ export class TestRun {
     this.finalChecks.clear();
     for (const shared of this.sharedFailures)
       for (const error of shared.take()) this.failures.add(error);
+    const isClean = hasPassed && !this.failures.hasAny;
+    for (const listener of this.verdictListeners.splice(0)) {
+      try {
+        listener(isClean);
+      } catch (error) {
+        this.failures.add(asError(error));
+      }
+    }
     return this.failures.take();
   }
 }

@@ -6,6 +6,7 @@ import { toHaveGrpcMetadata } from "./to-have-grpc-metadata.js";
 import { toHaveMetricLabel } from "./to-have-metric-label.js";
 import { toHaveReceivedCall } from "./to-have-received-call.js";
 import { toMatchProto } from "./to-match-proto.js";
+import { toMatchRecording } from "./to-match-recording.js";
 import { toReceiveStream } from "./to-receive-stream.js";
 import type { GrpcMatchers } from "./types.js";
 import type { Verdict } from "./verdict.js";
@@ -22,5 +23,7 @@ export const matchers: Record<Exclude<keyof GrpcMatchers, "~received">, Matcher>
   toHaveMetricLabel,
   toHaveReceivedCall,
   toMatchProto,
+  toMatchRecording,
+
   toReceiveStream,
 };

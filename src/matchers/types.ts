@@ -2,6 +2,7 @@ import type { DescMessage } from "@bufbuild/protobuf";
 import type { MetadataPattern } from "../messages/metadata.js";
 import type { GrpcCode } from "../messages/status-codes.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
+import type { RecordingOptions } from "../rpc/replay/verify.js";
 import type {
   CallPattern,
   ExpectedItems,
@@ -52,6 +53,8 @@ export interface GrpcMatchers<R = void, T = any> {
     pattern?: CallPattern<Received<this>, Name> | Unchecked<Given>,
     options?: ReceivedCallOptions,
   ): R;
+  /** The server gives the recorded messages and statuses for the recorded requests. */
+  toMatchRecording(file: string | URL, options?: RecordingOptions): Promise<void>;
   /** The finished process exited with this code. */
   toHaveExitCode(code: number): R;
   /** Some series of the PromQL result has this label. */

@@ -4,6 +4,7 @@ import { blamingCaller } from "../support/call-site.js";
 import { DrivenStream, type OpenStream } from "./clients/open-stream.js";
 import { connectTo, type Remote, type RemoteOptions } from "./clients/remote.js";
 import type { RpcMock } from "./mocks/types.js";
+import type { MockOptions, ReplayOptions } from "./replay/replay.js";
 import type { LaunchedServer, LaunchOptions } from "./servers/launch.js";
 import {
   type GrpcServer,
@@ -37,7 +38,12 @@ export interface Rpc extends Closable {
   /** A server that answers from stubs. */
   mock<const S extends Service | readonly Service[]>(
     service: S,
-    options?: RoutesOptions,
+    options?: MockOptions,
+  ): Promise<RpcMock<S>>;
+  /** A mock that answers from a recording where no stub matches, and makes that recording from an `upstream`. */
+  replay<const S extends Service | readonly Service[]>(
+    service: S,
+    options?: ReplayOptions,
   ): Promise<RpcMock<S>>;
   /** A server that already runs, at `host:port` or a URL. */
   connect(address: string, options?: RemoteOptions): Remote;
@@ -65,7 +71,15 @@ export function createRpc(): Rpc {
     mock: (services, options) =>
       blamingCaller((site) =>
         scope.build("mock", async (own) =>
-          (await import("./mocks/mock.js")).mock(own, site, services, options),
+          options?.upstream === undefined
+            ? (await import("./mocks/mock.js")).mock(own, site, services, options)
+            : (await import("./replay/replay.js")).mockWithUpstream(own, site, services, options),
+        ),
+      ) as never,
+    replay: (services, options) =>
+      blamingCaller((site) =>
+        scope.build("mock", async (own) =>
+          (await import("./replay/replay.js")).replay(own, site, services, options),
         ),
       ) as never,
     connect: (address, options) => connectTo(scope, address, options),

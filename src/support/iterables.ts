@@ -45,3 +45,18 @@ export function isObservable(value: unknown): boolean {
   const { subscribe, pipe } = (value ?? {}) as { subscribe?: unknown; pipe?: unknown };
   return typeof subscribe === "function" && typeof pipe === "function";
 }
+
+/** The first item of a stream, and the stream with that item put back. */
+export async function peek<T>(
+  source: AsyncIterable<T>,
+): Promise<[T | undefined, AsyncIterable<T>]> {
+  const iterator = source[Symbol.asyncIterator]();
+  const first = await iterator.next();
+  let held: IteratorResult<T> | undefined = first;
+  const next = async (): Promise<IteratorResult<T>> => {
+    const step = held ?? iterator.next();
+    held = undefined;
+    return step;
+  };
+  return [first.value, { [Symbol.asyncIterator]: () => ({ ...iterator, next }) }];
+}

@@ -24,6 +24,7 @@ import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
 import { isError } from "../../support/call-site.js";
 import { lazy } from "../../support/lazy-require.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
+import { CARRIER, type Carrier } from "./carrier.js";
 import { type CallOwner, clientMethod, type OnFailure } from "./client-method.js";
 import { createGrpcClient } from "./grpc-client.js";
 
@@ -136,6 +137,7 @@ export function createEndpoint(target: Target): Endpoint {
   const prepare = (
     where: "client()" | "transport()",
     given: ClientOptions | undefined,
+    needsWire = false,
   ): ((method?: RpcMethod) => Transport) => {
     scope.assertOpen();
     checkOptions(where, given, CLIENT_OPTIONS);
@@ -166,7 +168,7 @@ export function createEndpoint(target: Target): Endpoint {
         interceptors: method ? seeingMessages(method, interceptors) : interceptors,
       };
       const wire = lazy(() => wireTransport(url, connection(), options));
-      const chosen = target.shortCut?.(options, wire);
+      const chosen = needsWire ? undefined : target.shortCut?.(options, wire);
       return withHeaders(() => {
         scope.assertOpen();
         return chosen ?? wire();
@@ -186,7 +188,13 @@ export function createEndpoint(target: Target): Endpoint {
   const owner: CallOwner = { onFailure, unread: new Set() };
   scope.defer(() => owner.unread.forEach((drain) => void drain().catch(() => {})));
 
-  return {
+  const carrier = (needsWire: boolean): Carrier => {
+    const { protocol, httpVersion = target.httpVersion } = target.defaults ?? {};
+    const transport = prepare("transport()", undefined, needsWire)();
+    return { transport, isConnect: protocol ? protocol === "connect" : httpVersion === "1.1" };
+  };
+
+  const endpoint: Endpoint = {
     address,
     url,
     client(service, options) {
@@ -238,4 +246,5 @@ export function createEndpoint(target: Target): Endpoint {
       ) as never;
     },
   };
+  return Object.assign(endpoint, { [CARRIER]: carrier });
 }

@@ -23,6 +23,11 @@ export type Answer = (input: any, context: HandlerContext) => unknown;
 /** Marks a response that was checked and converted when its stub was made. */
 const ready = new WeakSet<object>();
 
+export function asChecked(response: Message): Message {
+  ready.add(response);
+  return response;
+}
+
 /**
  * Turns a stub's message into what Connect sends. Throws if the client would not get it as written.
  */
@@ -43,11 +48,7 @@ function fixedResponse(method: RpcMethod, message: unknown): () => Message {
   checkIsMessage(`A response of ${method.name}`, message);
   const { bytes } = sendable(method, message);
   // A fresh one for each call, as an interceptor may change it.
-  return () => {
-    const response = protobuf().fromBinary(method.desc.output, bytes);
-    ready.add(response);
-    return response;
-  };
+  return () => asChecked(protobuf().fromBinary(method.desc.output, bytes));
 }
 
 /** A detail as Connect sends it. */
@@ -93,7 +94,8 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
     stub: Stub<any, Answer>,
     private readonly method: RpcMethod,
     /** The stub answers one message of a bidirectional stream. */
-    private readonly isPerMessage = false,
+    private readonly isPerMessage: boolean,
+    private readonly relay: () => Answer,
   ) {
     super(stub);
   }
@@ -171,6 +173,12 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
     if (typeof handler !== "function")
       throw badArgument("The argument of handle()", "a function", handler);
     return this.answerWith(handler);
+  }
+
+  passThrough(): this {
+    if (this.isPerMessage)
+      throw new TypeError("passThrough() takes a whole call. Use on(), not onMessage().");
+    return this.answerWith(this.relay());
   }
 
   private withMetadata(answer: Answer, options: ReplyOptions | undefined): this {

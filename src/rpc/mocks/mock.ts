@@ -1,6 +1,7 @@
-import { findMethod, fullName } from "../../libraries/method.js";
+import { findMethod, fullName, type RpcMethod } from "../../libraries/method.js";
 import { methodsOf } from "../../libraries/service.js";
 import type { Scope } from "../../lifecycle/scope.js";
+import { type Checks, resolveSettings } from "../../lifecycle/settings.js";
 import { MockChecks } from "../../stubs/mock-checks.js";
 import type { CallSite } from "../../support/call-site.js";
 import { suggest } from "../../support/nearest.js";
@@ -12,16 +13,25 @@ import {
   ROUTES_OPTIONS,
   type RoutesOptions,
 } from "../servers/serve.js";
+import type { Elsewhere } from "./byte-answers.js";
 import { MockedMethod } from "./mocked-method.js";
 import type { RpcMock } from "./types.js";
+
+const NO_UPSTREAM: Elsewhere = {
+  passThrough() {
+    throw new TypeError('passThrough() needs a mock with the option "upstream".');
+  },
+};
 
 export async function mock(
   scope: Scope,
   site: CallSite,
   services: unknown,
   options: RoutesOptions = {},
+  lookElsewhere: (methods: readonly RpcMethod[], checks: Required<Checks>) => Elsewhere = () =>
+    NO_UPSTREAM,
 ): Promise<RpcMock> {
-  checkOptions("rpc.mock()", options, ROUTES_OPTIONS);
+  checkOptions("rpc.mock()", options, [...ROUTES_OPTIONS, "upstream"]);
   const methods = [services].flat().flatMap(methodsOf);
   if (methods.length === 0)
     throw badArgument(
@@ -33,10 +43,13 @@ export async function mock(
   const twice = names.find((name, index) => names.indexOf(name) !== index);
   if (twice) throw new TypeError(`rpc.mock() was given ${twice} twice.`);
 
+  const elsewhere = lookElsewhere(methods, resolveSettings(options).checks);
   const log = openRpcLog(scope, site, options);
   const checks = new MockChecks(scope, site, log.checks);
   log.isMock = true;
-  const mocked = new Map(methods.map((method) => [method, new MockedMethod(method, checks)]));
+  const mocked = new Map(
+    methods.map((method) => [method, new MockedMethod(method, checks, elsewhere)]),
+  );
   const shared = connectOptionsOf(options);
   const routes = [...mocked.values()].map((each) => ({
     method: each.method,

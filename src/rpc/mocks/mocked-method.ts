@@ -16,10 +16,11 @@ import type { MockChecks } from "../../stubs/mock-checks.js";
 import type { Stub } from "../../stubs/stub.js";
 import { StubSet } from "../../stubs/stub-set.js";
 import { atCaller } from "../../support/call-site.js";
-import { isIterable, mapIterable } from "../../support/iterables.js";
+import { isIterable, mapIterable, peek } from "../../support/iterables.js";
 import { lazy } from "../../support/lazy-require.js";
 import { type Handler, trackedIn } from "../routes.js";
 import { type Answer, checkedResponse, RpcStubBuilder } from "./answers.js";
+import { carriedInputs, type Elsewhere, inMessages } from "./byte-answers.js";
 import { conditionFor, type Incoming, keyIn, type RpcCondition } from "./conditions.js";
 
 type RpcStub = Stub<Incoming, Answer>;
@@ -58,10 +59,18 @@ export class MockedMethod {
   /** What reading a call's requests threw. A stub that lets it out has not crashed. */
   private readonly brokenInput = new WeakSet<object>();
 
+  private readonly fallback: Chosen | undefined;
+
   constructor(
     readonly method: RpcMethod,
     private readonly checks: MockChecks,
-  ) {}
+    private readonly elsewhere: Elsewhere,
+  ) {
+    const answer = elsewhere.fallback?.(method);
+    if (!answer) return;
+    const stub = newStubs().add(conditionFor(method, undefined, undefined, false));
+    this.fallback = { stub, answer: inMessages(method, answer) };
+  }
 
   reset(): void {
     this.stubs = newStubs();
@@ -83,7 +92,9 @@ export class MockedMethod {
       atCaller(() => conditionFor(method, pattern, options, perMessage)),
     );
     this.needsRequest ||= perMessage || pattern !== undefined;
-    return new RpcStubBuilder(stub, method, perMessage);
+    return new RpcStubBuilder(stub, method, perMessage, () =>
+      inMessages(method, this.elsewhere.passThrough(method)),
+    );
   }
 
   handler(): Handler {
@@ -93,7 +104,7 @@ export class MockedMethod {
   }
 
   private async answerOne(carried: unknown, context: HandlerContext): Promise<Message> {
-    const [request, input] = await this.read(carried);
+    const [request, input] = await this.read(carried, context);
     const { stub, answer } = await this.choose(request, context);
     let response: unknown;
     try {
@@ -105,7 +116,7 @@ export class MockedMethod {
   }
 
   private async *answerMany(carried: unknown, context: HandlerContext): AsyncGenerator<Message> {
-    const [first, input] = await this.read(carried);
+    const [first, input] = await this.read(carried, context);
     // With no message, stubs for messages have nothing to answer, and have missed nothing.
     if (first === undefined && this.stubs.all.some(isPerMessage)) {
       const call = this.incoming(first, context, false);
@@ -182,16 +193,21 @@ export class MockedMethod {
   }
 
   /** The request that picks the stub, and what that stub is given. */
-  private async read(carried: any): Promise<[request: unknown, input: unknown]> {
+  private async read(
+    carried: any,
+    context: HandlerContext,
+  ): Promise<[request: unknown, input: unknown]> {
     const { request: codec, kind } = this.method;
     if (!streamsRequests(kind)) {
+      carriedInputs.set(context, carried);
       const request = codec.fromCarried(carried);
       return [request, request];
     }
-    const requests = mapIterable(carried, codec.fromCarried, (error) =>
-      this.brokenInput.add(Object(error)),
-    );
-    return this.needsRequest ? peek(requests) : [undefined, requests];
+    const broken = (error: unknown): unknown => this.brokenInput.add(Object(error));
+    const watched = mapIterable<Message, Message>(carried, (message) => message, broken);
+    const [first, all] = this.needsRequest ? await peek(watched) : [undefined, watched];
+    carriedInputs.set(context, all);
+    return [first && codec.fromCarried(first), mapIterable(all, codec.fromCarried, broken)];
   }
 
   private incoming(request: unknown, context: HandlerContext, isLater: boolean): Incoming {
@@ -211,6 +227,7 @@ export class MockedMethod {
     const { method } = this;
     const call = this.incoming(request, context, isLater);
     const stub = this.checks.take(this.stubs, call);
+    if (!stub && !isLater && this.fallback) return this.fallback;
     if (!stub) {
       const what = (): string =>
         `${isLater ? "a message of " : ""}${fullName(method)}${request === undefined ? "" : ` ${printBriefly(request)}`}`;
@@ -231,17 +248,4 @@ export class MockedMethod {
     if (!answer) throw context.signal.reason;
     return { stub, answer };
   }
-}
-
-/** The first item of a stream, and the stream with that item put back. */
-async function peek<T>(source: AsyncIterable<T>): Promise<[T | undefined, AsyncIterable<T>]> {
-  const iterator = source[Symbol.asyncIterator]();
-  const first = await iterator.next();
-  let held: IteratorResult<T> | undefined = first;
-  const next = async (): Promise<IteratorResult<T>> => {
-    const step = held ?? iterator.next();
-    held = undefined;
-    return step;
-  };
-  return [first.value, { [Symbol.asyncIterator]: () => ({ ...iterator, next }) }];
 }

@@ -71,6 +71,8 @@ export interface RpcStub<M extends MethodTypes = MethodTypes> extends StubModifi
   fail(code: GrpcCode, message?: string, options?: FailOptions): this;
   /** Answers with a handler in Connect's shape. */
   handle(handler: (input: Input<M>, context: HandlerContext) => Output<M>): this;
+  /** Sends the call to the mock's `upstream`. */
+  passThrough(): this;
 }
 
 /** Says how a mock answers each message of a bidirectional stream that fits a pattern. */

@@ -5,7 +5,7 @@ import { asError, type CallSite, callSite, pointAt } from "../../support/call-si
 import type { AnyFunction } from "../../support/patch.js";
 import { LONGEST_TIMER_MS, TIMED_OUT, within } from "../../support/real-clock.js";
 import type { Fixtures } from "../fixtures.js";
-import { circus } from "./internals.js";
+import { beforeBody, circus, jestPlace, testsAddedBy } from "./internals.js";
 import { finishTest, install } from "./lifecycle.js";
 import { parameterAt, withFixtures } from "./with-fixtures.js";
 
@@ -56,8 +56,10 @@ async function runAlone(
   work: (run: TestRun) => Promise<void>,
   timeoutMs: number,
   site: CallSite,
+  entry: object | undefined,
 ): Promise<void> {
   const run = new TestRun();
+  run.place = () => jestPlace((each) => each === entry);
   run.startClock(timeoutMs);
   const errors: Error[] = [];
   try {
@@ -91,15 +93,20 @@ function wrap(api: any, alone: boolean): TestWithFixtures {
     (name: string, body: AnyFunction, timeoutMs?: number): void => {
       if (typeof body !== "function") return register(name, body, timeoutMs);
       const site = callSite();
+      let starting: object | undefined;
       // With no named parameter, Jest does not take this for a test that wants `done`.
       const test = (...row: unknown[]): Promise<void> => {
         const work = (run: TestRun): Promise<void> =>
           withFixtures(run, (fixtures) => body(...row, fixtures), parameterAt(body, row.length));
-        if (alone) return runAlone(work, timeoutMs ?? circus().testTimeout, site);
+        if (alone) return runAlone(work, timeoutMs ?? circus().testTimeout, site, starting);
         const run = currentTest()!;
         return work(run).finally(() => (run.giveUpAt = undefined));
       };
-      register(name, test, alone ? LONGEST_TIMER_MS : timeoutMs);
+      const entries = testsAddedBy(() =>
+        register(name, test, alone ? LONGEST_TIMER_MS : timeoutMs),
+      );
+      // The rows of a table share one function, and Jest does not tell which it is calling.
+      for (const entry of alone ? entries : []) beforeBody(entry, () => (starting = entry));
     };
   const wrapped = Object.assign(define(api), {
     each: (...table: unknown[]) => define(api.each(...table)),

@@ -3,12 +3,19 @@
  */
 import { expect } from "@jest/globals";
 import { mustAwait } from "../../lifecycle/must-await.js";
+import type { TestPlace } from "../../lifecycle/test-run.js";
 import type { Verdict } from "../../matchers/verdict.js";
 import type { CallSite } from "../../support/call-site.js";
 import { lazy } from "../../support/lazy-require.js";
 import type { AnyFunction } from "../../support/patch.js";
+import { placeIn } from "../test-place.js";
 
-interface CircusTest {
+interface CircusNode {
+  name: string;
+  children?: CircusNode[];
+}
+
+interface CircusTest extends CircusNode {
   fn: AnyFunction;
   timeout?: number;
   errors: unknown[];
@@ -17,8 +24,9 @@ interface CircusTest {
 
 interface CircusState {
   testTimeout: number;
+  currentDescribeBlock: CircusNode;
   currentlyRunningTest?: CircusTest | null;
-  rootDescribeBlock: { hooks: unknown[] };
+  rootDescribeBlock: CircusNode & { hooks: unknown[] };
 }
 
 export function circus(): CircusState {
@@ -95,4 +103,17 @@ export function onAsyncFailure(listener: (error: Error) => void): () => void {
     },
   });
   return () => void Reflect.deleteProperty(assertionErrors(), "message");
+}
+
+export function jestPlace(isWanted: (test: object) => boolean): TestPlace | undefined {
+  const place = placeIn<CircusNode>(circus().rootDescribeBlock, (node) => node.children, isWanted);
+  return place && { ...place, file: expect.getState().testPath!, command: "npx jest" };
+}
+
+/** The tests that `register` adds to the block that is being described. */
+export function testsAddedBy(register: () => void): CircusTest[] {
+  const { children } = circus().currentDescribeBlock;
+  const before = children!.length;
+  register();
+  return children!.slice(before) as CircusTest[];
 }

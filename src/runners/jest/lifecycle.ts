@@ -9,7 +9,7 @@ import type { MatcherContext } from "../../matchers/verdict.js";
 import { asError, callSite, pointAt } from "../../support/call-site.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
-import { beforeBody, circus, keepLast, requireAwait } from "./internals.js";
+import { beforeBody, circus, jestPlace, keepLast, requireAwait } from "./internals.js";
 import { watchExpect } from "./watch-expect.js";
 import { restoreWebGlobals } from "./web-globals.js";
 
@@ -24,7 +24,7 @@ function asReport(text: string): Error {
 /** Closes the fixtures, and gives what went wrong, followed by the transcript if anything did. */
 export async function finishTest(run: TestRun, hasFailed: boolean): Promise<Error[]> {
   await run.closeFixtures();
-  const failures = run.finish();
+  const failures = run.finish(!hasFailed);
   const transcript = hasFailed || failures.length > 0 ? transcriptOf(run) : "";
   return transcript ? [...failures, asReport(transcript)] : failures;
 }
@@ -71,6 +71,7 @@ export function install(): void {
     const { currentlyRunningTest: test, testTimeout } = circus();
     if (!test || test.concurrent) return;
     run = new TestRun();
+    run.place = () => jestPlace((each) => each === test);
     run.enter();
     beforeBody(test, () => run?.startClock(test.timeout ?? testTimeout));
   });

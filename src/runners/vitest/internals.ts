@@ -111,3 +111,8 @@ export async function annotateFinished(
     result.state = state;
   }
 }
+
+/** A test that has called `skip()` is still running, but pending. */
+export function hasPassedSoFar({ result }: RunnerTestCase): boolean {
+  return result?.state === "pass" || (result?.state === "run" && !Reflect.get(result, "pending"));
+}

@@ -3,6 +3,7 @@ import {
   aroundEach,
   expect,
   inject,
+  type RunnerTask,
   type RunnerTestCase,
   type TestContext,
 } from "vitest";
@@ -15,7 +16,14 @@ import { startFile, TestRun } from "../../lifecycle/test-run.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
-import { annotateFinished, aroundBody, currentNote, requireAwait } from "./internals.js";
+import { placeIn } from "../test-place.js";
+import {
+  annotateFinished,
+  aroundBody,
+  currentNote,
+  hasPassedSoFar,
+  requireAwait,
+} from "./internals.js";
 import { watchExpect } from "./watch-expect.js";
 
 const state = sharedState("vitest", () => ({
@@ -55,6 +63,14 @@ export async function superviseTest(
   work: () => Promise<void>,
 ): Promise<void> {
   const run = new TestRun();
+  run.place = () => {
+    const place = placeIn<RunnerTask>(
+      task.file,
+      (node) => ("tasks" in node ? node.tasks : undefined),
+      (test) => test === task,
+    );
+    return place && { ...place, file: task.file.filepath, command: "npx vitest run" };
+  };
   state.runs.set(task, run);
   aroundBody(task, startClock, stopClock);
   if (!isConcurrent(task)) run.enter();
@@ -64,7 +80,7 @@ export async function superviseTest(
     // After a failed `afterEach`, Vitest has not torn the fixtures down yet.
     await run.closeFixtures();
   } finally {
-    failures = run.finish();
+    failures = run.finish(hasPassedSoFar(task));
     state.runs.delete(task);
   }
   const failed = failures.length > 0 || task.result?.state === "fail";

@@ -1,0 +1,39 @@
+import { patience } from "../lifecycle/test-run.js";
+import { plural, printDifferences } from "../messages/print.js";
+import { checkIsEndpoint } from "../rpc/clients/carrier.js";
+import type { RecordingOptions } from "../rpc/replay/verify.js";
+import { checkOptions } from "../support/options.js";
+import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+
+const MOST_SHOWN = 10;
+
+export function toMatchRecording(
+  this: MatcherContext,
+  received: unknown,
+  file: unknown,
+  options: RecordingOptions = {},
+): Promise<Verdict> {
+  checkOptions("toMatchRecording()", options, ["ignore", "redact", "keep", "headers", "services"]);
+  checkIsEndpoint(received);
+  const judge = new Judge(this, "toMatchRecording");
+  const limitMs = patience(undefined, 60_000);
+  return import("../rpc/replay/verify.js").then(async ({ verifyRecording }) => {
+    const { count, failures, ...recording } = await verifyRecording(
+      received,
+      file,
+      options,
+      limitMs,
+    );
+    return judge.verdict(failures.length === 0, () => [
+      `Expected: ${judge.not}the answers in ${recording.file}`,
+      `Received: other answers to ${failures.length} of its ${plural(count, "call")}`,
+      ...failures
+        .slice(0, MOST_SHOWN)
+        .flatMap(({ title, differences }) => [
+          "",
+          `${title} (- recorded, + server):`,
+          printDifferences(differences),
+        ]),
+    ]);
+  });
+}

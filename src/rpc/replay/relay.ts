@@ -1,0 +1,114 @@
+import type { HandlerContext } from "@connectrpc/connect";
+import { statusError, timedOut } from "../../libraries/connect/errors.js";
+import { abortHard } from "../../libraries/connect/hard-cancel.js";
+import { type RpcMethod, streamsRequests } from "../../libraries/method.js";
+import type { Scope } from "../../lifecycle/scope.js";
+import { DEADLINE_EXCEEDED, OK, UNAVAILABLE } from "../../messages/status-codes.js";
+import { badArgument } from "../../support/options.js";
+import { type CallEnd, callInBytes, type Pairs } from "../clients/byte-calls.js";
+import { type Carrier, carrierOf } from "../clients/carrier.js";
+import type { Endpoint } from "../clients/endpoint.js";
+import { connectTo } from "../clients/remote.js";
+import type { ByteAnswer } from "../mocks/byte-answers.js";
+import { isPassing } from "./format.js";
+
+/** An address, a URL, a server of ours, or what `rpc.connect` gives. */
+export type Upstream = string | Endpoint;
+
+export interface OpenUpstream {
+  address: string;
+  carrier: Carrier;
+}
+
+/** Nothing is dialled until the first call. */
+export function openUpstream(scope: Scope, upstream: Upstream): OpenUpstream {
+  const endpoint = typeof upstream === "string" ? connectTo(scope, upstream) : upstream;
+  const carrier = carrierOf(endpoint, true);
+  if (carrier) return { address: endpoint.address, carrier };
+  throw badArgument(
+    'The option "upstream"',
+    "an address, a URL, a server or what rpc.connect() gives",
+    upstream,
+  );
+}
+
+/** Hears of all that passes in one call. If none of the last two comes, the caller has left. */
+export interface CallListener {
+  onRequest(bytes: Uint8Array | "end"): void;
+  onHeaders(headers: Pairs): void;
+  onResponse(bytes: Uint8Array): void;
+  onEnd(end: CallEnd): void;
+  onUnreachable(problem: string): void;
+}
+
+export const lasting = (pairs: Iterable<[string, string]>): Pairs =>
+  [...pairs].filter(([name]) => !isPassing(name));
+
+export function endCall(
+  { code, message, details, trailers }: Omit<CallEnd, "isServers">,
+  context: HandlerContext,
+): void {
+  for (const pair of lasting(trailers)) context.responseTrailer.append(...pair);
+  if (code !== OK) throw Object.assign(statusError(code, message), { details: [...details] });
+}
+
+/** A deadline that we passed on may fire there this much sooner than here. */
+const DEADLINE_SLACK_MS = 100;
+
+/** Answers a call with what the upstream does. */
+export function relay(
+  { address, carrier }: OpenUpstream,
+  method: RpcMethod,
+  listen?: (metadata: Pairs) => CallListener,
+): ByteAnswer {
+  return async function* (given, context) {
+    const metadata = lasting(context.requestHeader);
+    const listener = listen?.(metadata);
+    async function* requests(): AsyncGenerator<Uint8Array> {
+      for await (const bytes of given) {
+        listener?.onRequest(bytes);
+        yield bytes;
+      }
+      if (streamsRequests(method.kind)) listener?.onRequest("end");
+    }
+    const leaving = new AbortController();
+    const leave = (): void => abortHard(leaving);
+    if (context.signal.aborted) leave();
+    context.signal.addEventListener("abort", leave);
+    const remaining = context.timeoutMs();
+    const responses = callInBytes(carrier, {
+      method,
+      metadata,
+      requests: requests(),
+      signal: leaving.signal,
+      timeoutMs: remaining === undefined ? undefined : Math.max(Math.ceil(remaining), 1),
+      onHeaders(headers) {
+        listener?.onHeaders(lasting(headers));
+        for (const pair of lasting(headers)) context.responseHeader.append(...pair);
+      },
+    });
+    let step = await responses.next();
+    try {
+      for (; !step.done; step = await responses.next()) {
+        listener?.onResponse(step.value);
+        yield step.value;
+      }
+    } finally {
+      context.signal.removeEventListener("abort", leave);
+      if (!step.done) leave();
+      // A call's deadline timer runs until its stream has been read to the end.
+      while (!step.done) step = await responses.next();
+    }
+    const end = step.value;
+    const isLate = (context.timeoutMs() ?? Infinity) < DEADLINE_SLACK_MS;
+    if (context.signal.aborted) throw context.signal.reason;
+    if (isLate && (end.code === DEADLINE_EXCEEDED || !end.isServers)) throw timedOut();
+    if (!end.isServers) {
+      const problem = `the upstream ${address} gave no answer: ${end.message}`;
+      listener?.onUnreachable(problem);
+      throw statusError(UNAVAILABLE, problem);
+    }
+    listener?.onEnd({ ...end, trailers: lasting(end.trailers) });
+    endCall(end, context);
+  };
+}
