@@ -1,5 +1,6 @@
 import { watchTraffic } from "../lifecycle/arrivals.js";
 import { watchExpects } from "../lifecycle/failed-expects.js";
+import { observing } from "../lifecycle/observer.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import { Stopwatch } from "../lifecycle/test-time.js";
@@ -9,6 +10,7 @@ import { checkCount, checkOptions } from "../support/options.js";
 import { watchRealWork } from "../support/real-work.js";
 import { sharedState } from "../support/shared-state.js";
 import { Arena } from "./arena.js";
+import { noteIfGenerated } from "./generated.js";
 
 /** Past any of these, a server's log counts instead of keeping. */
 export interface LogLimits {
@@ -78,6 +80,9 @@ export class CallLog<Entry> {
   arena: Arena = new Arena();
   readonly limits: Required<LogLimits>;
   readonly test: TestRun | undefined;
+  /** What the report calls this server, where its methods do not tell. */
+  label = "HTTP server";
+  address: string | undefined;
   /** Calls and their requests so far, kept or not. */
   arrivals = 0;
   /** Made at the first look, and kept up to date from then on. */
@@ -86,7 +91,7 @@ export class CallLog<Entry> {
   private bytes = 0;
 
   constructor(
-    scope: Scope,
+    readonly scope: Scope,
     limits: LogLimits | undefined,
     /** Throws at a name or pattern that no call here could have. */
     readonly query: (name: string, pattern: unknown) => CallQuery<Entry>,
@@ -104,6 +109,14 @@ export class CallLog<Entry> {
     scope.defer(watchExpects());
     scope.defer(watchRealWork());
     watchTraffic(scope, { progress: () => this.arrivals });
+    observing.observer?.onLog(this);
+  }
+
+  /** For a call that has no `RpcRecord`. */
+  enter(record: CallRecord<Entry>): boolean {
+    noteIfGenerated(record, this.test);
+    observing.observer?.onCall(this, record);
+    return this.add(record);
   }
 
   /** Gives false if the call was only counted. */

@@ -8,6 +8,7 @@ import {
   splitPath,
 } from "../libraries/method.js";
 import { Handling } from "../lifecycle/failed-expects.js";
+import { observing } from "../lifecycle/observer.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
 import { currentFile, currentTest, TestRun } from "../lifecycle/test-run.js";
@@ -47,7 +48,7 @@ export class RpcLog extends CallLog<LoggedCall> {
   private readonly forget = (call: RpcRecord): void => void this.open.delete(call);
 
   constructor(
-    readonly scope: Scope,
+    scope: Scope,
     /** Where the server was made. */
     readonly site: CallSite,
     readonly checks: Required<Checks>,
@@ -66,6 +67,7 @@ export class RpcLog extends CallLog<LoggedCall> {
     const call = new RpcRecord(this, method, metadata, this.forget, handling);
     call.cutShort = this.isCut;
     this.open.add(call);
+    observing.observer?.onCall(this, call);
     return call;
   }
 

@@ -1,6 +1,7 @@
 import type { StatusDetail } from "../libraries/errors.js";
 import { fullName, type LoggedMethod, streamsRequests } from "../libraries/method.js";
 import { Handling } from "../lifecycle/failed-expects.js";
+import { observing } from "../lifecycle/observer.js";
 import { explainMissedDeadline, Stopwatch } from "../lifecycle/test-time.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { CANCELLED, DEADLINE_EXCEEDED, describeStatus } from "../messages/status-codes.js";
@@ -79,8 +80,13 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     readonly handling: Handling,
   ) {
     this.home = lazy(() => (log.add(this) ? log : undefined));
-    this.requests = new LoggedMessages(this.home, method.request, () => log.arrivals++);
-    this.responses = new LoggedMessages(this.home, method.response);
+    this.requests = new LoggedMessages(this.home, method.request, () => {
+      log.arrivals++;
+      observing.observer?.onMessage(this, "request");
+    });
+    this.responses = new LoggedMessages(this.home, method.response, () =>
+      observing.observer?.onMessage(this, "response"),
+    );
     // A call with one request counts once that is read, so that whoever sees the call sees it too.
     if (method.kind && !streamsRequests(method.kind)) log.arriving.add(this);
     else this.home();
@@ -122,6 +128,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     this.durationMs = this.watch.elapsedMs;
     if (code === DEADLINE_EXCEEDED) explainMissedDeadline();
     this.onEnd(this);
+    observing.observer?.onEnd(this);
     this.afterEnd?.();
     this.bell?.ring();
   }

@@ -107,5 +107,6 @@ export async function host<Call>(
     secure: options.tls !== undefined,
   });
   watchTraffic(scope, traffic);
+  log.address = address;
   return withLog({ address, url, stop, start, ...scope.closable() }, log);
 }

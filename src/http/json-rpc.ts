@@ -2,6 +2,7 @@ import { CallLog } from "../calls/call-log.js";
 import { jsonForm, printPattern, RequestPattern } from "../calls/pattern.js";
 import { parseTraceparent } from "../calls/trace.js";
 import { printBriefly } from "../libraries/dialect.js";
+import { observing } from "../lifecycle/observer.js";
 import { copyMessage } from "../messages/copy.js";
 import type { Difference } from "../messages/difference.js";
 import {
@@ -66,6 +67,7 @@ class MockedNode {
       looksInside: pattern !== undefined,
       differences: paramsMatcher(pattern),
     }));
+    this.log.label = "JSON-RPC mock";
     this.checks = new MockChecks(setup.scope, setup.site, setup.checks);
     this.reset();
   }
@@ -162,7 +164,7 @@ class MockedNode {
     };
     const entry: JsonRpcCall = { ...call, params: undefined };
     const record = recordOf(entry);
-    entry.paramsDropped = !(this.log.add(record) && this.log.reserve(size));
+    entry.paramsDropped = !(this.log.enter(record) && this.log.reserve(size));
     if (!entry.paramsDropped) entry.params = copyMessage(request.params);
 
     // `checks` has already failed the test for whatever is thrown.
@@ -174,6 +176,7 @@ class MockedNode {
     if (member === "error" || (!entry.paramsDropped && this.log.reserve(json.length)))
       entry[member] = JSON.parse(json);
     entry.durationMs = record.watch.elapsedMs;
+    observing.observer?.onEnd(record);
     return request.id === undefined ? undefined : formatResponse(idText, member, json);
   }
 

@@ -1,5 +1,6 @@
 import type { CallRecord, CallSummary } from "../calls/call-log.js";
 import { parseTraceparent, type Trace } from "../calls/trace.js";
+import { observing } from "../lifecycle/observer.js";
 import { Stopwatch } from "../lifecycle/test-time.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { isSecretField, MASK } from "../messages/secrets.js";
@@ -90,6 +91,7 @@ export class HttpRecord implements CallRecord<HttpCall> {
   end(status: number | undefined): void {
     this.entry.status ??= status;
     this.entry.durationMs ??= this.watch.elapsedMs;
+    observing.observer?.onEnd(this);
   }
 
   summary(): CallSummary {

@@ -56,6 +56,7 @@ class MockedApi {
 
   constructor(private readonly setup: HttpSetup) {
     this.log = new CallLog(setup.scope, setup.options.log, queryByRoute);
+    this.log.label = "HTTP mock";
     this.checks = new MockChecks(setup.scope, setup.site, setup.checks);
     this.reset();
   }
@@ -99,7 +100,7 @@ class MockedApi {
     const { entry } = record;
     // A call counts once its body is read, so that whoever sees the call sees that too.
     this.log.arriving.add(record);
-    const isKept = lazy(() => this.log.add(record));
+    const isKept = lazy(() => this.log.enter(record));
     const end = (status: number | undefined): void => {
       isKept();
       record.end(status);

@@ -37,7 +37,7 @@ export function watchExchange(
   const { entry } = record;
   // A call counts once its body has come, so that whoever sees the call sees that too.
   log.arriving.add(record);
-  const isKept = lazy(() => log.add(record));
+  const isKept = lazy(() => log.enter(record));
   const { headers } = entry;
   const hasBody =
     "stream" in request

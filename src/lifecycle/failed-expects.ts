@@ -36,7 +36,7 @@ export class Handling {
   private first: { thrown: Error; reported: Error } | undefined;
 
   constructor(
-    private readonly scope: Scope,
+    readonly scope: Scope,
     /** Such as "the handler of a.B/C". */
     private readonly where: () => string,
     /** `node:assert` also guards production code, so it counts only where it is the test's own. */

@@ -126,8 +126,8 @@ export function printForm(form: Form): string {
 }
 
 /** A form that the test did not ask about: short, and with secrets masked. */
-export function printFormBriefly(form: Form): string {
-  return clip(print(form, true, 0), 160);
+export function printFormBriefly(form: Form, most = 160): string {
+  return clip(print(form, true, 0), most);
 }
 
 const CONTEXT = 12;

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import net from "node:net";
 import type { Traffic } from "../lifecycle/arrivals.js";
+import { observing } from "../lifecycle/observer.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { checkCount } from "../support/options.js";
 import { recogniseNodeErrors } from "../support/realm.js";
@@ -169,9 +170,13 @@ export async function listen(
     url: `${secure ? "https" : "http"}://${endpoint.path === undefined ? address : "localhost"}`,
     link: binding?.link,
     traffic: connections.traffic(() => (binding ? [binding.link] : [])),
-    stop: () => inTurn(down),
+    stop() {
+      observing.observer?.onFault(address, "stopped");
+      return inTurn(down);
+    },
     start: async () => {
       scope.assertOpen();
+      observing.observer?.onFault(address, "started");
       await inTurn(up);
     },
   };

@@ -1,5 +1,6 @@
 import net from "node:net";
 import { watchTraffic } from "../lifecycle/arrivals.js";
+import { observing } from "../lifecycle/observer.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
 import { blamingCaller, callSite, type CallSite } from "../support/call-site.js";
 import { lazyRequire } from "../support/lazy-require.js";
@@ -54,7 +55,7 @@ export function openNetwork(watchIn: ServerWatch): Network {
   let intercepting = false;
   scope.defer(() => faulted.forEach((link) => link.heal()));
 
-  const linkAt = (verb: string, address: string): Link => {
+  const linkAt = (verb: string, address: string, detail = ""): Link => {
     scope.assertOpen();
     const link = route(parseAddress(address))?.binding.link;
     const cannot = `network.${verb}() cannot work on ${address}`;
@@ -70,7 +71,9 @@ export function openNetwork(watchIn: ServerWatch): Network {
       );
     }
     link.watched = true;
-    if (verb !== "stats") faulted.add(link);
+    if (verb === "stats") return link;
+    faulted.add(link);
+    observing.observer?.onFault(address, verb + detail);
     return link;
   };
 
@@ -119,7 +122,7 @@ export function openNetwork(watchIn: ServerWatch): Network {
     heal: (address) => linkAt("heal", address).heal(),
     reset: (address) => linkAt("reset", address).reset(),
     latency(address, ms) {
-      linkAt("latency", address).latencyMs = checkMilliseconds("The latency", ms);
+      linkAt("latency", address, ` ${ms} ms`).latencyMs = checkMilliseconds("The latency", ms);
     },
     stats: (address) => ({ ...linkAt("stats", address).stats }),
     ...scope.closable(),

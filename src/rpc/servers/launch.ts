@@ -158,6 +158,7 @@ export async function launch(
   const port = choosePort(application.ports, options.port);
   const server = port.servers.find((each) => each.listening)!;
   const address = addressOf(server);
+  port.log.address = address;
   const host = address.startsWith("unix:") ? "localhost" : address;
   const isSecure = "setSecureContext" in server;
   const certificate = server as unknown as TlsOptions;

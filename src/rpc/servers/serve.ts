@@ -126,6 +126,7 @@ async function host(
   });
   const { address, url, link } = listener;
   watchTraffic(scope, listener.traffic);
+  log.address = address;
   const direct =
     transport === "direct" && routes && !tls ? new DirectServer(routes, url, log) : undefined;
   scope.defer(() => direct?.stop());

@@ -1,0 +1,14 @@
+import { sharedState } from "../support/shared-state.js";
+
+/** What the report hears of. The arguments are logs and their records, which this folder does not know. */
+export interface Observer {
+  onLog(log: any): void;
+  /** A call has arrived. It may be past its log's limit. */
+  onCall(log: any, record: any): void;
+  onMessage(record: any, side: "request" | "response"): void;
+  onEnd(record: any): void;
+  onFault(address: string | undefined, fault: string): void;
+}
+
+/** Unset unless the report is on. */
+export const observing: { observer?: Observer } = sharedState("observer", () => ({}));
