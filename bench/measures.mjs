@@ -82,6 +82,10 @@ export const MEASURES = [
   ["suite: grpc-js with grpcClient()", suites(12, [FILES.grpcClient, "{}"], [FILES.grpcJsByHand])],
   ["suite: grpc-js with client()", suites(12, [FILES.grpcJsClient, "{}"], [FILES.grpcJsByHand])],
   ["suite: Connect", suites(12, [FILES.connect, "{}"], [FILES.connectByHand])],
+  [
+    "suite: with the report, against without",
+    suites(12, [FILES.grpcClient, "{ report: true }"], [FILES.grpcClient, "{}"]),
+  ],
   ["suite: 20 files that never use the kit", suites(20, [FILES.unused, "{}"], [FILES.unused])],
   ["clock: five attempts with back-off and a deadline", backOff],
   ["clock: 1,000 instant calls", instant],

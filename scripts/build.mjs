@@ -12,6 +12,7 @@ const input = {
   "vitest-projects": "src/runners/vitest/projects.ts",
   jest: "src/runners/jest/index.ts",
   "jest-config": "src/runners/jest/config.ts",
+  "jest-reporter": "src/runners/jest/reporter.ts",
   "jest-setup": "src/runners/jest/setup.ts",
   nats: "src/services/nats.ts",
   "victoria-metrics": "src/services/victoria-metrics.ts",
@@ -33,6 +34,7 @@ for (const format of ["esm", "cjs"]) {
     output: {
       format,
       dir: `dist/${format}`,
+      exports: "named",
       chunkFileNames: "chunk-[name].js",
       // These and all that they import are what a setup file needs, so they go in one chunk.
       codeSplitting: {
@@ -54,3 +56,9 @@ for (const format of ["esm", "cjs"]) {
     },
   });
 }
+
+await build({
+  input: "src/report/page/page.ts",
+  output: { format: "iife", file: "dist/page/page.js", comments: false },
+});
+cpSync("src/report/page/page.css", "dist/page/page.css");

@@ -1,20 +1,24 @@
-import { afterAll, afterEach, beforeEach, expect, jest } from "@jest/globals";
+import { afterAll, afterEach, beforeAll, beforeEach, expect, jest } from "@jest/globals";
 import { transcriptOf } from "../../calls/transcript.js";
 import { snapshotSerializer } from "../../libraries/dialect.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { openScopes } from "../../lifecycle/scope.js";
-import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
+import { REPORT_FOLDER, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { currentFile, currentTest, startFile, TestRun } from "../../lifecycle/test-run.js";
 import type { MatcherContext } from "../../matchers/verdict.js";
 import { asError, callSite, pointAt } from "../../support/call-site.js";
+import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
 import { beforeBody, circus, jestPlace, keepLast, requireAwait } from "./internals.js";
+import type { ReportFile } from "./report-file.js";
 import { watchExpect } from "./watch-expect.js";
 import { restoreWebGlobals } from "./web-globals.js";
 
 /** Stopping a child can take longer than a short test's timeout. */
 const CLEAN_UP_MS = 30_000;
+
+const reporting = sharedState("jest-report", (): { file?: ReportFile } => ({}));
 
 /** Jest has no annotations. It prints an error that is only a stack as it is. */
 function asReport(text: string): Error {
@@ -25,6 +29,7 @@ function asReport(text: string): Error {
 export async function finishTest(run: TestRun, hasFailed: boolean): Promise<Error[]> {
   await run.closeFixtures();
   const failures = run.finish(!hasFailed);
+  reporting.file?.addTest(run);
   const transcript = hasFailed || failures.length > 0 ? transcriptOf(run) : "";
   return transcript ? [...failures, asReport(transcript)] : failures;
 }
@@ -53,6 +58,14 @@ export function install(): void {
     ?.timeoutMs;
   if (timeoutMs) jest.setTimeout(timeoutMs);
 
+  const folder = process.env[REPORT_FOLDER];
+  if (folder) {
+    const loading = import("./report-file.js").then(
+      (loaded) => (reporting.file = new loaded.ReportFile(folder)),
+    );
+    beforeAll(() => loading);
+  }
+
   let run: TestRun | undefined;
   const afterTest = async (): Promise<void> => {
     const test = circus().currentlyRunningTest;
@@ -64,6 +77,7 @@ export function install(): void {
     // Node's modules outlive this file, so nothing of ours may stay open on them.
     for (const scope of [...openScopes].toReversed())
       await scope.close().catch((error: unknown) => file.failures.add(asError(error)));
+    reporting.file?.write();
     finishFile(file);
   };
 

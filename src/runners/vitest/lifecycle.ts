@@ -1,6 +1,7 @@
 import {
   afterAll,
   aroundEach,
+  beforeAll,
   expect,
   inject,
   type RunnerTask,
@@ -11,8 +12,9 @@ import { transcriptOf } from "../../calls/transcript.js";
 import { snapshotSerializer } from "../../libraries/dialect.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { throwAll } from "../../lifecycle/failures.js";
-import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
+import { REPORT_KEY, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { startFile, TestRun } from "../../lifecycle/test-run.js";
+import type { Collector } from "../../report/collector.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
@@ -29,6 +31,7 @@ import { watchExpect } from "./watch-expect.js";
 const state = sharedState("vitest", () => ({
   runs: new WeakMap<object, TestRun>(),
   registered: new WeakSet<object>(),
+  collector: undefined as Collector | undefined,
 }));
 
 export function registerMatchers(): void {
@@ -83,10 +86,26 @@ export async function superviseTest(
     failures = run.finish(hasPassedSoFar(task));
     state.runs.delete(task);
   }
+  // A retry replaces the attempt before it.
+  if (state.collector)
+    Object.assign(task.meta, { [SETTINGS_GLOBAL]: state.collector.takeTest(run) });
   const failed = failures.length > 0 || task.result?.state === "fail";
   const transcript = failed && !task.fails ? transcriptOf(run) : "";
   if (transcript) await annotateFinished(task, annotate, transcript);
   throwAll(failures);
+}
+
+/** They reach the reporter in `meta`, which also survives `--merge-reports`. */
+function collectFindings(): void {
+  const loading = import("../../report/collector.js").then(
+    (loaded) => (state.collector = new loaded.Collector()),
+  );
+  // oxlint-disable-next-line no-empty-pattern
+  beforeAll(async ({}, file) => {
+    const collector = await loading;
+    // This runs after every `afterAll`.
+    return () => Object.assign(file.meta, { [SETTINGS_GLOBAL]: collector.takeFile() });
+  });
 }
 
 /** Registers the matchers and the end-of-test checks for the current test file. */
@@ -98,4 +117,5 @@ export function superviseFile(): void {
     superviseTest(task as RunnerTestCase, annotate, runTest),
   );
   afterAll(() => finishFile(file));
+  if (inject(REPORT_KEY as never)) collectFindings();
 }

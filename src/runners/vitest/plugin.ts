@@ -1,15 +1,18 @@
 import type { Plugin, TestUserConfig } from "vitest/config";
 import {
   checkSettings,
+  REPORT_KEY,
   type Settings,
   SETTINGS_GLOBAL,
   transportFromEnvironment,
 } from "../../lifecycle/settings.js";
+import { checkReportOptions, type ReportOptions } from "../../report/options.js";
 import { badArgument, checkOptions, isRecord } from "../../support/options.js";
 import { planSuites, type Suite, type SuiteName, type SuiteOptions } from "../suites.js";
 import { builtFile, isBuiltFile } from "./built-files.js";
 import { injectSuites } from "./nested-suites.js";
 import { checkProjectOptions } from "./project-options.js";
+import { addReporter } from "./reporter.js";
 import "./matcher-types.js";
 
 /** One suite: its files, its defaults, and Vitest's own project options. */
@@ -19,6 +22,8 @@ export type VitestSuiteOptions = SuiteOptions &
 export interface GrpcTestkitOptions extends Settings {
   /** Three projects, `unit`, `integration` and `system`, that inherit the root config. */
   suites?: boolean | Partial<Record<SuiteName, VitestSuiteOptions>>;
+  /** Shows which RPCs are untested, and draws each test's calls. */
+  report?: boolean | ReportOptions;
 }
 
 // Copied, because importing them would load Vitest's whole config module.
@@ -61,8 +66,12 @@ function projectFor(
  * The Vitest plugin. It registers the matchers for every test file, and can split them into suites.
  */
 export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
-  checkOptions("grpcTestkit()", options, ["transport", "checks", "suites"]);
-  const { suites = false, ...settings } = options;
+  checkOptions("grpcTestkit()", options, ["transport", "checks", "suites", "report"]);
+  const { suites = false, report: wanted = false, ...settings } = options;
+  if (typeof wanted !== "boolean" && !isRecord(wanted))
+    throw badArgument("report", "true, false or an object", wanted);
+  const report = wanted === true ? {} : wanted || undefined;
+  if (report) checkReportOptions(report);
   checkSettings(settings);
   transportFromEnvironment();
   if (typeof suites !== "boolean" && !isRecord(suites))
@@ -86,6 +95,7 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
         setupFile,
         ...[test.setupFiles ?? []].flat().filter((file) => file !== setupFile),
       ];
+      if (report) Object.assign(provide, { [REPORT_KEY]: report });
       const ofSuite = provide[SETTINGS_GLOBAL]?.include;
       if (ofSuite) {
         // Vitest has joined the root's globs to the suite's.
@@ -98,6 +108,11 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
         test.globalSetup = [
           ...new Set([builtFile("vitest-projects"), ...[test.globalSetup ?? []].flat()]),
         ];
+        // Merging runs no global set-up.
+        if (report && process.argv.some((argument) => /^--merge-?reports/i.test(argument))) {
+          test.reporters = [test.reporters ?? "default"].flat() as never;
+          addReporter(test.reporters as unknown[], report);
+        }
       }
       if (!suites) return;
       root = { ...test };
@@ -109,6 +124,7 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
     },
     async configureVitest(context) {
       const { config } = context.project;
+      if (report) addReporter(context.vitest.config.reporters, report);
       const isSuite = (config.provide as ProvidedSettings | undefined)?.[SETTINGS_GLOBAL]?.include;
       // A page cannot load Node's modules.
       if (config.browser?.enabled)

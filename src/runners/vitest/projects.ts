@@ -1,13 +1,16 @@
 // A global set-up of the root config: it gives each of the user's own projects what the plugin gives the root.
 import type { TestProject } from "vitest/node";
-import { type Settings, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
+import { REPORT_KEY, type Settings, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { builtFile, isBuiltFile } from "./built-files.js";
+import { addReporter } from "./reporter.js";
 
 const settingsOf = (project: TestProject): Settings =>
   Reflect.get(project.getProvidedContext(), SETTINGS_GLOBAL) ?? {};
 
 export function setup({ vitest }: TestProject): void {
   const shared = settingsOf(vitest.getRootProject());
+  const report = Reflect.get(vitest.getRootProject().getProvidedContext(), REPORT_KEY);
+  if (report) addReporter(Reflect.get(vitest, "reporters"), report, vitest);
   for (const project of vitest.projects) {
     const { config } = project;
     if (config.browser?.enabled) continue;

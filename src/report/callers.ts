@@ -1,0 +1,67 @@
+/** A request does not say who sent it, so we note which handler is running when one leaves. */
+import { subscribe, unsubscribe } from "node:diagnostics_channel";
+import http2 from "node:http2";
+import { PassThrough } from "node:stream";
+import { currentHandling } from "../lifecycle/failed-expects.js";
+import type { Scope } from "../lifecycle/scope.js";
+import { lazy } from "../support/lazy-require.js";
+import { counted, patch } from "../support/patch.js";
+
+interface Departure {
+  path: string;
+  /** The server whose handler sent it. Unset for the test. */
+  scope: Scope | undefined;
+}
+
+/** A request that reaches no server of ours is never claimed. */
+const MOST_WAITING = 200;
+
+const sessionPrototype = lazy((): object => {
+  const session = http2.connect("http://probe.test", { createConnection: () => new PassThrough() });
+  session.on("error", () => {}).destroy();
+  return Object.getPrototypeOf(session);
+});
+
+export class Callers {
+  private readonly waiting = new Set<Departure>();
+
+  readonly watch: () => () => void = counted(() => {
+    const { leave, waiting } = this;
+    const onHttp1 = (message: unknown): void =>
+      void leave((message as { request: { path: string } }).request.path);
+    const channels = ["undici:request:create", "http.client.request.start"];
+    for (const name of channels) subscribe(name, onHttp1);
+    const undo = patch(
+      sessionPrototype(),
+      "request",
+      (request) =>
+        function (headers, ...rest) {
+          const stream = request.call(this, headers, ...rest);
+          const departure = leave(headers?.[":path"]);
+          return stream.once("close", () => waiting.delete(departure));
+        },
+    );
+    return () => {
+      undo();
+      for (const name of channels) unsubscribe(name, onHttp1);
+      waiting.clear();
+    };
+  });
+
+  /** Who sent the call that has just arrived. JSON-RPC has no path. */
+  claim(path: string | undefined): Scope | undefined {
+    const all = [...this.waiting];
+    const departure =
+      path === undefined ? all.at(-1) : all.find((each) => each.path.endsWith(path));
+    if (departure && path !== undefined) this.waiting.delete(departure);
+    // On `direct`, a call arrives in its caller's own context.
+    return departure ? departure.scope : currentHandling()?.scope;
+  }
+
+  private readonly leave = (target = "/"): Departure => {
+    const departure = { path: String(target).split("?", 1)[0]!, scope: currentHandling()?.scope };
+    this.waiting.add(departure);
+    if (this.waiting.size > MOST_WAITING) this.waiting.delete([...this.waiting][0]!);
+    return departure;
+  };
+}

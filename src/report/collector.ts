@@ -1,0 +1,140 @@
+/** The worker's side: it notes each test's calls, and gives them as plain data. */
+import { type CallLog, type CallRecord, logsOf } from "../calls/call-log.js";
+import { isGenerated } from "../calls/generated.js";
+import { RpcLog } from "../calls/rpc-log.js";
+import type { RpcRecord } from "../calls/rpc-record.js";
+import { fullName } from "../libraries/method.js";
+import { type Observer, observing } from "../lifecycle/observer.js";
+import { currentTest, type TestRun } from "../lifecycle/test-run.js";
+import { testTime } from "../lifecycle/test-time.js";
+import { CANCELLED, codeName } from "../messages/status-codes.js";
+import { now } from "../support/real-clock.js";
+import { Callers } from "./callers.js";
+import type { Coverage, Findings } from "./data.js";
+import { type Call, drawDiagram, type Happening, isRpcLog, isStandard } from "./diagram.js";
+
+const MOST_HAPPENINGS = 300;
+
+/** What one attempt at a test has done, or a file outside its tests. */
+class Notes {
+  readonly coverage: Coverage = { served: {}, mocked: {} };
+  readonly logs = new Set<CallLog<unknown>>();
+  readonly happenings: Happening[] = [];
+  omitted = 0;
+  isTaken = false;
+  isVirtual = false;
+  private lastMs = 0;
+
+  constructor(private readonly startedAt: number | undefined) {}
+
+  add(make: (ms: number) => Happening): void {
+    if (this.startedAt === undefined || this.isTaken) return;
+    this.isVirtual ||= testTime.skipped !== undefined;
+    this.lastMs =
+      testTime.skipped?.elapsedMs ?? (this.isVirtual ? this.lastMs : now() - this.startedAt);
+    if (this.happenings.length < MOST_HAPPENINGS) this.happenings.push(make(this.lastMs));
+    else this.omitted++;
+  }
+
+  codesOf(isMock: boolean, method: string): Record<string, number> {
+    return (this.coverage[isMock ? "mocked" : "served"][method] ??= {});
+  }
+}
+
+export class Collector implements Observer {
+  private readonly ofTests = new WeakMap<TestRun, Notes>();
+  private readonly ofFile = new Notes(undefined);
+  private readonly open = new Map<object, { call: Call; notes: Notes }>();
+  private readonly logs = new Set<CallLog<unknown>>();
+  private readonly callers = new Callers();
+
+  constructor() {
+    observing.observer = this;
+    for (const log of logsOf(undefined)) this.onLog(log);
+  }
+
+  onLog(log: CallLog<unknown>): void {
+    this.notes().logs.add(log);
+    this.logs.add(log);
+    log.scope.defer(() => this.logs.delete(log));
+    log.scope.defer(this.callers.watch());
+  }
+
+  onCall(log: CallLog<unknown>, record: CallRecord): void {
+    const path = isRpcLog(log) ? `/${record.name}` : (record.entry as { path?: string }).path;
+    const scope = this.callers.claim(path);
+    if (isStandard(record.name) || isGenerated(record)) return;
+    const call = {
+      log,
+      record,
+      caller: scope && [...this.logs].find((each) => each.scope === scope),
+    };
+    const notes = this.notes(log);
+    this.open.set(record, { call, notes });
+    notes.add((ms) => ({ kind: "start", call, ms }));
+  }
+
+  onMessage(record: CallRecord, kind: "request" | "response"): void {
+    const { call, notes } = this.open.get(record) ?? {};
+    notes?.add((ms) => ({ kind, call: call!, ms }));
+  }
+
+  onEnd(record: CallRecord): void {
+    const { call, notes } = this.open.get(record) ?? {};
+    if (!call || !notes) return;
+    this.open.delete(record);
+    notes.add((ms) => ({ kind: "end", call, ms }));
+    this.count(call, notes.isTaken ? this.ofFile : notes);
+  }
+
+  onFault(address: string | undefined, text: string): void {
+    const log = [...this.logs].find((each) => each.address === address);
+    this.notes().add((ms) => ({
+      kind: "fault",
+      log,
+      text: log || !address ? text : `${text}: ${address}`,
+      ms,
+    }));
+  }
+
+  /** Gives `undefined` for a test that used no server. */
+  takeTest(run: TestRun): Findings | undefined {
+    const notes = this.ofTests.get(run);
+    return notes && this.take(notes);
+  }
+
+  takeFile(): Findings {
+    for (const { call } of this.open.values()) this.count(call, this.ofFile);
+    for (const log of this.logs) this.ofFile.logs.add(log);
+    if (observing.observer === this) observing.observer = undefined;
+    return this.take(this.ofFile);
+  }
+
+  private notes(log?: CallLog<unknown>): Notes {
+    const test = log?.test?.finished === false ? log.test : currentTest();
+    if (!test) return this.ofFile;
+    if (!this.ofTests.has(test)) this.ofTests.set(test, new Notes(test.startedAt));
+    return this.ofTests.get(test)!;
+  }
+
+  private count({ log, record }: Call, notes: Notes): void {
+    const { method, code = CANCELLED } = record as RpcRecord;
+    // A path that the server does not have has no names.
+    if (!isRpcLog(log) || method.aliases.length === 0) return;
+    const codes = notes.codesOf(log.isMock, record.name);
+    codes[codeName(code)] = (codes[codeName(code)] ?? 0) + 1;
+  }
+
+  private take(notes: Notes): Findings {
+    notes.isTaken = true;
+    for (const log of [...notes.logs].filter(isRpcLog) as RpcLog[])
+      for (const name of log.methods().map(fullName))
+        if (!isStandard(name)) notes.codesOf(log.isMock, name);
+    const { happenings, omitted, isVirtual } = notes;
+    return {
+      ...notes.coverage,
+      diagram:
+        happenings.length > 0 ? drawDiagram(happenings.splice(0), omitted, isVirtual) : undefined,
+    };
+  }
+}

@@ -1,0 +1,97 @@
+import { plural } from "../messages/print.js";
+import { findCode } from "../messages/status-codes.js";
+import type { Counts, Coverage, MethodRow } from "./data.js";
+import type { ReportOptions } from "./options.js";
+
+const sorted = <T>(record: Record<string, T>): [string, T][] =>
+  Object.entries(record).toSorted(([a], [b]) => (a < b ? -1 : 1));
+
+export function sumCoverage(parts: readonly Coverage[]): Coverage {
+  const sum = (side: keyof Coverage): Counts => {
+    const all: Counts = {};
+    for (const [method, codes] of parts.flatMap((part) => Object.entries(part[side]))) {
+      const total = (all[method] ??= {});
+      for (const [code, count] of Object.entries(codes)) total[code] = (total[code] ?? 0) + count;
+    }
+    const byNumber = (codes: Counts[string]): Counts[string] =>
+      Object.fromEntries(
+        Object.entries(codes).toSorted(([a], [b]) => (findCode(a) ?? 99) - (findCode(b) ?? 99)),
+      );
+    return Object.fromEntries(sorted(all).map(([method, codes]) => [method, byNumber(codes)]));
+  };
+  return { served: sum("served"), mocked: sum("mocked") };
+}
+
+/** A caller that leaves has not seen the method fail. */
+const hasFailed = ({ codes }: Pick<MethodRow, "codes">): boolean =>
+  Object.keys(codes).some((code) => code !== "OK" && code !== "CANCELLED");
+
+export function rowsOf(counts: Counts): MethodRow[] {
+  return Object.entries(counts).map(([method, codes]) => {
+    const calls = Object.values(codes).reduce((sum, count) => sum + count, 0);
+    return {
+      method,
+      calls,
+      codes,
+      verdict: calls === 0 ? "never called" : hasFailed({ codes }) || !codes.OK ? "" : "only OK",
+    };
+  });
+}
+
+const MEASURES = {
+  methods: { met: (row: MethodRow) => row.calls > 0, did: "called", lacks: "Never called" },
+  errors: { met: hasFailed, did: "seen to fail", lacks: "Never seen to fail" },
+};
+
+const percentOf = (count: number, rows: readonly MethodRow[]): number =>
+  rows.length > 0 ? (100 * count) / rows.length : 0;
+
+export function summarise(rows: readonly MethodRow[]): string {
+  if (rows.length === 0) return "No test served or launched a gRPC method.";
+  const parts = Object.values(MEASURES).map(({ met, did }) => {
+    const count = rows.filter(met).length;
+    return `${count} ${did} (${Math.floor(percentOf(count, rows))}%)`;
+  });
+  return `${plural(rows.length, "served method")}: ${parts.join(", ")}.`;
+}
+
+export function unmetThresholds(
+  rows: readonly MethodRow[],
+  thresholds: ReportOptions["thresholds"] = {},
+): string[] {
+  return Object.entries(MEASURES).flatMap(([name, { met, did, lacks }]) => {
+    const wanted = thresholds[name as keyof typeof MEASURES] ?? 0;
+    const missing = rows.filter((row) => !met(row));
+    const percent = percentOf(rows.length - missing.length, rows);
+    if (percent >= wanted) return [];
+    const list =
+      rows.length > 0
+        ? `${lacks}:${missing.map(({ method }) => `\n  ${method}`).join("")}`
+        : "No method was served.";
+    return [
+      `${Math.floor(percent)}% of served methods were ${did}, and thresholds.${name} is ${wanted}%. ${list}`,
+    ];
+  });
+}
+
+export function printTable(rows: readonly MethodRow[]): string {
+  const cells = rows.map(({ method, calls, codes, verdict }) => {
+    const seen = Object.entries(codes).map(([code, count]) => `${code} ${count}`);
+    return [
+      method,
+      String(calls),
+      [seen.join(", "), verdict && (calls > 0 ? `(${verdict})` : verdict)]
+        .filter(Boolean)
+        .join(" "),
+    ];
+  });
+  const lines = [["method", "calls", "codes seen"], ...cells];
+  const width = (column: number): number =>
+    lines.reduce((most, line) => Math.max(most, line[column]!.length), 0);
+  const [first, second] = [width(0), width(1)];
+  return lines
+    .map(
+      ([method, calls, seen]) => `  ${method!.padEnd(first)}  ${calls!.padStart(second)}  ${seen}`,
+    )
+    .join("\n");
+}

@@ -1,0 +1,92 @@
+/** The reporter's side, for either runner. */
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { stripVTControlCharacters } from "node:util";
+import { clip } from "../messages/print.js";
+import { printTable, rowsOf, sumCoverage, summarise, unmetThresholds } from "./coverage.js";
+import type { Findings, PageData, ReportedTest } from "./data.js";
+import type { ReportOptions } from "./options.js";
+
+export interface Run {
+  root: string;
+  tests: ReportedTest[];
+  outsideTests: Findings[];
+  /** Only the merged shards can be held to a threshold. */
+  isShard: boolean;
+}
+
+const LONGEST_FAILURE = 3000;
+
+const asset = (name: string): string =>
+  readFileSync(new URL(`../page/${name}`, import.meta.url), "utf8");
+
+function pageOf(data: PageData): string {
+  // With no "<" in it, the data cannot end its element.
+  const json = JSON.stringify(data).replaceAll("<", "\\u003c");
+  return `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
+<title>gRPC report</title>
+<style>${asset("page.css")}</style>
+<body>
+<noscript>This report needs JavaScript. The counts are also in coverage.json.</noscript>
+<script type="application/json" id="data">${json}</script>
+<script>${asset("page.js")}</script>
+</body>
+</html>
+`;
+}
+
+function pageTest({ findings, failure, ...test }: ReportedTest): PageData["tests"][number] {
+  const called = (["served", "mocked"] as const).flatMap((side) =>
+    Object.entries(findings?.[side] ?? {}).flatMap(([method, codes]) =>
+      Object.keys(codes).length > 0 ? [`${side} ${method}`] : [],
+    ),
+  );
+  return {
+    ...test,
+    failure: failure && clip(stripVTControlCharacters(failure), LONGEST_FAILURE),
+    methods: called,
+    diagram: findings?.diagram && JSON.stringify(findings.diagram),
+  };
+}
+
+/** Writes the files. Gives the text for the terminal, and that of each unmet threshold. */
+export function writeReport(
+  { root, tests, outsideTests, isShard }: Run,
+  options: ReportOptions,
+): { text: string; unmet: string[] } {
+  const coverage = sumCoverage([
+    ...outsideTests,
+    ...tests.flatMap(({ findings }) => findings ?? []),
+  ]);
+  const served = rowsOf(coverage.served);
+  const summary = summarise(served);
+  const directory = resolve(root, options.directory ?? "grpc-report");
+  const page = join(directory, "index.html");
+  const inOrder = tests.toSorted((a, b) => Number(a.file > b.file) - Number(a.file < b.file));
+  mkdirSync(directory, { recursive: true });
+  writeFileSync(
+    join(directory, "coverage.json"),
+    `${JSON.stringify({ version: 1, ...coverage }, undefined, 2)}\n`,
+  );
+  writeFileSync(
+    page,
+    pageOf({ served, mocked: rowsOf(coverage.mocked), summary, tests: inOrder.map(pageTest) }),
+  );
+  const lines = [
+    "gRPC coverage",
+    ...(served.length > 0 ? [printTable(served)] : []),
+    summary,
+    ...(isShard && options.thresholds
+      ? ["This is one shard, so the thresholds are not checked."]
+      : []),
+    `Report: ${page}`,
+  ];
+  return {
+    text: `\n${lines.join("\n")}\n`,
+    unmet: isShard ? [] : unmetThresholds(served, options.thresholds),
+  };
+}

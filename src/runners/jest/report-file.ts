@@ -1,0 +1,35 @@
+import { randomUUID } from "node:crypto";
+import { renameSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect } from "@jest/globals";
+import type { TestRun } from "../../lifecycle/test-run.js";
+import { Collector } from "../../report/collector.js";
+import { type FileFindings, keyFor, prefixFor } from "./report-folder.js";
+
+/** The findings of one test file, on their way to the reporter. */
+export class ReportFile {
+  private readonly collector = new Collector();
+  private readonly tests: FileFindings["tests"] = {};
+
+  constructor(private readonly folder: string) {}
+
+  /** A retry replaces the attempt before it. */
+  addTest(run: TestRun): void {
+    const findings = this.collector.takeTest(run);
+    const place = findings && run.place?.();
+    if (!place) return;
+    const twins = place.earlier.filter((names) => keyFor(names, 0) === keyFor(place.names, 0));
+    this.tests[keyFor(place.names, twins.length)] = findings;
+  }
+
+  write(): void {
+    const content: FileFindings = { tests: this.tests, outside: this.collector.takeFile() };
+    const id = randomUUID();
+    writeFileSync(join(this.folder, id), JSON.stringify(content));
+    // One file may run in two projects at once.
+    renameSync(
+      join(this.folder, id),
+      join(this.folder, `${prefixFor(expect.getState().testPath!)}-${id}`),
+    );
+  }
+}

@@ -1,0 +1,116 @@
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, relative } from "node:path";
+import { REPORT_FOLDER } from "../../lifecycle/settings.js";
+import type { Findings, ReportedTest } from "../../report/data.js";
+import { checkReportOptions, type ReportOptions } from "../../report/options.js";
+import { writeReport } from "../../report/write-report.js";
+import { type FileFindings, keyFor, prefixFor } from "./report-folder.js";
+
+interface GlobalConfig {
+  rootDir: string;
+  watch?: boolean;
+  watchAll?: boolean;
+  shard?: unknown;
+}
+
+interface TestFile {
+  path: string;
+  context: { config: { id?: string; displayName?: { name: string } } };
+}
+
+interface FileResult {
+  failureMessage?: string | null;
+  testExecError?: unknown;
+  testResults: {
+    ancestorTitles: string[];
+    title: string;
+    status: string;
+    failureMessages: string[];
+  }[];
+}
+
+/** In watch mode each run has a new reporter, and runs only some files. */
+const files = new Map<string, { path: string; tests: ReportedTest[]; outside: Findings[] }>();
+
+/** The report, for Jest's `reporters`. */
+export default class GrpcReporter {
+  private folder = "";
+  private error: Error | undefined;
+
+  constructor(
+    private readonly config: GlobalConfig,
+    private readonly options: ReportOptions = {},
+  ) {
+    checkReportOptions(options);
+  }
+
+  onRunStart(): void {
+    if (!this.config.watch && !this.config.watchAll) files.clear();
+    this.folder = mkdtempSync(join(tmpdir(), "grpc-testkit-report-"));
+    process.env[REPORT_FOLDER] = this.folder;
+  }
+
+  onTestResult({ path, context: { config } }: TestFile, result: FileResult): void {
+    const found = this.take(path);
+    const file = [config.displayName?.name, relative(this.config.rootDir, path)]
+      .filter(Boolean)
+      .join(": ");
+    const turns = new Map<string, number>();
+    const tests = result.testResults.flatMap(
+      ({ ancestorTitles, title, status, failureMessages }): ReportedTest[] => {
+        const names = [...ancestorTitles, title];
+        const turn = turns.get(keyFor(names, 0)) ?? 0;
+        turns.set(keyFor(names, 0), turn + 1);
+        if (status !== "passed" && status !== "failed") return [];
+        return [
+          {
+            file,
+            name: names.join(" › "),
+            state: status,
+            failure: failureMessages[0],
+            findings: found?.tests[keyFor(names, turn)],
+          },
+        ];
+      },
+    );
+    if (result.testExecError)
+      tests.push({
+        file,
+        name: "outside its tests",
+        state: "failed",
+        failure: result.failureMessage ?? "",
+      });
+    files.set(`${config.id} ${file}`, { path, tests, outside: found ? [found.outside] : [] });
+  }
+
+  onRunComplete(): void {
+    delete process.env[REPORT_FOLDER];
+    rmSync(this.folder, { recursive: true, force: true });
+    const present = [...files.values()].filter(({ path }) => existsSync(path));
+    const run = {
+      root: this.config.rootDir,
+      tests: present.flatMap(({ tests }) => tests),
+      outsideTests: present.flatMap(({ outside }) => outside),
+      isShard: Boolean(this.config.shard),
+    };
+    const { text, unmet } = writeReport(run, this.options);
+    // As Jest's own reporters do, so that `--json` keeps the standard output.
+    process.stderr.write(`${[text, ...unmet].join("\n")}\n`);
+    if (unmet.length > 0) this.error = new Error(unmet.join("\n"));
+  }
+
+  getLastError(): Error | undefined {
+    return this.error;
+  }
+
+  private take(testFile: string): FileFindings | undefined {
+    const name = readdirSync(this.folder).find((each) =>
+      each.startsWith(`${prefixFor(testFile)}-`),
+    );
+    if (!name) return undefined;
+    const findings = JSON.parse(readFileSync(join(this.folder, name), "utf8"));
+    rmSync(join(this.folder, name));
+    return findings;
+  }
+}
