@@ -14,6 +14,7 @@ const input = {
   "jest-config": "src/runners/jest/config.ts",
   "jest-reporter": "src/runners/jest/reporter.ts",
   "jest-setup": "src/runners/jest/setup.ts",
+  arbitrary: "src/explore/arbitrary.ts",
   nats: "src/services/nats.ts",
   "victoria-metrics": "src/services/victoria-metrics.ts",
   reaper: "src/system/reaper-main.ts",

@@ -18,6 +18,7 @@ import { CANCELLED, UNAVAILABLE } from "../messages/status-codes.js";
 import type { CallSite } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
 import { CallLog, type CallQuery, type LogLimits } from "./call-log.js";
+import { generating, generatorOf, noteIfGenerated } from "./generated.js";
 import type { LoggedCall } from "./logged-call.js";
 import { checkOpenCalls } from "./open-calls.js";
 import { RequestPattern } from "./pattern.js";
@@ -64,7 +65,18 @@ export class RpcLog extends CallLog<LoggedCall> {
     const handling = this.isMock
       ? new Handling(this.scope, () => `a stub for ${name()}`, true)
       : new Handling(this.scope, () => `the handler of ${name()}`, !currentFile());
-    const call = new RpcRecord(this, method, metadata, this.forget, handling);
+    const generator = generatorOf(this, metadata);
+    const call = new RpcRecord(
+      this,
+      method,
+      metadata,
+      this.forget,
+      handling,
+      generator === undefined,
+    );
+    generator?.(call);
+    if (generator) generating.caused.add(call);
+    else noteIfGenerated(call, this.test);
     call.cutShort = this.isCut;
     this.open.add(call);
     observing.observer?.onCall(this, call);

@@ -78,8 +78,10 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     private readonly onEnd: (call: RpcRecord) => void,
     /** The user's code for this call runs inside it. */
     readonly handling: Handling,
+    /** False for a generated request. */
+    readonly isLogged: boolean,
   ) {
-    this.home = lazy(() => (log.add(this) ? log : undefined));
+    this.home = lazy(() => (isLogged && log.add(this) ? log : undefined));
     this.requests = new LoggedMessages(this.home, method.request, () => {
       log.arrivals++;
       observing.observer?.onMessage(this, "request");
@@ -88,7 +90,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
       observing.observer?.onMessage(this, "response"),
     );
     // A call with one request counts once that is read, so that whoever sees the call sees it too.
-    if (method.kind && !streamsRequests(method.kind)) log.arriving.add(this);
+    if (isLogged && method.kind && !streamsRequests(method.kind)) log.arriving.add(this);
     else this.home();
   }
 

@@ -3,7 +3,8 @@ import type { TestRun } from "../lifecycle/test-run.js";
 import { printMetadata } from "../messages/metadata.js";
 import { plural } from "../messages/print.js";
 import { isError } from "../support/call-site.js";
-import { type CallRecord, logsOf } from "./call-log.js";
+import { CallLog, type CallRecord, logsOf } from "./call-log.js";
+import { isGenerated } from "./generated.js";
 
 const MOST_CALLS = 30;
 const MOST_MESSAGES = 4;
@@ -32,12 +33,16 @@ function printCall(record: CallRecord, number: number): string {
   return [head, ...details.map((line) => `     ${line}`)].join("\n");
 }
 
-function printCalls(test: TestRun): string | undefined {
-  const logs = logsOf(test);
+/** The calls in these logs since a moment of the real clock. */
+export function printCalls(
+  logs: readonly CallLog<unknown>[],
+  since: number,
+  where = "in this test",
+): string | undefined {
   const records = logs
     .flatMap((log) =>
       [...log.records, ...log.arriving].filter(
-        (record) => record.watch.startedAt >= test.startedAt,
+        (record) => record.watch.startedAt >= since && !isGenerated(record),
       ),
     )
     .toSorted((a, b) => a.watch.startedAt - b.watch.startedAt);
@@ -47,7 +52,7 @@ function printCalls(test: TestRun): string | undefined {
     .flatMap((log) => [...log.dropped.values()])
     .reduce((sum, count) => sum + count, 0);
   return [
-    `${plural(records.length, "call")} in this test${skipped > 0 ? `, of which the last ${MOST_CALLS}` : ""}:`,
+    `${plural(records.length, "call")} ${where}${skipped > 0 ? `, of which the last ${MOST_CALLS}` : ""}:`,
     ...records.slice(skipped).map((record, index) => printCall(record, skipped + index + 1)),
     ...(dropped > 0 ? [`… and ${plural(dropped, "later call")} past the log's limit.`] : []),
   ].join("\n");
@@ -57,5 +62,7 @@ function printCalls(test: TestRun): string | undefined {
  * What happened in a test: the calls that reached our servers, and its notes. Empty if nothing did.
  */
 export function transcriptOf(test: TestRun): string {
-  return [printCalls(test), ...test.notes.map((note) => note())].filter(Boolean).join("\n\n");
+  return [printCalls(logsOf(test), test.startedAt), ...test.notes.map((note) => note())]
+    .filter(Boolean)
+    .join("\n\n");
 }

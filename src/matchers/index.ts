@@ -1,4 +1,5 @@
 import { toEqualProto } from "./to-equal-proto.js";
+import { toHandleAnyRequest } from "./to-handle-any-request.js";
 import { toHaveExitCode } from "./to-have-exit-code.js";
 import { toHaveGrpcCode } from "./to-have-grpc-code.js";
 import { toHaveGrpcDetail } from "./to-have-grpc-detail.js";
@@ -16,7 +17,9 @@ export type Matcher = (this: any, received: any, ...args: any[]) => Verdict | Pr
 /** The matchers, for the `expect.extend` of any Jest-compatible `expect`. */
 export const matchers: Record<Exclude<keyof GrpcMatchers, "~received">, Matcher> = {
   toEqualProto,
+  toHandleAnyRequest,
   toHaveExitCode,
+
   toHaveGrpcCode,
   toHaveGrpcDetail,
   toHaveGrpcMetadata,

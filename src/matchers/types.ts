@@ -1,4 +1,6 @@
 import type { DescMessage } from "@bufbuild/protobuf";
+import type { AnyRequestOptions } from "../explore/any-request.js";
+import type { Service } from "../libraries/service-types.js";
 import type { MetadataPattern } from "../messages/metadata.js";
 import type { GrpcCode } from "../messages/status-codes.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
@@ -55,6 +57,8 @@ export interface GrpcMatchers<R = void, T = any> {
   ): R;
   /** The server gives the recorded messages and statuses for the recorded requests. */
   toMatchRecording(file: string | URL, options?: RecordingOptions): Promise<void>;
+  /** No generated request crashes a method, hangs it, or breaks a protovalidate rule and gets OK. */
+  toHandleAnyRequest(service: Service, options?: AnyRequestOptions): Promise<void>;
   /** The finished process exited with this code. */
   toHaveExitCode(code: number): R;
   /** Some series of the PromQL result has this label. */

@@ -38,6 +38,7 @@ export const NOT_FOUND = 5;
 export const UNIMPLEMENTED = 12;
 export const INTERNAL = 13;
 export const UNAVAILABLE = 14;
+export const DATA_LOSS = 15;
 
 const BY_NAME = new Map<unknown, number>();
 for (const [name, code] of [

@@ -1,6 +1,10 @@
+import type { EachFaultOptions } from "../explore/each-fault.js";
+import type { Fault } from "../explore/fault-run.js";
 import type { Service } from "../libraries/service-types.js";
+import { mustAwait } from "../lifecycle/must-await.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
-import { blamingCaller } from "../support/call-site.js";
+import { blamingCaller, callSite } from "../support/call-site.js";
+import { badArgument } from "../support/options.js";
 import { DrivenStream, type OpenStream } from "./clients/open-stream.js";
 import { connectTo, type Remote, type RemoteOptions } from "./clients/remote.js";
 import type { RpcMock } from "./mocks/types.js";
@@ -45,6 +49,11 @@ export interface Rpc extends Closable {
     service: S,
     options?: ReplayOptions,
   ): Promise<RpcMock<S>>;
+  /** Runs `body` with no fault, and then once for each fault of each call that reached a mock. */
+  eachFault(
+    body: (rpc: Rpc, fault: Fault | undefined) => unknown,
+    options?: EachFaultOptions,
+  ): Promise<{ runs: number }>;
   /** A server that already runs, at `host:port` or a URL. */
   connect(address: string, options?: RemoteOptions): Remote;
   /**
@@ -58,7 +67,10 @@ export interface Rpc extends Closable {
 
 /** What the `rpc` fixture is. Close it when you are done. */
 export function createRpc(): Rpc {
-  const scope = new Scope("rpc");
+  return rpcIn(new Scope("rpc"));
+}
+
+function rpcIn(scope: Scope): Rpc {
   return {
     serve: (source: unknown, options?: RoutesOptions) =>
       blamingCaller((site) => scope.build("server", (own) => serve(own, site, source, options))),
@@ -82,6 +94,15 @@ export function createRpc(): Rpc {
           (await import("./replay/replay.js")).replay(own, site, services, options),
         ),
       ) as never,
+    eachFault(body, options) {
+      if (typeof body !== "function")
+        throw badArgument("The first argument of rpc.eachFault()", "a function", body);
+      const running = blamingCaller(async (site) => {
+        const { eachFault } = await import("../explore/each-fault.js");
+        return eachFault(scope, site, (own, fault) => body(rpcIn(own), fault), options);
+      });
+      return mustAwait("rpc.eachFault()", callSite(), running);
+    },
     connect: (address, options) => connectTo(scope, address, options),
     open: (start) => new DrivenStream(new Scope("stream", scope), start as never) as never,
     ...scope.closable(),

@@ -34,7 +34,7 @@ export class MockChecks {
   /** Adds a stub. One that a test gives to a shared mock must be used by the end of that test. */
   add<Call, Answer>(stubs: StubSet<Call, Answer>, condition: Condition<Call>): Stub<Call, Answer> {
     const stub = stubs.add(condition);
-    if (!this.checks.unusedStubs) return stub;
+    if (!this.checks.unusedStubs || this.scope.outermost.isFaulted) return stub;
     this.unchecked.add(stub);
     const test = currentTest();
     if (test !== this.scope.test) test?.finalChecks.add(() => this.checkUsed(stub));

@@ -7,7 +7,7 @@ export interface CallSite {
 const ownFolder = /^(?:file:\/\/)?(.*[/\\])(?:dist|src)[/\\]/.exec(import.meta.url)?.[1];
 const foreignFrame = /node_modules|\(node:|at (?:async )?node:|<anonymous>\)?$|\(index \d+\)/;
 
-function isUsers(frame: string): boolean {
+export function isUsers(frame: string): boolean {
   const ours = frame.includes(`${ownFolder}dist/`) || frame.includes(`${ownFolder}src/`);
   return !ours && !foreignFrame.test(frame);
 }

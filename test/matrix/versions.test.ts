@@ -7,7 +7,9 @@ import { expectTable, Project, ROOT } from "../support/project.js";
 const { dependencies, peerDependencies, engines } = JSON.parse(
   readFileSync(join(ROOT, "package.json"), "utf8"),
 );
-const ranges = Object.entries<string>({ ...dependencies, ...peerDependencies });
+const ranges = Object.entries<string>({ ...dependencies, ...peerDependencies }).filter(
+  ([, range]) => range !== "*",
+);
 const lowest = (range: string) => /\d+(\.\d+)+/.exec(range)![0];
 
 async function nodeFolder(system, version: string) {

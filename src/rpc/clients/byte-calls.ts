@@ -5,6 +5,7 @@ import { opaqueDesc, unwrapBytes, wrapBytes } from "../../libraries/connect/opaq
 import type { MethodKind } from "../../libraries/service-types.js";
 import { OK } from "../../messages/status-codes.js";
 import { mapIterable } from "../../support/iterables.js";
+import { memoize } from "../../support/memoize.js";
 import type { Carrier } from "./carrier.js";
 
 export type Pairs = [name: string, value: string][];
@@ -26,6 +27,13 @@ export interface ByteCall {
   timeoutMs?: number;
   onHeaders?(headers: Pairs): void;
 }
+
+/** Its own, and as a stream: only for one does Connect give a failed call's headers apart from its trailers. */
+const descsOf = memoize(({ service, name, kind }: ByteCall["method"]) =>
+  [kind, kind === "unary" ? "server_streaming" : kind].map((each) =>
+    opaqueDesc(service, name, name, each as MethodKind),
+  ),
+);
 
 function endOf(thrown: unknown, header = new Headers(), trailer = new Headers()): CallEnd {
   const { code, rawMessage, details, metadata } = connect().ConnectError.from(
@@ -52,14 +60,8 @@ export async function* callInBytes(
   call: ByteCall,
   asStream = !isConnect,
 ): AsyncGenerator<Uint8Array, CallEnd> {
-  const { service, name, kind } = call.method;
-  // Only for a stream does Connect give the headers of a failed call apart from its trailers.
-  const desc = opaqueDesc(
-    service,
-    name,
-    name,
-    kind === "unary" && asStream ? "server_streaming" : kind,
-  ) as never;
+  const { kind } = call.method;
+  const desc = descsOf(call.method)[Number(asStream)] as never;
   const requests = mapIterable(call.requests, wrapBytes);
   const common = [desc, call.signal, call.timeoutMs, call.metadata] as const;
   let response: { header: Headers; trailer: Headers; message: any } | undefined;

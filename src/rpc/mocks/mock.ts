@@ -14,6 +14,7 @@ import {
   type RoutesOptions,
 } from "../servers/serve.js";
 import type { Elsewhere } from "./byte-answers.js";
+import { handlerWrappers } from "./faults.js";
 import { MockedMethod } from "./mocked-method.js";
 import type { RpcMock } from "./types.js";
 
@@ -50,10 +51,11 @@ export async function mock(
   const mocked = new Map(
     methods.map((method) => [method, new MockedMethod(method, checks, elsewhere)]),
   );
+  const wrap = handlerWrappers.get(scope.outermost)?.();
   const shared = connectOptionsOf(options);
   const routes = [...mocked.values()].map((each) => ({
     method: each.method,
-    handler: each.handler(),
+    handler: wrap ? wrap(each.method, each.handler()) : each.handler(),
     options: shared,
     isMock: true,
   }));

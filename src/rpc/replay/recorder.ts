@@ -106,7 +106,7 @@ export class Recorder {
   ) {
     this.watchTest();
     scope.defer(() => {
-      this.isSpoiled ||= scope.failures.hasAny;
+      this.isSpoiled ||= scope.failures.hasAny || scope.outermost.isFaulted;
       // A fixture closes before its test has a verdict.
       this.isDue = true;
       if (!scope.test?.isEnding || scope.test.finished) this.write();

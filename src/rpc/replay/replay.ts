@@ -114,7 +114,7 @@ function play(
   );
   scope.beforeClose(() => {
     const unused = [...players.values()].flatMap((player) => [...player.unused]);
-    if (!checks.unusedStubs || unused.length === 0) return;
+    if (!checks.unusedStubs || scope.outermost.isFaulted || unused.length === 0) return;
     const list = unused
       .slice(0, MOST_REPORTS)
       .map(({ place, method }) => `\n  ${place}: ${method}`);

@@ -90,7 +90,9 @@ class WatchedCall {
   private crashed(chain: WireCall, how: string, thrown: unknown): void {
     const { call, log } = this;
     const brokenByUs = call.cutShort || (call.isOpen && log.scope.test?.tearingDown);
-    if (!log.threw(call, thrown) && !brokenByUs) {
+    // Whoever generated the request reports the UNKNOWN that it gets.
+    const isReported = !call.isLogged && call.isOpen;
+    if (!log.threw(call, thrown) && !brokenByUs && !isReported) {
       call.error ??= thrown;
       const context = `The grpc-js handler of ${call.name} ${how}. In production that crashes the process.`;
       log.scope.fail(withContext(context, asError(thrown)));

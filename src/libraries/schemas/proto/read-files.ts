@@ -1,8 +1,10 @@
 import { realpathSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
 import type { DescFile, FileRegistry } from "@bufbuild/protobuf";
+import type { FileDescriptorProto } from "@bufbuild/protobuf/wkt";
 import { asError } from "../../../support/call-site.js";
 import { readTextFile } from "../../../support/text-file.js";
+import { installedRulesFile, RULES_FILE } from "../../protovalidate.js";
 import { assemble, standardFiles } from "../registry.js";
 import type { ParsedFile } from "./file-builder.js";
 import { applyOptions } from "./options.js";
@@ -48,7 +50,7 @@ function parseFile(path: string): ParsedFile {
 function parseAll(
   paths: readonly string[],
   includeDirs: readonly string[],
-): { files: ParsedFile[]; missing: string[] } {
+): { files: ParsedFile[]; missing: string[]; supplied: FileDescriptorProto[] } {
   const standard = new Set(standardFiles().map(({ name }) => name));
   const byPath = new Map<string, ParsedFile>();
   const pathOf = new Map<ParsedFile, string>();
@@ -65,11 +67,21 @@ function parseAll(
 
   const names = new Map<string, ParsedFile>();
   const missing: string[] = [];
+  const supplied: FileDescriptorProto[] = [];
   // A map's loop also visits what is added during it.
   for (const parsed of byPath.values()) {
     const { file } = parsed;
     for (const imported of parsed.imports) {
       let { name } = imported;
+      const isLacked =
+        name === RULES_FILE &&
+        !standard.has(name) &&
+        !locate(name, pathOf.get(parsed)!, includeDirs);
+      const rules = isLacked && installedRulesFile();
+      if (rules) {
+        supplied.push(rules);
+        standard.add(name);
+      }
       if (!standard.has(name)) {
         const path = locate(name, pathOf.get(parsed)!, includeDirs);
         if (!path) {
@@ -100,24 +112,24 @@ function parseAll(
     parsed.file.name ||= names.has(name) ? path : name;
     names.set(parsed.file.name, parsed);
   }
-  return { files: [...byPath.values()], missing };
+  return { files: [...byPath.values()], missing, supplied };
 }
 
 export function readProtoFiles(
   paths: readonly string[],
   includeDirs: readonly string[],
 ): FileRegistry {
-  const { files, missing } = parseAll(paths, includeDirs);
+  const { files, missing, supplied } = parseAll(paths, includeDirs);
   const ownNames = new Set(files.map(({ file }) => file.name));
   const symbols = new Symbols(
-    standardFiles().filter(({ name }) => !ownNames.has(name)),
+    [...standardFiles(), ...supplied].filter(({ name }) => !ownNames.has(name)),
     files,
   );
   for (const each of files) symbols.link(each, missing);
   for (const each of files) applyOptions(each, symbols);
   const protos = files.map(({ file }) => file);
   // Custom options are extensions, so the types must stand before they can be read.
-  const registry = assemble(protos);
+  const registry = assemble([...supplied, ...protos]);
   for (const each of files) skippedByFile.set(each.file, applyOptions(each, symbols, registry));
   return registry;
 }

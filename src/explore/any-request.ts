@@ -1,0 +1,199 @@
+/** Sends generated requests to each method, and finds the smallest of each kind that fails. */
+import type { DescMethod, Message } from "@bufbuild/protobuf";
+import { CALL_LOG } from "../calls/call-log.js";
+import { findMethod, fullName, type RpcMethod, streamsRequests } from "../libraries/method.js";
+import { hasRules } from "../libraries/protovalidate.js";
+import { methodsOf } from "../libraries/service.js";
+import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
+import { plural } from "../messages/print.js";
+import { type GrpcCode, parseCode } from "../messages/status-codes.js";
+import { carrierOf } from "../rpc/clients/carrier.js";
+import { badArgument, checkCount } from "../support/options.js";
+import { breather, now } from "../support/real-clock.js";
+import { listCode, messageCode } from "./as-code.js";
+import { checkRulesWereRead, Planner } from "./plans.js";
+import { smallerLists, smallerMessages } from "./shrink.js";
+import { type Flaw, type Target, Trials } from "./trial.js";
+import { fastCheck } from "./values.js";
+
+export interface AnyRequestOptions {
+  /** Default: all of the service's. */
+  methods?: readonly string[];
+  /** Requests for each method. Default 100. */
+  runs?: number;
+  /** Default: a random one, which a failure shows. */
+  seed?: number;
+  /** Sent with every call. */
+  headers?: MetadataInit;
+  /** Codes that are no failure. DEADLINE_EXCEEDED also allows a call that never answers. */
+  allow?: readonly GrpcCode[];
+}
+
+export interface Finding extends Omit<Flaw, "key"> {
+  method: string;
+  /** How many requests failed alike. */
+  count: number;
+  code: string;
+}
+
+export interface Exploration {
+  seed: number;
+  sent: number;
+  findings: Finding[];
+  /** Why some methods were not really tested. */
+  doubts: string[];
+}
+
+/** The share of the runs that the edges may take. */
+const EDGE_SHARE = 0.8;
+const LONGEST_WAIT_MS = 2000;
+const MOST_SHRINKS = 600;
+const MOST_FINDINGS = 10;
+const AT_THE_DOOR = [
+  "UNAUTHENTICATED",
+  "PERMISSION_DENIED",
+  "UNIMPLEMENTED",
+  "UNAVAILABLE",
+  "RESOURCE_EXHAUSTED",
+];
+
+function describedMethod(method: RpcMethod): DescMethod {
+  const desc = method.opaque
+    ? method
+        .file()
+        ?.services.find(({ typeName }) => typeName === method.service)
+        ?.methods.find(({ name }) => name === method.name)
+    : method.desc;
+  if (desc) return desc;
+  throw new TypeError(
+    `Requests cannot be generated for ${method.service}, whose code has no schema. Give it as loadService("….proto", "${method.service}").`,
+  );
+}
+
+/** Each call's requests: the edges first, then random ones. */
+function callsFor(desc: DescMethod, planner: Planner, runs: number, seed: number): Message[][] {
+  const fc = fastCheck();
+  const { ordinary, edges, any, valid, nearlyValid } = planner.plan(desc.input);
+  const many = streamsRequests(desc.methodKind);
+  const one = fc.oneof(valid, nearlyValid, nearlyValid, any);
+  const first = [
+    ordinary,
+    ...(many ? [[], [...ordinary, ...ordinary]] : []),
+    ...edges.map((edge) => [edge]),
+  ].slice(0, Math.ceil(runs * EDGE_SHARE));
+  return [
+    ...first,
+    ...fc.sample(fc.array(one, { minLength: 1, maxLength: many ? 4 : 1 }), {
+      seed,
+      numRuns: runs - first.length,
+    }),
+  ];
+}
+
+async function smallest(
+  trials: Trials,
+  desc: DescMethod,
+  start: { requests: Message[]; flaw: Flaw },
+  endAt: number,
+): Promise<typeof start> {
+  let best = start;
+  let tries = 0;
+  const improve = async (): Promise<boolean> => {
+    for (const requests of smallerLists(best.requests, (request) =>
+      smallerMessages(desc.input, request),
+    )) {
+      if (requests.length === 0 && !streamsRequests(desc.methodKind)) continue;
+      if (++tries > MOST_SHRINKS || now() >= endAt) return false;
+      const { flaw } = await trials.run(requests);
+      if (flaw?.key !== best.flaw.key) continue;
+      best = { requests, flaw };
+      return true;
+    }
+    return false;
+  };
+  while (await improve());
+  return best;
+}
+
+/** A refusal for bad arguments may come before the door, so those do not count. */
+function turnedAway(
+  codes: readonly (number | undefined)[],
+  allowed: ReadonlySet<number>,
+): string | undefined {
+  const past = codes.filter((code) => code !== parseCode("INVALID_ARGUMENT"));
+  for (const name of AT_THE_DOOR.filter((each) => !allowed.has(parseCode(each)))) {
+    const count = past.filter((code) => code === parseCode(name)).length;
+    if (count >= past.length * 0.9 && count >= codes.length * 0.2)
+      return `${count} of its ${plural(codes.length, "request")} got ${name}`;
+  }
+  return undefined;
+}
+
+export async function explore(
+  server: unknown,
+  service: unknown,
+  options: AnyRequestOptions,
+  limitMs: number,
+): Promise<Exploration> {
+  const all = methodsOf(service);
+  const {
+    methods: names,
+    runs = 100,
+    seed = Math.floor(Math.random() * 2 ** 31),
+    allow = [],
+  } = options;
+  checkCount("runs", runs, 1);
+  if (!Number.isSafeInteger(seed)) throw badArgument("seed", "an integer", seed);
+  if (!Array.isArray(allow)) throw badArgument("allow", "an array of codes", allow);
+  if (names !== undefined && !(Array.isArray(names) && names.length > 0))
+    throw badArgument("methods", "an array of names", names);
+  const methods = (names?.map((name) => findMethod(all, name)) ?? all).map((method) => ({
+    method,
+    desc: describedMethod(method),
+  }));
+  const target: Target = {
+    carrier: carrierOf(server, false)!,
+    log: Reflect.get(server as object, CALL_LOG),
+    headers: metadataPairs(options.headers),
+    allowed: new Set(allow.map(parseCode)),
+  };
+  const waitMs = Math.min(LONGEST_WAIT_MS, limitMs / 4);
+  // The last call may still need its full wait.
+  const endAt = now() + limitMs - waitMs;
+  const result: Exploration = { seed, sent: 0, findings: [], doubts: [] };
+
+  for (const { method, desc } of methods) {
+    checkRulesWereRead(desc.input);
+    const planner = new Planner(hasRules(desc.input));
+    const trials = new Trials(target, method, desc, planner, waitMs);
+    const failures = new Map<string, { requests: Message[]; flaw: Flaw; count: number }>();
+    const codes: (number | undefined)[] = [];
+    const breathe = breather();
+    for (const requests of now() < endAt ? callsFor(desc, planner, runs, seed) : []) {
+      if (now() >= endAt) break;
+      const { code, flaw } = await trials.run(requests);
+      codes.push(code);
+      if (flaw && failures.has(flaw.key)) failures.get(flaw.key)!.count++;
+      else if (flaw && failures.size < MOST_FINDINGS)
+        failures.set(flaw.key, { requests, flaw, count: 1 });
+      await breathe();
+    }
+    result.sent += codes.length;
+    for (const failure of failures.values()) {
+      const { requests, flaw } = await smallest(trials, desc, failure, endAt);
+      const messages = requests.map((request) => messageCode(desc.input, request));
+      const code = `client.${desc.localName}(${streamsRequests(method.kind) ? listCode(messages) : messages[0]})`;
+      result.findings.push({ ...flaw, method: fullName(method), count: failure.count, code });
+    }
+    const refusal = codes.length > 0 && turnedAway(codes, target.allowed);
+    if (refusal)
+      result.doubts.push(
+        `${fullName(method)} was not tested: ${refusal}. Give "headers", leave it out with "methods", or "allow" the code.`,
+      );
+    if (codes.length < runs)
+      result.doubts.push(
+        `${fullName(method)} got only ${codes.length} of its ${plural(runs, "request")} before the test's timeout. Raise that, or lower "runs".`,
+      );
+  }
+  return result;
+}

@@ -1,0 +1,47 @@
+import type { DescMessage, MessageShape } from "@bufbuild/protobuf";
+import type { Arbitrary } from "fast-check";
+import { isSchema, protobuf } from "../libraries/protobuf-es.js";
+import { hasRules } from "../libraries/protovalidate.js";
+import { badArgument, checkChoice, checkOptions } from "../support/options.js";
+import { checkRulesWereRead, insisting, Planner } from "./plans.js";
+import { fastCheck } from "./values.js";
+
+export interface ArbitraryOptions {
+  /** `true` gives only messages that obey their protovalidate rules, and `false` only ones that break one. */
+  valid?: boolean;
+}
+
+/** A fast-check arbitrary for a protobuf-es message, which favours the edges of each field. */
+export function arbitraryMessage<Schema extends DescMessage>(
+  schema: Schema,
+  options?: ArbitraryOptions,
+): Arbitrary<MessageShape<Schema>> {
+  if (!isSchema(schema))
+    throw badArgument(
+      "The first argument of arbitraryMessage()",
+      "a protobuf-es message schema, such as loadService(…).method.getUser.input",
+      schema,
+    );
+  checkOptions("arbitraryMessage()", options, ["valid"]);
+  const valid = options?.valid;
+  if (valid !== undefined) {
+    checkChoice("valid", valid, [true, false]);
+    checkRulesWereRead(schema);
+  }
+  const judges = valid !== undefined && hasRules(schema);
+  if (valid === false && !judges)
+    throw new TypeError(
+      `${schema.typeName} has no protovalidate rules, so no message can break one.`,
+    );
+  const planner = new Planner(judges);
+  const plan = planner.plan(schema);
+  const source = valid && judges ? plan.valid : fastCheck().oneof(plan.any, plan.nearlyValid);
+  const obeys = (message: MessageShape<DescMessage>): string | undefined =>
+    planner.violations(schema, message).length > 0 ? undefined : "each obeyed the rules";
+  const chosen =
+    valid === false ? insisting(source, obeys, `No invalid ${schema.typeName} was found`) : source;
+  // Messages share their parts, and a test may change what it gets.
+  return chosen.map((message) =>
+    protobuf().fromBinary(schema, protobuf().toBinary(schema, message as never)),
+  ) as never;
+}
