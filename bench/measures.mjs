@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { createRpc } from "grpc-testkit";
+import { createRpc, matchers } from "grpc-testkit";
 import { EchoService } from "../test/support/gen/kit_pb.js";
 import { backOff, instant } from "./clock.mjs";
 import { interleave, timeEach } from "./measure.mjs";
@@ -51,6 +51,22 @@ async function replayed(count) {
   await rpc.close();
 }
 
+async function generated(runs) {
+  const rpc = createRpc();
+  const server = await rpc.serve((router) => router.rpc(EchoService.method.say, (note) => note), {
+    transport: "direct",
+  });
+  const { pass, message } = await matchers.toHandleAnyRequest.call({}, server, EchoService, {
+    methods: ["say"],
+    runs,
+    seed: 1,
+  });
+  if (!pass) throw new Error(message());
+  await rpc.close();
+}
+
+const requestsPerSecond = (time) => async () => 1e6 / (await time());
+
 async function servers(count) {
   const all = [];
   for (let index = 0; index < count; index++) all.push(await kitConnect("memory")());
@@ -91,6 +107,16 @@ export const MEASURES = [
   ["clock: 1,000 instant calls", instant],
   ["direct: unary call", against(unary(1000), direct, routerTransport)],
   ["direct: streamed message", against(streamed(5000), direct, routerTransport)],
+  [
+    "direct: requests a second, generated against fixed",
+    () =>
+      interleave(
+        requestsPerSecond(async () => (await timeEach(1, () => generated(2000))) / 2000),
+        requestsPerSecond(unary(2000)(direct)),
+        7,
+      ),
+  ],
+  ["ten times 1,000 generated requests", tenfold(1000, generated)],
   ["ten times 4,000 messages", tenfold(4000, (count) => streamed(count)(memory)())],
   ["ten times 1,000 stubs, each called once", tenfold(1000, stubs)],
   ["ten times 1,000 replayed calls", tenfold(1000, replayed)],
