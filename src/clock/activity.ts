@@ -31,6 +31,8 @@ export class Activity {
   private started = 0;
   /** Work on other threads that Node does not list: `node:crypto`'s, and add-ons' such as bcrypt. */
   private readonly jobs = new Set<number>();
+  /** Node does not list these either. */
+  private readonly workers: { hasRef(): boolean | undefined }[] = [];
   private readonly channels: number;
   private readonly unwatch = watchRealWork();
   /** Apart, because it slows down every promise. */
@@ -58,6 +60,7 @@ export class Activity {
     if (this.jobs.size === 0) this.ends.disable();
     if (kinds.some((kind) => OUTSIDE.test(kind)) || countChannels(kinds) > this.channels)
       return "outside";
+    if (this.workers.some((worker) => worker.hasRef())) return "outside";
     const isWorking =
       this.jobs.size > 0 || kinds.some((kind) => REQUESTS.test(kind)) || hasRealWork();
     return isWorking || isImporting() || isTrafficExpected() ? "working" : "still";
@@ -74,7 +77,8 @@ export class Activity {
     this.started++;
     if (type === "PROMISE" || type === "TickObject") return;
     if (type === "Timeout") return this.onTimer?.(resource as NodeTimeout);
-    if (type.endsWith("REQUEST") && "run" in resource) this.watchCryptoJob(id, resource);
+    if (type === "WORKER") this.workers.push(resource as never);
+    else if (type.endsWith("REQUEST") && "run" in resource) this.watchCryptoJob(id, resource);
     else if (!NODES_OWN.test(type) && !(resource instanceof AsyncResource)) this.addJob(id);
   }
 

@@ -1,5 +1,7 @@
+import { once } from "node:events";
 import { createRequire } from "node:module";
 import { setTimeout as sleep } from "node:timers/promises";
+import { Worker } from "node:worker_threads";
 import * as kit from "grpc-testkit";
 import { expect, test } from "grpc-testkit/vitest";
 import { afterEach, beforeEach, describe, vi } from "vitest";
@@ -20,6 +22,15 @@ test("an import holds the clock", async ({ clock }) => {
   await import("../support/certificates.js");
   await import("fast-check");
   expect(clock.elapsedMs).toBe(0);
+});
+
+test("beside a worker thread, timers run in real time", async ({ clock }) => {
+  clock.skipWaits();
+  const worker = new Worker("setTimeout(() => {}, 50)", { eval: true });
+  expect(await Promise.race([once(worker, "exit").then(() => "worker"), sleep(60_000)])).toBe(
+    "worker",
+  );
+  await sleep(3_600_000);
 });
 
 test("the runner's polling keeps pace", async ({ clock }) => {

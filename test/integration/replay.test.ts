@@ -247,6 +247,23 @@ test("an upstream that is down leaves the file alone, and its own UNAVAILABLE is
   );
 });
 
+test("an upstream that never accepts is not recorded as a call that hangs", async ({
+  rpc,
+  network,
+  file,
+}) => {
+  const { address } = await rpc.serve(echoRoutes, { transport: "memory" });
+  network.partition(address);
+  const ask = (mock) =>
+    expect(mock.client(EchoService).say({}, { timeoutMs: 200 })).toHaveGrpcCode(
+      "DEADLINE_EXCEEDED",
+    );
+  expect(await failure(() => session(EchoService, { file, upstream: address }, ask))).toContain(
+    "no call reached the upstream",
+  );
+  expect(existsSync(file)).toBe(false);
+});
+
 test("passThrough hands on a call with its deadline", async ({ rpc }) => {
   const aborted = signal<number>();
   const upstream = await rpc.serve((router) =>

@@ -95,6 +95,7 @@ export class Recorder {
   private readonly tests = new WeakSet<TestRun>();
   private bytes = 0;
   private isSpoiled = false;
+  private hasConnected = false;
   private isDue = false;
   private undo: (() => void) | undefined;
 
@@ -107,6 +108,7 @@ export class Recorder {
     this.watchTest();
     scope.defer(() => {
       this.isSpoiled ||= scope.failures.hasAny || scope.outermost.isFaulted;
+      if (this.calls.length > 0 && !this.hasConnected) this.spoil("no call reached the upstream");
       // A fixture closes before its test has a verdict.
       this.isDue = true;
       if (!scope.test?.isEnding || scope.test.finished) this.write();
@@ -128,6 +130,7 @@ export class Recorder {
         if (bytes !== "end") add("request", bytes);
         else if (!call.end) call.events.push(bytes);
       },
+      onConnected: () => (this.hasConnected = true),
       onResponse: (bytes) => add("response", bytes),
       onHeaders: (headers) => (call.headers = headers),
       onEnd: (end) => (call.end = end),

@@ -4,6 +4,7 @@ import { abortHard } from "../../libraries/connect/hard-cancel.js";
 import { type RpcMethod, streamsRequests } from "../../libraries/method.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import { DEADLINE_EXCEEDED, OK, UNAVAILABLE } from "../../messages/status-codes.js";
+import { peek } from "../../support/iterables.js";
 import { badArgument } from "../../support/options.js";
 import { type CallEnd, callInBytes, type Pairs } from "../clients/byte-calls.js";
 import { type Carrier, carrierOf } from "../clients/carrier.js";
@@ -35,6 +36,7 @@ export function openUpstream(scope: Scope, upstream: Upstream): OpenUpstream {
 /** Hears of all that passes in one call. If none of the last two comes, the caller has left. */
 export interface CallListener {
   onRequest(bytes: Uint8Array | "end"): void;
+  onConnected(): void;
   onHeaders(headers: Pairs): void;
   onResponse(bytes: Uint8Array): void;
   onEnd(end: CallEnd): void;
@@ -64,12 +66,17 @@ export function relay(
   return async function* (given, context) {
     const metadata = lasting(context.requestHeader);
     const listener = listen?.(metadata);
+    // A call's one request is noted even if its caller leaves before the upstream has it.
+    const [only, all] = streamsRequests(method.kind) ? [undefined, given] : await peek(given);
+    if (only) listener?.onRequest(only);
     async function* requests(): AsyncGenerator<Uint8Array> {
-      for await (const bytes of given) {
-        listener?.onRequest(bytes);
+      // Connect asks for them once it has a connection.
+      listener?.onConnected();
+      for await (const bytes of all) {
+        if (!only) listener?.onRequest(bytes);
         yield bytes;
       }
-      if (streamsRequests(method.kind)) listener?.onRequest("end");
+      if (!only) listener?.onRequest("end");
     }
     const leaving = new AbortController();
     const leave = (): void => abortHard(leaving);
