@@ -57,7 +57,10 @@ function printable(value: unknown): Form {
 export const printValue = (value: unknown): string => printForm(printable(value));
 
 /** A message that the test did not ask about: short, and with secrets masked. */
-export const printBriefly = (value: unknown, most?: number): string =>
+export const printBriefly = (value: unknown): string => printFormBriefly(printable(value));
+
+/** The same, with room for `most` characters. */
+export const printMasked = (value: unknown, most: number): string =>
   printFormBriefly(printable(value), most);
 
 /** Prints messages in snapshots as their fields, without the libraries' own bookkeeping. */

@@ -1,7 +1,6 @@
 /** What each matcher takes, by the type that `expect` was given. Where that is unknown, anything goes. */
 import type { PartialMessage } from "../messages/spellings.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
-import type { AllMethods, TypesOf } from "../rpc/mocks/types.js";
 
 type Message<T> = unknown extends T
   ? object
@@ -48,23 +47,31 @@ export type UncheckedItems<Given extends readonly unknown[]> = unknown extends G
     : never;
 
 /** Not `RpcMock<infer Services>`, for which the compiler would walk every spelling of every message. */
-type ServicesOf<Received> = "~services" extends keyof Received
-  ? NonNullable<Received["~services"]>
+type MethodsIn<Received> = "~methods" extends keyof Received
+  ? NonNullable<Received["~methods"]>
   : undefined;
 
-type NamesOf<Services> = keyof AllMethods<Services> & string;
+type NamesOf<Methods> = keyof Methods & string;
 
 export type MethodName<Received, Given extends string> = string extends Given
   ? Given
   : 0 extends 1 & Received
     ? Given
-    : [ServicesOf<Received>] extends [[infer Services]]
-      ? Uncapitalize<Given> extends NamesOf<Services> | `${string}/${string}`
+    : [MethodsIn<Received>] extends [[infer Methods]]
+      ? Uncapitalize<Given> extends NamesOf<Methods> | `${string}/${string}`
         ? Given
-        : Lowercase<Given> extends Lowercase<NamesOf<Services>>
+        : Lowercase<Given> extends Lowercase<NamesOf<Methods>>
           ? Given
-          : NamesOf<Services>
+          : NamesOf<Methods>
       : Given;
+
+type RequestOf<Methods, Name> = 0 extends 1 & Methods
+  ? unknown
+  : Name extends keyof Methods
+    ? Methods[Name] extends { request: infer Request }
+      ? Request
+      : unknown
+    : unknown;
 
 type AnyPattern = ((request: any) => boolean) | object | string;
 type RequestPattern<Request> =
@@ -72,8 +79,8 @@ type RequestPattern<Request> =
 
 export type CallPattern<Received, Name extends string> = 0 extends 1 & Received
   ? AnyPattern
-  : [ServicesOf<Received>] extends [[infer Services]]
-    ? TypesOf<Services, Uncapitalize<Name>>["request"] extends infer Request
+  : [MethodsIn<Received>] extends [[infer Methods]]
+    ? RequestOf<Methods, Uncapitalize<Name>> extends infer Request
       ? unknown extends Request
         ? AnyPattern
         : RequestPattern<Request> | readonly RequestPattern<Request>[]

@@ -1,6 +1,7 @@
 const PREFACE = Buffer.from("PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n");
 const HEADER_BYTES = 9;
 const DATA = 0;
+const HEADERS = 1;
 const GOAWAY = 7;
 
 export const startsHttp2 = (bytes: Buffer): boolean =>
@@ -13,6 +14,8 @@ export const startsHttp2 = (bytes: Buffer): boolean =>
 export class FrameCutter {
   private readonly header = Buffer.alloc(HEADER_BYTES);
   private headerBytes = 0;
+  /** The start of a HEADERS frame. Node aborts if a session ends with only a part of one. */
+  private held: Buffer[] = [];
   /** What is left of the frame, or of the preface. */
   private rest: number;
 
@@ -39,8 +42,11 @@ export class FrameCutter {
       const isRun =
         (type === DATA || type === GOAWAY) && bytes[at + 3] === type && bytes[at + 4] === 0;
       if (at < bytes.length && (this.rest > 0 || isRun)) continue;
-      pieces.push(bytes.subarray(start, at));
+      this.held.push(bytes.subarray(start, at));
       start = at;
+      if (type === HEADERS && this.rest > 0) break;
+      pieces.push(this.held.length === 1 ? this.held[0]! : Buffer.concat(this.held));
+      this.held = [];
     }
     return start < bytes.length ? [...pieces, bytes.subarray(start)] : pieces;
   }

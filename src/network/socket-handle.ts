@@ -119,10 +119,8 @@ export class SocketHandle {
   }
 
   private read(bytes: Buffer): void {
-    const [first, ...others] = this.end!.frames?.cut(bytes) ?? [bytes];
-    this.native.readBuffer(first!);
-    for (const piece of others) {
-      runTicks();
+    for (const [index, piece] of (this.end!.frames?.cut(bytes) ?? [bytes]).entries()) {
+      if (index > 0) runTicks();
       if (!this.closed) this.native.readBuffer(piece);
     }
   }

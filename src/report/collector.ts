@@ -10,6 +10,7 @@ import { testTime } from "../lifecycle/test-time.js";
 import { CANCELLED, codeName } from "../messages/status-codes.js";
 import { now } from "../support/real-clock.js";
 import { Callers } from "./callers.js";
+import { sumCoverage } from "./coverage.js";
 import type { Coverage, Findings } from "./data.js";
 import { type Call, drawDiagram, type Happening, isRpcLog, isStandard } from "./diagram.js";
 
@@ -98,9 +99,12 @@ export class Collector implements Observer {
   }
 
   /** Gives `undefined` for a test that used no server. */
-  takeTest(run: TestRun): Findings | undefined {
+  takeTest(run: TestRun, other?: Findings): Findings | undefined {
     const notes = this.ofTests.get(run);
-    return notes && this.take(notes);
+    const own = notes && this.take(notes);
+    return own && other
+      ? { ...sumCoverage([own, other]), diagram: other.diagram ?? own.diagram }
+      : (own ?? other);
   }
 
   takeFile(): Findings {
@@ -111,7 +115,7 @@ export class Collector implements Observer {
   }
 
   private notes(log?: CallLog<unknown>): Notes {
-    const test = log?.test?.finished === false ? log.test : currentTest();
+    const test = currentTest() ?? (log?.test?.finished === false ? log.test : undefined);
     if (!test) return this.ofFile;
     if (!this.ofTests.has(test)) this.ofTests.set(test, new Notes(test.startedAt));
     return this.ofTests.get(test)!;

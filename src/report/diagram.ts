@@ -1,7 +1,7 @@
 import type { CallLog, CallRecord, CallSummary } from "../calls/call-log.js";
 import type { LoggedCall } from "../calls/logged-call.js";
 import type { RpcLog } from "../calls/rpc-log.js";
-import { printBriefly } from "../libraries/dialect.js";
+import { printBriefly, printMasked } from "../libraries/dialect.js";
 import {
   type LoggedMethod,
   splitPath,
@@ -49,7 +49,7 @@ const filled = (details: [string, string | undefined][]): Step["details"] =>
 
 function printed(messages: readonly unknown[], index: number): string {
   return index < messages.length
-    ? printBriefly(messages[index], LONGEST_TEXT)
+    ? printMasked(messages[index], LONGEST_TEXT)
     : "(past the log's limit)";
 }
 

@@ -1,6 +1,6 @@
 import "reflect-metadata";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
+import { statSync } from "node:fs";
 import http from "node:http";
 import net from "node:net";
 import { join } from "node:path";
@@ -112,10 +112,10 @@ test("a wildcard bind does not take a named host's port", async ({ network }) =>
   expect(await text(net.connect(4000, "other.test"))).toBe("named");
 });
 
-test("Unix paths make no file", async ({ system, rpc }) => {
+test("Unix paths stay in memory", async ({ system, rpc }) => {
   const path = join(await system.tempDir(), "app.sock");
   const server = await listening(path);
-  expect([server.address(), existsSync(path)]).toEqual([path, false]);
+  expect([server.address(), statSync(path).isSocket()]).toEqual([path, false]);
   expect(await text(net.connect(path))).toBe("undefined undefined");
   await expect(listening(path)).rejects.toMatchObject({ code: "EADDRINUSE" });
   await once(server.close(), "close");

@@ -119,7 +119,7 @@ export type TypesOf<S, Name> = Name extends keyof AllMethods<S>
 /** A server that answers from stubs. */
 export interface RpcMock<S = any> extends RpcServer {
   /** Exists in types only. */
-  readonly "~services"?: [S];
+  readonly "~methods"?: [0 extends 1 & S ? any : AllMethods<S>];
   /**
    * Starts a stub. For a stream of requests, the pattern is matched against the first one.
    * Where several services share a method's name, write `"Service/Method"`.

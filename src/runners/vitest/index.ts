@@ -1,6 +1,5 @@
 import { type RunnerTestCase, test as base, type TestAPI, type TestContext } from "vitest";
 import type { Closable } from "../../lifecycle/scope.js";
-import { currentFile } from "../../lifecycle/test-run.js";
 import type { GrpcMatchers } from "../../matchers/types.js";
 import { adoptFixture, type Fixtures, IMMEDIATE_FIXTURES, STARTED_FIXTURES } from "../fixtures.js";
 import { registerMatchers, runOf, startClock, superviseTest } from "./lifecycle.js";
@@ -24,7 +23,7 @@ const fixture =
 
 /** The plugin's setup file supervises every test. Without the plugin, this does so for ours. */
 async function supervised({ task, annotate }: TestContext, use: Use): Promise<void> {
-  if (currentFile()) return use(undefined);
+  if (runOf(task)) return use(undefined);
   await superviseTest(task as RunnerTestCase, annotate, () => {
     startClock(task as RunnerTestCase);
     return use(undefined);

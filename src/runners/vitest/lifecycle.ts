@@ -15,6 +15,7 @@ import { throwAll } from "../../lifecycle/failures.js";
 import { REPORT_KEY, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { startFile, TestRun } from "../../lifecycle/test-run.js";
 import type { Collector } from "../../report/collector.js";
+import type { Findings } from "../../report/data.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
@@ -74,6 +75,9 @@ export async function superviseTest(
     );
     return place && { ...place, file: task.file.filepath, command: "npx vitest run" };
   };
+  const meta = task.meta as { [SETTINGS_GLOBAL]?: Findings };
+  // A retry replaces the attempt before it.
+  delete meta[SETTINGS_GLOBAL];
   state.runs.set(task, run);
   aroundBody(task, startClock, stopClock);
   if (!isConcurrent(task)) run.enter();
@@ -86,9 +90,8 @@ export async function superviseTest(
     failures = run.finish(hasPassedSoFar(task));
     state.runs.delete(task);
   }
-  // A retry replaces the attempt before it.
-  if (state.collector)
-    Object.assign(task.meta, { [SETTINGS_GLOBAL]: state.collector.takeTest(run) });
+  // Automatic fixtures start before `aroundEach`, so one attempt can have two runs.
+  if (state.collector) meta[SETTINGS_GLOBAL] = state.collector.takeTest(run, meta[SETTINGS_GLOBAL]);
   const failed = failures.length > 0 || task.result?.state === "fail";
   const transcript = failed && !task.fails ? transcriptOf(run) : "";
   if (transcript) await annotateFinished(task, annotate, transcript);

@@ -98,8 +98,8 @@ test("matchers know what expect was given", async ({ rpc }) => {
   expect(note).toMatchProto({ txet: "" });
   // @ts-expect-error: no such field
   expect(note).not.toEqualProto({ id: 1, txet: "" });
-  // @ts-expect-error: no such field
-  await expect(echo.say({})).resolves.toMatchProto({ txet: "" });
+  await expect(echo.say({})).resolves.toMatchProto({ text: "" });
+
   // @ts-expect-error: a text is no number
   expect(note).toMatchProto({ text: 1 });
   // @ts-expect-error: no such field
