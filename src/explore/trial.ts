@@ -19,7 +19,7 @@ import { type CallEnd, callInBytes, type Pairs } from "../rpc/clients/byte-calls
 import type { Carrier } from "../rpc/clients/carrier.js";
 import { isError, locationOf } from "../support/call-site.js";
 import { generate } from "../support/iterables.js";
-import { now, TIMED_OUT, within } from "../support/real-clock.js";
+import { now, TIMED_OUT, turns, within } from "../support/real-clock.js";
 import type { Planner } from "./plans.js";
 
 export interface Target {
@@ -47,6 +47,7 @@ const CRASHES = new Set([UNKNOWN, INTERNAL, DATA_LOSS]);
 const MOST_RESPONSES = 20;
 /** Once a method has been silent for the full wait, later calls get this much beyond its slowest answer. */
 const SHORT_WAIT_MS = 10;
+const TURNS_TO_ANSWER = 40;
 
 const withoutValues = (text: string): string =>
   text.replace(/(["'`]).*\1|-?\d[\d.e+]*/gs, "_").slice(0, 40);
@@ -102,10 +103,16 @@ export class Trials {
       const phase = Number(isStream && responses > 0);
       const start = now();
       const next = stream.next();
-      const step = await within(
+      let step = await within(
         this.wasSilent[phase] ? this.slowestMs * 2 + SHORT_WAIT_MS : this.waitMs,
         next,
       );
+      // On a busy machine the time can pass while the answer is still on its way.
+      if (step === TIMED_OUT)
+        step = await Promise.race([
+          next,
+          turns(TURNS_TO_ANSWER).then((): typeof TIMED_OUT => TIMED_OUT),
+        ]);
       if (step === TIMED_OUT) {
         this.wasSilent[phase] = true;
         break;

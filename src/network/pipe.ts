@@ -45,6 +45,8 @@ export class PipeEnd {
   closed = false;
   /** Set once the client has opened plaintext HTTP/2. */
   frames: FrameCutter | undefined;
+  /** We cannot see the frames inside TLS, so there each write is a read of its own. */
+  private readsTls = false;
   private peer!: PipeEnd;
   private inbox = new Queue<Packet>();
   private buffered = 0;
@@ -79,6 +81,7 @@ export class PipeEnd {
       this.frames = new FrameCutter(false);
       this.peer.frames = new FrameCutter(true);
     }
+    this.peer.readsTls = isNative && !this.frames;
     this.bytesWritten += bytes.length;
     this.writes.push({ rest: bytes, done, isNative });
     this.drainWrites();
@@ -219,7 +222,7 @@ export class PipeEnd {
     const parts: Buffer[] = [];
     let size = 0;
     for (let next = this.inbox.peek(); next?.due && size < most; next = this.inbox.peek()) {
-      if (typeof next.content === "string") break;
+      if (typeof next.content === "string" || (this.readsTls && size > 0)) break;
       const part = next.content.subarray(0, most - size);
       parts.push(part);
       size += part.length;

@@ -3,7 +3,10 @@ import { suites } from "grpc-testkit/jest-config";
 import { expect, test } from "vitest";
 
 test.for([
-  [{ suite: true }, 'no option "suite". Did you mean "suites"? Known: transport, checks, suites.'],
+  [
+    { suite: true },
+    'no option "suite". Did you mean "suites"? Known: transport, checks, suites, report.',
+  ],
   [{ transport: "udp" }, 'transport must be one of "memory", "tcp", "direct"'],
   [{ checks: { unmached: false } }, 'Did you mean "unmatched"?'],
   [{ checks: { ownership: "yes" } }, 'one of true, false, "strict"'],
