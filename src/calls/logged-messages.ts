@@ -1,10 +1,8 @@
 import type { Decoder } from "../libraries/method.js";
 import { withShape } from "../libraries/notes.js";
-import { lazyRequire } from "../support/lazy-require.js";
+import { nodeZlib } from "../support/node-modules.js";
 import type { CallLog } from "./call-log.js";
 import type { LoggedCall } from "./logged-call.js";
-
-const zlib = lazyRequire<typeof import("node:zlib")>("node:zlib");
 
 /** How a message's bytes stood on the wire. */
 export interface Packing {
@@ -21,7 +19,7 @@ export function unpack(
 ): Uint8Array | undefined {
   if (encoding === "identity") return bytes;
   try {
-    return zlib()[encoding === "br" ? "brotliDecompressSync" : "unzipSync"](bytes, {
+    return nodeZlib()[encoding === "br" ? "brotliDecompressSync" : "unzipSync"](bytes, {
       maxOutputLength: LARGEST_UNPACKED,
     });
   } catch {

@@ -3,11 +3,9 @@ import { jsonForm } from "../calls/pattern.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
 import { DEEPEST } from "../messages/reading.js";
 import { asError } from "../support/call-site.js";
-import { lazyRequire } from "../support/lazy-require.js";
+import { nodeZlib } from "../support/node-modules.js";
 import { nodeGlobal } from "../support/realm.js";
 import { groupByKey, type Query } from "./logged-request.js";
-
-const zlib = lazyRequire<typeof import("node:zlib")>("node:zlib");
 
 export const DEFAULT_MAX_BODY_BYTES = 16 * 1024 * 1024;
 
@@ -65,7 +63,7 @@ export function decompress(given: Buffer, headers: LoggedMetadata, limit: number
     if (KEPT_ENCODINGS.has(encoding)) continue;
     // Node 20 has no zstd.
     const decode: unknown =
-      Object.hasOwn(DECODERS, encoding) && Reflect.get(zlib(), DECODERS[encoding]!);
+      Object.hasOwn(DECODERS, encoding) && Reflect.get(nodeZlib(), DECODERS[encoding]!);
     if (typeof decode !== "function")
       throw new RefusedBody(415, `its content-encoding "${encoding}" is unknown`);
     try {

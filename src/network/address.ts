@@ -1,8 +1,6 @@
 import net from "node:net";
-import { lazyRequire } from "../support/lazy-require.js";
+import { nodeOs } from "../support/node-modules.js";
 import { badArgument } from "../support/options.js";
-
-const os = lazyRequire<typeof import("node:os")>("node:os");
 
 export interface HostPort {
   host: string;
@@ -57,6 +55,6 @@ export function ipsOf(host: string): string[] {
 export function isThisMachine(ip: string): boolean {
   if (ip.startsWith("127.")) return Number(ip.split(".")[1]) < 64;
   if (ip === "::1" || ip === "::" || ip === "0.0.0.0") return true;
-  const cards = Object.values(os().networkInterfaces()).flat();
+  const cards = Object.values(nodeOs().networkInterfaces()).flat();
   return cards.some((card) => card?.address === ip);
 }

@@ -1,10 +1,8 @@
-import { lazyRequire } from "../support/lazy-require.js";
+import { nodeDns } from "../support/node-modules.js";
 import { type AnyFunction, patch, whileUsed } from "../support/patch.js";
 import { setImmediate } from "../support/real-clock.js";
 import { ipsOf } from "./address.js";
 import { holdsName } from "./address-book.js";
-
-const dns = lazyRequire<typeof import("node:dns")>("node:dns");
 
 const canonical = (host: unknown): string => String(host).toLowerCase().replace(/\.$/, "");
 const answerFor = (host: unknown): { address: string; family: 4 } => ({
@@ -18,7 +16,7 @@ const answerFor = (host: unknown): { address: string; family: 4 } => ({
  */
 export const hookDns: () => () => void = whileUsed("dns-hook", () => {
   const undo = [
-    patch(dns(), "lookup", (original) => (host, ...rest) => {
+    patch(nodeDns(), "lookup", (original) => (host, ...rest) => {
       const done = rest.at(-1) as AnyFunction;
       if (!holdsName(canonical(host)) || typeof done !== "function") return original(host, ...rest);
       const answer = answerFor(host);
@@ -26,12 +24,12 @@ export const hookDns: () => () => void = whileUsed("dns-hook", () => {
       else setImmediate(done, null, answer.address, answer.family);
       return {};
     }),
-    patch(dns().promises, "lookup", (original) => (host, ...rest) => {
+    patch(nodeDns().promises, "lookup", (original) => (host, ...rest) => {
       if (!holdsName(canonical(host))) return original(host, ...rest);
       return Promise.resolve(rest[0]?.all ? [answerFor(host)] : answerFor(host));
     }),
     patch(
-      dns().promises,
+      nodeDns().promises,
       "resolveTxt",
       (original) =>
         function (host) {

@@ -2,10 +2,8 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Http2ServerRequest, Http2ServerResponse } from "node:http2";
 import net from "node:net";
 import type { TlsOptions } from "node:tls";
-import { lazy, lazyRequire } from "../support/lazy-require.js";
-
-const http = lazyRequire<typeof import("node:http")>("node:http");
-const http2 = lazyRequire<typeof import("node:http2")>("node:http2");
+import { lazy } from "../support/lazy-require.js";
+import { nodeHttp, nodeHttp2 } from "../support/node-modules.js";
 
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 export type NodeResponse = ServerResponse | Http2ServerResponse;
@@ -24,9 +22,9 @@ export function createHttpServer(
     onServer?.(server);
     return server;
   };
-  if (tls) return made(http2().createSecureServer({ ...tls, allowHTTP1: true }, handler));
-  const version1 = lazy(() => made(http().createServer(handler)));
-  const version2 = lazy(() => made(http2().createServer(handler)));
+  if (tls) return made(nodeHttp2().createSecureServer({ ...tls, allowHTTP1: true }, handler));
+  const version1 = lazy(() => made(nodeHttp().createServer(handler)));
+  const version2 = lazy(() => made(nodeHttp2().createServer(handler)));
 
   return net.createServer({ noDelay: true }, (socket) => {
     let seen: Buffer = Buffer.alloc(0);

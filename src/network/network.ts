@@ -3,7 +3,7 @@ import { watchTraffic } from "../lifecycle/arrivals.js";
 import { observing } from "../lifecycle/observer.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
 import { blamingCaller, callSite, type CallSite } from "../support/call-site.js";
-import { lazyRequire } from "../support/lazy-require.js";
+import { nodeTls } from "../support/node-modules.js";
 import { badArgument, checkMilliseconds, checkOptions } from "../support/options.js";
 import { parseAddress } from "./address.js";
 import { route } from "./address-book.js";
@@ -11,8 +11,6 @@ import { dial } from "./dial.js";
 import { intercept, type Interception } from "./intercept.js";
 import type { Link, NetworkStats } from "./link.js";
 import { listen, type ListenOptions } from "./listener.js";
-
-const tls = lazyRequire<typeof import("node:tls")>("node:tls");
 
 export interface DialOptions {
   /** Keep writing after the server has ended its side, as with `net.connect`. */
@@ -98,7 +96,7 @@ export function openNetwork(watchIn: ServerWatch): Network {
           watchIn(own, site)(server, 0);
           const { address, url, traffic } = await listen(own, server, {
             ...options,
-            secure: server instanceof tls().Server,
+            secure: server instanceof nodeTls().Server,
           });
           if ("timeout" in server) watchTraffic(own, traffic);
           return {

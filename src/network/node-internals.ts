@@ -8,7 +8,8 @@
 import net from "node:net";
 import { PassThrough, type Readable } from "node:stream";
 import { getSystemErrorMap } from "node:util";
-import { lazy, lazyRequire } from "../support/lazy-require.js";
+import { lazy } from "../support/lazy-require.js";
+import { nodeTls } from "../support/node-modules.js";
 import { type AnyFunction, patch } from "../support/patch.js";
 
 /** The native `JSStream`: a stream handle whose I/O is done by these callbacks. */
@@ -64,8 +65,6 @@ interface PrivateServer extends net.Server {
   _listen2(ip: string | null, port: number, type: number, backlog?: number): void;
 }
 
-const tls = lazyRequire<typeof import("node:tls")>("node:tls");
-
 function need<T>(part: T | undefined, name: string): T {
   if (part) return part;
   throw new Error(
@@ -92,7 +91,7 @@ export function checkNetIsReal(server: net.Server | undefined): void {
 const internals = lazy(() => {
   // TLS wraps a foreign stream in a JSStream: the one way to its class that is not deprecated.
 
-  const probe = new (tls().TLSSocket)(new PassThrough() as never);
+  const probe = new (nodeTls().TLSSocket)(new PassThrough() as never);
   const handle = need((probe as { _handle?: { _parent?: object } })._handle?._parent, "JSStream");
   probe.destroy();
   need((net.Server.prototype as PrivateServer)._listen2, "Server._listen2");
@@ -224,7 +223,7 @@ export function ownReadBuffer(socket: net.Socket): Uint8Array | undefined {
 
 /** What all of the kernel's stream handles inherit from. */
 const kernelStreams = lazy(() => {
-  const probe = new (tls().TLSSocket)(undefined as never);
+  const probe = new (nodeTls().TLSSocket)(undefined as never);
   let prototype: object = Reflect.get(probe, "_handle")._parent;
   probe.destroy();
   while (!Object.hasOwn(prototype, "writeUtf8String")) prototype = Object.getPrototypeOf(prototype);

@@ -1,10 +1,8 @@
 /** Work on Node's other threads, whose end no turn of the event loop brings nearer. */
 import type { Transform } from "node:stream";
-import { lazyRequire } from "./lazy-require.js";
+import { nodeZlib } from "./node-modules.js";
 import { patch, whileUsed } from "./patch.js";
 import { sharedState } from "./shared-state.js";
-
-const zlib = lazyRequire<typeof import("node:zlib")>("node:zlib");
 
 const REQUESTS = /^(?:GetAddrInfoReqWrap|ConnectWrap)$/;
 
@@ -12,7 +10,7 @@ const compressing = sharedState("zlib-work", () => new Set<Transform>());
 
 /** Node lists its other requests, but not zlib's. */
 export const watchRealWork: () => () => void = whileUsed("zlib-watch", () => {
-  let base: object = (zlib() as unknown as { Gzip: { prototype: object } }).Gzip.prototype;
+  let base: object = (nodeZlib() as unknown as { Gzip: { prototype: object } }).Gzip.prototype;
   while (!Object.hasOwn(base, "_transform")) base = Object.getPrototypeOf(base);
   const undo = patch(
     base,

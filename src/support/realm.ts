@@ -1,11 +1,9 @@
-import { lazyRequire } from "./lazy-require.js";
+import { nodeVm } from "./node-modules.js";
 import { whileUsed } from "./patch.js";
-
-const vm = lazyRequire<typeof import("node:vm")>("node:vm");
 
 /** One of Node's own globals, which jsdom or happy-dom may have hidden or replaced. */
 export function nodeGlobal<T>(name: string): T {
-  return vm().runInThisContext(name);
+  return nodeVm().runInThisContext(name);
 }
 
 /**
@@ -14,8 +12,8 @@ export function nodeGlobal<T>(name: string): T {
  * production.
  */
 export const recogniseNodeErrors: () => () => void = whileUsed("realm", () => {
-  if (Object.getPrototypeOf(vm().runInThisContext) === Function.prototype) return () => {};
-  const NodeError: ErrorConstructor = vm().runInThisContext("Error");
+  if (Object.getPrototypeOf(nodeVm().runInThisContext) === Function.prototype) return () => {};
+  const NodeError: ErrorConstructor = nodeVm().runInThisContext("Error");
   const usual = Function.prototype[Symbol.hasInstance];
   Object.defineProperty(Error, Symbol.hasInstance, {
     configurable: true,

@@ -1,8 +1,6 @@
 import http from "node:http";
 import { text } from "node:stream/consumers";
-import { lazyRequire } from "../support/lazy-require.js";
-
-const https = lazyRequire<typeof import("node:https")>("node:https");
+import { nodeHttps } from "../support/node-modules.js";
 
 export interface TextRequest {
   method?: string;
@@ -20,7 +18,7 @@ export async function fetchText(
   { body, ...options }: TextRequest = {},
 ): Promise<string> {
   const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-    (url.startsWith("https:") ? https() : http)
+    (url.startsWith("https:") ? nodeHttps() : http)
       .request(url, { ...options, agent: false }, resolve)
       .on("error", reject)
       .end(body);

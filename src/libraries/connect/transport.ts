@@ -3,7 +3,7 @@ import type { ConnectionOptions } from "node:tls";
 import type { Transport } from "@connectrpc/connect";
 import type { GrpcTransportOptions, Http2SessionManager } from "@connectrpc/connect-node";
 import type { Scope } from "../../lifecycle/scope.js";
-import { lazyRequire } from "../../support/lazy-require.js";
+import { nodeHttp, nodeHttps } from "../../support/node-modules.js";
 import { checkChoice } from "../../support/options.js";
 import { allowHardCancel } from "./hard-cancel.js";
 import { connectNode } from "./library.js";
@@ -24,16 +24,13 @@ export type Connection =
   | { httpVersion: "2"; sessionManager: Http2SessionManager }
   | { httpVersion: "1.1"; nodeOptions: RequestOptions };
 
-const http = lazyRequire<typeof import("node:http")>("node:http");
-const https = lazyRequire<typeof import("node:https")>("node:https");
-
 /** HTTP/1.1 connections to `url`, closed with `scope`. */
 export function openAgent(
   scope: Scope,
   url: string,
   { path, ...tls }: ConnectionOptions,
 ): Connection {
-  const agent = new (url.startsWith("https:") ? https() : http()).Agent({
+  const agent = new (url.startsWith("https:") ? nodeHttps() : nodeHttp()).Agent({
     ...tls,
     keepAlive: true,
   });

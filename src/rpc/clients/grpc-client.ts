@@ -24,17 +24,16 @@ import type { GrpcClientConstructor } from "../../libraries/service-types.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import { explainMissedDeadline } from "../../lifecycle/test-time.js";
 import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
-import { lazy, lazyRequire } from "../../support/lazy-require.js";
+import { lazy } from "../../support/lazy-require.js";
+import { nodeTls } from "../../support/node-modules.js";
 import { badArgument } from "../../support/options.js";
-
-const tlsModule = lazyRequire<typeof import("node:tls")>("node:tls");
 
 type Properties = CallProperties<unknown, unknown>;
 
 function credentialsFor(grpc: Grpc, tls: ConnectionOptions | undefined): ChannelCredentials {
   if (!tls) return grpc.credentials.createInsecure();
   const verify = { rejectUnauthorized: tls.rejectUnauthorized };
-  return grpc.credentials.createFromSecureContext(tlsModule().createSecureContext(tls), verify);
+  return grpc.credentials.createFromSecureContext(nodeTls().createSecureContext(tls), verify);
 }
 
 function watchRequests(

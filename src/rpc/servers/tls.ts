@@ -1,9 +1,7 @@
 import net from "node:net";
 import type { ConnectionOptions, TlsOptions } from "node:tls";
-import { lazyRequire } from "../../support/lazy-require.js";
+import { nodeCrypto } from "../../support/node-modules.js";
 import { badArgument, isRecord } from "../../support/options.js";
-
-const crypto = lazyRequire<typeof import("node:crypto")>("node:crypto");
 
 export function checkServerTls(tls: unknown): void {
   if (tls === undefined || (isRecord(tls) && tls.key && tls.cert)) return;
@@ -20,7 +18,7 @@ export function checkServerTls(tls: unknown): void {
  */
 export function trustFor(tls: TlsOptions, host: string): ConnectionOptions {
   const chain = [tls.cert!].flat();
-  const certificate = new (crypto().X509Certificate)(chain[0]!);
+  const certificate = new (nodeCrypto().X509Certificate)(chain[0]!);
   const covered = net.isIP(host) ? certificate.checkIP(host) : certificate.checkHost(host);
   const name =
     /DNS:([^,]+)/.exec(certificate.subjectAltName ?? "") ?? /CN=(.+)/.exec(certificate.subject);

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import type { IncomingMessage, RequestOptions } from "node:http";
 import { lazyRequire } from "../../support/lazy-require.js";
+import { nodeHttp, nodeHttps } from "../../support/node-modules.js";
 import { clearTimeout, setTimeout } from "../../support/real-clock.js";
 
 /** The most that is downloaded, and the most that is unpacked. */
@@ -9,8 +10,6 @@ const LONGEST_SILENCE_MS = 30_000;
 
 const MOST_REDIRECTS = 10;
 
-const http = lazyRequire<typeof import("node:http")>("node:http");
-const https = lazyRequire<typeof import("node:https")>("node:https");
 const proxies = lazyRequire<typeof import("proxy-from-env")>("proxy-from-env");
 const tunnels = lazyRequire<typeof import("https-proxy-agent")>("https-proxy-agent");
 
@@ -40,7 +39,7 @@ function get(url: URL, signal: AbortSignal): Promise<IncomingMessage> {
     options = { ...options, path: url.href, headers, auth: null };
   }
   return new Promise((resolve, reject) => {
-    (target.protocol === "https:" ? https() : http())
+    (target.protocol === "https:" ? nodeHttps() : nodeHttp())
       .get(target, options, resolve)
       .on("error", reject);
   });
