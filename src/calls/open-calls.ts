@@ -1,6 +1,6 @@
-import { plural } from "../messages/print.js";
 import { type CallSite, pointAt } from "../support/call-site.js";
 import { turns } from "../support/real-clock.js";
+import { plural } from "../support/text.js";
 
 /** Enough for a call or a cancellation that is on its way to arrive. */
 const TURNS_TO_ARRIVE = 20;

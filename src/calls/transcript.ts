@@ -1,8 +1,8 @@
 import { printBriefly } from "../libraries/dialect.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import { printMetadata } from "../messages/metadata.js";
-import { plural } from "../messages/print.js";
 import { isError } from "../support/call-site.js";
+import { plural } from "../support/text.js";
 import { CallLog, type CallRecord, logsOf } from "./call-log.js";
 import { isGenerated } from "./generated.js";
 

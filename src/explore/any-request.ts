@@ -5,11 +5,11 @@ import { findMethod, fullName, type RpcMethod, streamsRequests } from "../librar
 import { hasRules } from "../libraries/protovalidate.js";
 import { methodsOf } from "../libraries/service.js";
 import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
-import { plural } from "../messages/print.js";
 import { type GrpcCode, parseCode } from "../messages/status-codes.js";
 import { carrierOf } from "../rpc/clients/carrier.js";
 import { badArgument, checkCount } from "../support/options.js";
 import { breather, now } from "../support/real-clock.js";
+import { plural } from "../support/text.js";
 import { listCode, messageCode } from "./as-code.js";
 import { checkRulesWereRead, Planner } from "./plans.js";
 import { smallerLists, smallerMessages } from "./shrink.js";

@@ -6,7 +6,6 @@ import type { RpcRecord } from "../calls/rpc-record.js";
 import { abortHard } from "../libraries/connect/hard-cancel.js";
 import { type RpcMethod, streamsRequests, streamsResponses } from "../libraries/method.js";
 import { protobuf } from "../libraries/protobuf-es.js";
-import { clip } from "../messages/print.js";
 import {
   DATA_LOSS,
   DEADLINE_EXCEEDED,
@@ -20,6 +19,7 @@ import type { Carrier } from "../rpc/clients/carrier.js";
 import { isError, locationOf } from "../support/call-site.js";
 import { generate } from "../support/iterables.js";
 import { now, TIMED_OUT, turns, within } from "../support/real-clock.js";
+import { clip } from "../support/text.js";
 import type { Planner } from "./plans.js";
 
 export interface Target {

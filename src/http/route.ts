@@ -3,6 +3,7 @@ import { jsonForm, RequestPattern } from "../calls/pattern.js";
 import { type Difference, under } from "../messages/difference.js";
 import { type Fields, isPlain } from "../messages/values.js";
 import { badArgument } from "../support/options.js";
+import { percentDecoded } from "../support/text.js";
 import { groupByKey, type HttpCall, type Query, splitTarget } from "./logged-request.js";
 
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY"];
@@ -10,19 +11,11 @@ const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QU
 /** `:name`, and then any fixed ending, such as the `:cancel` of a custom method or `.json`. */
 const PARAMETER = /^:([^:.]+)([:.].*)?$/;
 
-function decode(segment: string): string {
-  try {
-    return decodeURIComponent(segment);
-  } catch {
-    return segment;
-  }
-}
-
 /** The path with its escapes resolved, so that two spellings of it are equal. */
 export const canonicalPath = (path: string): string =>
   path
     .split("/")
-    .map((s) => encodeURIComponent(decode(s)))
+    .map((s) => encodeURIComponent(percentDecoded(s)))
     .join("/");
 
 /** `GET /users/:id?role=admin`. A last segment `*` takes the rest of the path. */
@@ -52,7 +45,7 @@ export class HttpRoute {
 
   /** The path parameters, or `undefined` if the path does not fit. */
   params(path: string): Record<string, string> | undefined {
-    const given = path.split("/").map(decode);
+    const given = path.split("/").map(percentDecoded);
     const params: [string, string][] = [];
     for (const [index, segment] of this.segments.entries()) {
       const value = given[index];
@@ -62,7 +55,7 @@ export class HttpRoute {
       const [, name, suffix = ""] = PARAMETER.exec(segment) ?? [];
       const own = value.slice(0, value.length - suffix.length);
       if (name && own !== "" && value.endsWith(suffix)) params.push([name, own]);
-      else if (decode(segment) !== value) return undefined;
+      else if (percentDecoded(segment) !== value) return undefined;
     }
     return given.length === this.segments.length ? Object.fromEntries(params) : undefined;
   }

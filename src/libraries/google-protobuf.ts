@@ -1,6 +1,7 @@
 /** The classes that `protoc --js_out` writes. They have no schema, but each has its decoder. */
 import { type Fields, hasFields } from "../messages/values.js";
 import { memoize } from "../support/memoize.js";
+import { camelCase, lowerFirst, upperFirst } from "../support/text.js";
 import type { Generator } from "./generator.js";
 
 type Instance = Record<string, ((...args: unknown[]) => any) | undefined>;
@@ -32,10 +33,6 @@ function nameOf(wanted: MessageClass, holder: unknown, path: string[] = []): str
   return undefined;
 }
 
-const upperFirst = (name: string): string => name.charAt(0).toUpperCase() + name.slice(1);
-const camelCase = (name: string): string =>
-  name.toLowerCase().replace(/_+(.)/g, (_, letter: string) => letter.toUpperCase());
-
 const layoutOf = memoize((Class: MessageClass) => ({
   typeName: nameOf(Class, Reflect.get(globalThis, "proto")),
   // `toObject` escapes reserved words.
@@ -43,12 +40,12 @@ const layoutOf = memoize((Class: MessageClass) => ({
   oneofs: Object.entries(Class as unknown as Record<string, Record<string, number>>)
     .filter(([key]) => key.endsWith("Case") && Class.prototype[`get${key}`])
     .map(([key, cases]) => ({
-      name: key.charAt(0).toLowerCase() + key.slice(1, -"Case".length),
+      name: lowerFirst(key.slice(0, -"Case".length)),
       getter: `get${key}`,
       members: new Map(
         Object.entries(cases).map(([member, number]) => [
           number,
-          number ? camelCase(member) : undefined,
+          number ? camelCase(member.toLowerCase()) : undefined,
         ]),
       ),
     })),

@@ -3,6 +3,7 @@ import type { Shape } from "../messages/shape.js";
 import type { Fields } from "../messages/values.js";
 import { suggest } from "../support/nearest.js";
 import { badArgument } from "../support/options.js";
+import { lowerFirst } from "../support/text.js";
 import type { MethodKind } from "./service-types.js";
 
 /** Reads one direction's messages, as the user's own library would. */
@@ -60,7 +61,6 @@ export interface RpcMethod extends LoggedMethod {
 
 export const fullName = (method: Pick<LoggedMethod, "service" | "name">): string =>
   `${method.service}/${method.name}`;
-export const lowerFirst = (name: string): string => name.charAt(0).toLowerCase() + name.slice(1);
 export const streamsRequests = (kind: MethodKind): boolean =>
   kind === "client_streaming" || kind === "bidi_streaming";
 export const streamsResponses = (kind: MethodKind): boolean =>

@@ -10,8 +10,8 @@ import { enumValues, type Field, SCALAR_TYPES, Shape, type ValueType } from "../
 import { wellKnownShape } from "../messages/well-known.js";
 import { lazyRequire } from "../support/lazy-require.js";
 import { memoize } from "../support/memoize.js";
+import { lowerFirst } from "../support/text.js";
 import { type Generator, type MessageSpec, type MethodSpec, unknownBytes } from "./generator.js";
-import { lowerFirst } from "./method.js";
 
 export const protobuf: () => typeof import("@bufbuild/protobuf") =
   lazyRequire("@bufbuild/protobuf");

@@ -10,9 +10,9 @@ import { findCode } from "../messages/status-codes.js";
 import { wellKnownShape } from "../messages/well-known.js";
 import { isAsyncIterable } from "../support/iterables.js";
 import { memoize } from "../support/memoize.js";
+import { lowerFirst } from "../support/text.js";
 import { isThenable } from "../support/thenable.js";
 import { type Generator, kindOf, type MessageSpec, unknownBytes } from "./generator.js";
-import { lowerFirst } from "./method.js";
 
 type ValueInfo =
   | { kind: "scalar"; T: number }

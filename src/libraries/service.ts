@@ -2,11 +2,12 @@ import type { DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
 import { lazy } from "../support/lazy-require.js";
 import { memoize } from "../support/memoize.js";
 import { badArgument } from "../support/options.js";
+import { lowerFirst } from "../support/text.js";
 import { codecOf } from "./codec.js";
 import { opaqueDesc, unwrapBytes, wrapBytes } from "./connect/opaque.js";
 import type { MessageSpec, MethodSpec } from "./generator.js";
 import { askGenerators } from "./generators.js";
-import { type CarriedCodec, type Codec, lowerFirst, type RpcMethod } from "./method.js";
+import type { CarriedCodec, Codec, RpcMethod } from "./method.js";
 import { messageSpec, methodSpec, refuseOldConnect } from "./protobuf-es.js";
 
 function carriedCodec(label: string, spec: MessageSpec, isNative: boolean): CarriedCodec {

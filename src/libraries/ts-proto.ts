@@ -1,7 +1,7 @@
 /** ts-proto's code has no schema, so its types are learnt from its decoders. */
 import { WireWriter } from "../messages/wire.js";
+import { lowerFirst } from "../support/text.js";
 import { type Generator, kindOf, type MessageSpec } from "./generator.js";
-import { lowerFirst } from "./method.js";
 
 /** Data may have a key `$type` too, as a MongoDB filter does. */
 const TYPE_NAME = /^(?:\w+\.)*[A-Z]\w*$/;

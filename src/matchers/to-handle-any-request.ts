@@ -1,10 +1,10 @@
 import { whileGenerating } from "../calls/generated.js";
 import type { AnyRequestOptions, Finding } from "../explore/any-request.js";
 import { patience } from "../lifecycle/test-run.js";
-import { plural } from "../messages/print.js";
 import { checkIsEndpoint } from "../rpc/clients/carrier.js";
 import { isError } from "../support/call-site.js";
 import { checkOptions } from "../support/options.js";
+import { plural } from "../support/text.js";
 import { Judge, type MatcherContext, printError, type Verdict } from "./verdict.js";
 
 const OUTSIDE_TESTS_MS = 120_000;

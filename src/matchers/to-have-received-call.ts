@@ -8,8 +8,9 @@ import {
   type MetadataPattern,
   printMetadata,
 } from "../messages/metadata.js";
-import { plural, printDifferences } from "../messages/print.js";
+import { printDifferences } from "../messages/print.js";
 import { badArgument, checkCount, checkOptions } from "../support/options.js";
+import { plural } from "../support/text.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 
 export interface ReceivedCallOptions {

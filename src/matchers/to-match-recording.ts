@@ -1,8 +1,9 @@
 import { patience } from "../lifecycle/test-run.js";
-import { plural, printDifferences } from "../messages/print.js";
+import { printDifferences } from "../messages/print.js";
 import { checkIsEndpoint } from "../rpc/clients/carrier.js";
 import type { RecordingOptions } from "../rpc/replay/verify.js";
 import { checkOptions } from "../support/options.js";
+import { plural } from "../support/text.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 
 const MOST_SHOWN = 10;

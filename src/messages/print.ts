@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
 import { isError } from "../support/call-site.js";
+import { clip, plural } from "../support/text.js";
 import type { Difference } from "./difference.js";
 import {
   type Dialect,
@@ -27,9 +28,6 @@ export const asWritten = (value: unknown, dialect: Dialect = NO_LIBRARY): Form =
   readMessage(value, undefined, "pattern", dialect);
 
 export const printKey = (key: string): string => (/^[$\w]+$/.test(key) ? key : JSON.stringify(key));
-
-export const clip = (text: string, most: number): string =>
-  text.length > most ? `${text.slice(0, most)}…` : text;
 
 /** A value that holds no others. `isWhole` leaves nothing out. */
 export function printLeaf(value: unknown, isWhole = false): string {
@@ -177,8 +175,4 @@ export function printDifferences(differences: readonly Difference[], indent = " 
   const more = differences.length - MOST_DIFFERENCES;
   if (more > 0) lines.push(`… and ${more} more`);
   return lines.map((line) => indent + line).join("\n");
-}
-
-export function plural(count: number, noun: string): string {
-  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
 }

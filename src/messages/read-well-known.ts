@@ -1,4 +1,5 @@
 /** The spellings of the well-known types. */
+import { snakeCase } from "../support/text.js";
 import { decodeMessage } from "./decode.js";
 import { defaultOfType, type Form, type MessageForm, scalar, type UntypedForm } from "./form.js";
 import { readStruct } from "./read-json.js";
@@ -43,11 +44,7 @@ function readWrapper(source: unknown, shape: Shape, reading: Reading, read: Read
 function readMask(source: unknown, shape: Shape, reading: Reading, read: Readers): Form {
   let paths = source;
   // proto3 JSON joins the paths, in camel case.
-  if (typeof source === "string")
-    paths = source
-      .replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
-      .split(",")
-      .filter(Boolean);
+  if (typeof source === "string") paths = snakeCase(source).split(",").filter(Boolean);
   return { ...read.fields(isPlain(paths) ? paths : { paths }, shape, reading), source };
 }
 
@@ -56,9 +53,9 @@ function findType(typeName: string, { root, dialect }: Reading): Shape | undefin
 }
 
 function readPacked(source: Fields, given: Fields, reading: Reading, read: Readers): Form {
-  const { type_url: snakeCase, ...rest } = given;
+  const { type_url: loaderUrl, ...rest } = given;
   const form = read.fields(
-    snakeCase === undefined ? rest : { typeUrl: snakeCase, ...rest },
+    loaderUrl === undefined ? rest : { typeUrl: loaderUrl, ...rest },
     ANY,
     reading,
   );

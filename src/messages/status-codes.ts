@@ -1,4 +1,5 @@
 import { badArgument } from "../support/options.js";
+import { camelCase, upperFirst } from "../support/text.js";
 
 const NAMES = [
   "OK",
@@ -46,7 +47,7 @@ for (const [name, code] of [
   ["CANCELED", 1] as const,
 ]) {
   const lower = name.toLowerCase();
-  const pascal = lower.replace(/(?:^|_)(.)/g, (_, letter: string) => letter.toUpperCase());
+  const pascal = upperFirst(camelCase(lower));
   BY_NAME.set(name, code).set(lower, code).set(pascal, code).set(code, code);
 }
 

@@ -1,5 +1,5 @@
-import { plural } from "../messages/print.js";
 import { findCode } from "../messages/status-codes.js";
+import { plural } from "../support/text.js";
 import type { Counts, Coverage, MethodRow } from "./data.js";
 import type { ReportOptions } from "./options.js";
 

@@ -9,8 +9,8 @@ import {
   streamsResponses,
 } from "../libraries/method.js";
 import { printMetadata } from "../messages/metadata.js";
-import { clip } from "../messages/print.js";
 import { isError } from "../support/call-site.js";
+import { clip } from "../support/text.js";
 import type { Diagram, Step } from "./data.js";
 
 export interface Call {

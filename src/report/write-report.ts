@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { stripVTControlCharacters } from "node:util";
-import { clip } from "../messages/print.js";
+import { clip } from "../support/text.js";
 import { printTable, rowsOf, sumCoverage, summarise, unmetThresholds } from "./coverage.js";
 import type { Findings, PageData, ReportedTest } from "./data.js";
 import type { ReportOptions } from "./options.js";

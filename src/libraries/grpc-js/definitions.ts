@@ -1,6 +1,7 @@
 import { asBuffer } from "../../messages/values.js";
+import { lowerFirst } from "../../support/text.js";
 import { type Generator, kindOf, type MethodSpec } from "../generator.js";
-import { lowerFirst, splitPath } from "../method.js";
+import { splitPath } from "../method.js";
 import type { GrpcMethodDefinition } from "../service-types.js";
 
 export type Definition = Record<string, GrpcMethodDefinition>;

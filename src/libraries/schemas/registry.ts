@@ -1,6 +1,7 @@
 import type { FileRegistry } from "@bufbuild/protobuf";
 import type { DescriptorProto, FileDescriptorProto } from "@bufbuild/protobuf/wkt";
 import { lazy } from "../../support/lazy-require.js";
+import { camelCase } from "../../support/text.js";
 import { protobuf, wellKnown } from "../protobuf-es.js";
 
 const MESSAGE = 11;
@@ -23,9 +24,6 @@ function eachMessage(
     eachMessage(join(scope, message.name), message.nestedType, visit);
   }
 }
-
-export const camelCase = (name: string): string =>
-  name.replace(/_+([^_]?)/g, (_, letter: string) => letter.toUpperCase());
 
 /** Other languages' libraries insist on this name for the type behind a map field. */
 export const mapEntryName = (field: string): string => `${camelCase(`_${field}`)}Entry`;

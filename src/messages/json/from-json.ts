@@ -1,7 +1,7 @@
 /** Reads what `toJson` writes, and the other spellings that proto3 JSON allows. */
 import { suggest } from "../../support/nearest.js";
 import { isRecord } from "../../support/options.js";
-import { clip } from "../print.js";
+import { clip, snakeCase } from "../../support/text.js";
 import { DEEPEST, pathTo } from "../reading.js";
 import {
   declareField,
@@ -22,7 +22,6 @@ import {
   jsonKey,
   type JsonObject,
   PLACEHOLDER,
-  snakeCase,
   UNKNOWN_KEY,
 } from "./names.js";
 import { hasOwnJson, type JsonStyle } from "./to-json.js";

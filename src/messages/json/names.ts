@@ -1,4 +1,5 @@
 import { memoize } from "../../support/memoize.js";
+import { camelCase } from "../../support/text.js";
 import type { Field, Shape } from "../shape.js";
 
 export type Json = string | number | boolean | null | Json[] | JsonObject;
@@ -13,12 +14,7 @@ export const BYTES_KEY = "$bytes";
 /** Stands for a value of any type that was not written down. */
 export const PLACEHOLDER = "<redacted>";
 
-export const lowerCamel = (name: string): string =>
-  name.replace(/_+(.?)/g, (_, next: string) => next.toUpperCase());
-export const snakeCase = (name: string): string =>
-  name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
-
-export const jsonKey = (field: Field): string => field.jsonName ?? lowerCamel(field.name);
+export const jsonKey = (field: Field): string => field.jsonName ?? camelCase(field.name);
 
 /** The same for each library's spelling of a name. */
 export const bareName = (name: string): string => name.replace(/[_$]/g, "").toLowerCase();

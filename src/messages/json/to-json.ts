@@ -2,6 +2,7 @@
 import { isUtf8 } from "node:buffer";
 import { isDeepStrictEqual } from "node:util";
 import { isRecord } from "../../support/options.js";
+import { camelCase, snakeCase } from "../../support/text.js";
 import { checkDepth } from "../reading.js";
 import { type Field, scalarType, type ScalarType, type Shape, type ValueType } from "../shape.js";
 import { formatDuration, formatTimestamp, parseTime } from "../times.js";
@@ -18,15 +19,7 @@ import {
   wireTypeOf,
   WireWriter,
 } from "../wire.js";
-import {
-  BYTES_KEY,
-  type Json,
-  jsonKey,
-  type JsonObject,
-  lowerCamel,
-  snakeCase,
-  UNKNOWN_KEY,
-} from "./names.js";
+import { BYTES_KEY, type Json, jsonKey, type JsonObject, UNKNOWN_KEY } from "./names.js";
 
 export interface JsonStyle {
   /** Leaves out a default that was sent, so that equal messages give equal JSON. */
@@ -234,8 +227,8 @@ function ownJson(
   }
   if (shape.role === "mask") {
     const paths = (fields.paths ?? []) as string[];
-    return paths.every((path) => /^[^,]+$/.test(path) && snakeCase(lowerCamel(path)) === path)
-      ? paths.map(lowerCamel).join()
+    return paths.every((path) => /^[^,]+$/.test(path) && snakeCase(camelCase(path)) === path)
+      ? paths.map(camelCase).join()
       : fields;
   }
   const time = {

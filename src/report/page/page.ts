@@ -1,5 +1,6 @@
+import { plural } from "../../support/text.js";
 import type { MethodRow, PageData } from "../data.js";
-import { countOf, element } from "./dom.js";
+import { element } from "./dom.js";
 import { sequenceOf } from "./sequence.js";
 
 type Test = PageData["tests"][number];
@@ -57,7 +58,7 @@ function testList(title: string, tests: Test[], opened: number): HTMLElement {
     if (shown > 0) views[0]?.querySelector("summary")!.focus();
     shown += views.length;
     more.hidden = shown === tests.length;
-    more.textContent = `Show more of ${countOf(tests.length - shown, "other test")}`;
+    more.textContent = `Show more of ${plural(tests.length - shown, "other test")}`;
   };
   more.addEventListener("click", showMore);
   showMore();
@@ -123,7 +124,7 @@ function render(): void {
     const back = Object.assign(element("a", "", "← All methods and tests"), { href: "#" });
     main.replaceChildren(
       element("p", "", back),
-      testList(`${countOf(callers.length, "test")} called the ${chosen}`, callers, 1),
+      testList(`${plural(callers.length, "test")} called the ${chosen}`, callers, 1),
     );
     return;
   }
@@ -134,7 +135,7 @@ function render(): void {
   const silent = tests.length - failed.length - passed.length;
   main.replaceChildren(
     ...(failed.length > 0
-      ? [testList(countOf(failed.length, "failed test"), failed, OPEN_AT_FIRST)]
+      ? [testList(plural(failed.length, "failed test"), failed, OPEN_AT_FIRST)]
       : []),
     ...coverageTable(
       "Served methods",
@@ -146,9 +147,9 @@ function render(): void {
       "mocked",
       data.mocked.filter(({ method }) => fits(method)),
     ),
-    testList(countOf(passed.length, "passed test"), passed, 0),
+    testList(plural(passed.length, "passed test"), passed, 0),
     ...(silent > 0
-      ? [element("p", "quiet", `${countOf(silent, "other test")} passed without a call.`)]
+      ? [element("p", "quiet", `${plural(silent, "other test")} passed without a call.`)]
       : []),
   );
 }

@@ -1,5 +1,6 @@
+import { plural } from "../../support/text.js";
 import type { Diagram, Step } from "../data.js";
-import { countOf, element } from "./dom.js";
+import { element } from "./dom.js";
 
 const timeOf = (ms: number): string =>
   ms < 1000 ? `${ms.toFixed(1)} ms` : `${(ms / 1000).toFixed(1)} s`;
@@ -58,7 +59,7 @@ export function sequenceOf(diagram: Diagram): HTMLElement[] {
           element(
             "p",
             "quiet",
-            `${countOf(diagram.omitted, "later event")} left out. The counts include them.`,
+            `${plural(diagram.omitted, "later event")} left out. The counts include them.`,
           ),
         ]
       : [];

@@ -8,7 +8,6 @@ import { withContext } from "../../lifecycle/failures.js";
 import type { Closable, Scope } from "../../lifecycle/scope.js";
 import { patience } from "../../lifecycle/test-run.js";
 import { copyMessage } from "../../messages/copy.js";
-import { plural } from "../../messages/print.js";
 import { CANCELLED } from "../../messages/status-codes.js";
 import { checkIsMessage } from "../../messages/values.js";
 import { Bell } from "../../support/bell.js";
@@ -17,6 +16,7 @@ import { isAsyncIterable } from "../../support/iterables.js";
 import { badArgument } from "../../support/options.js";
 import { Queue } from "../../support/queue.js";
 import { TIMED_OUT, within } from "../../support/real-clock.js";
+import { plural } from "../../support/text.js";
 import { isThenable } from "../../support/thenable.js";
 
 /** A client or bidirectional stream that a test drives step by step. */

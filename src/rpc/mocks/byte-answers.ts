@@ -3,9 +3,9 @@ import type { HandlerContext } from "@connectrpc/connect";
 import { statusError } from "../../libraries/connect/errors.js";
 import { type RpcMethod, streamsRequests, streamsResponses } from "../../libraries/method.js";
 import { protobuf } from "../../libraries/protobuf-es.js";
-import { plural } from "../../messages/print.js";
 import { UNIMPLEMENTED } from "../../messages/status-codes.js";
 import { generate, mapIterable } from "../../support/iterables.js";
+import { plural } from "../../support/text.js";
 import { type Answer, asChecked } from "./answers.js";
 
 /** Answers a call of any kind in bytes, so that fields which the schema lacks pass too. */

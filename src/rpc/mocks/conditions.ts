@@ -1,5 +1,5 @@
 import { printPattern, RequestPattern } from "../../calls/pattern.js";
-import { lowerFirst, type RpcMethod } from "../../libraries/method.js";
+import type { RpcMethod } from "../../libraries/method.js";
 import type { Difference } from "../../messages/difference.js";
 import { type Form, isDefault } from "../../messages/form.js";
 import {
@@ -10,6 +10,7 @@ import {
 import { isBytes } from "../../messages/values.js";
 import type { Condition } from "../../stubs/stub.js";
 import { checkOptions } from "../../support/options.js";
+import { lowerFirst } from "../../support/text.js";
 
 /** A call, or one message of it, that waits for a stub. */
 export interface Incoming {

@@ -5,7 +5,6 @@ import { printBriefly, receivedForm } from "../../libraries/dialect.js";
 import { localCause, toldStatus } from "../../libraries/errors.js";
 import {
   fullName,
-  lowerFirst,
   type RpcMethod,
   streamsRequests,
   streamsResponses,
@@ -18,6 +17,7 @@ import { StubSet } from "../../stubs/stub-set.js";
 import { atCaller } from "../../support/call-site.js";
 import { isIterable, mapIterable, peek } from "../../support/iterables.js";
 import { lazy } from "../../support/lazy-require.js";
+import { lowerFirst } from "../../support/text.js";
 import { type Handler, trackedIn } from "../routes.js";
 import { type Answer, checkedResponse, RpcStubBuilder } from "./answers.js";
 import { carriedInputs, type Elsewhere, inMessages } from "./byte-answers.js";

@@ -9,11 +9,11 @@ import {
 import type { Scope } from "../../lifecycle/scope.js";
 import type { Checks } from "../../lifecycle/settings.js";
 import { currentTest } from "../../lifecycle/test-run.js";
-import { plural } from "../../messages/print.js";
 import { OK } from "../../messages/status-codes.js";
 import { type CallSite, pointAt } from "../../support/call-site.js";
 import { suggest } from "../../support/nearest.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
+import { plural } from "../../support/text.js";
 import type { Elsewhere } from "../mocks/byte-answers.js";
 import { mock } from "../mocks/mock.js";
 import type { RpcMock } from "../mocks/types.js";

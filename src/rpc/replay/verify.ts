@@ -13,11 +13,12 @@ import { type Difference, isUndecided, under } from "../../messages/difference.j
 import { type Json, PLACEHOLDER } from "../../messages/json/names.js";
 import { toJson } from "../../messages/json/to-json.js";
 import { type MetadataInit, metadataPairs } from "../../messages/metadata.js";
-import { asWritten, plural, printFormBriefly } from "../../messages/print.js";
+import { asWritten, printFormBriefly } from "../../messages/print.js";
 import { describeStatus } from "../../messages/status-codes.js";
 import { ANY } from "../../messages/well-known.js";
 import { Bell } from "../../support/bell.js";
 import { now, within } from "../../support/real-clock.js";
+import { plural } from "../../support/text.js";
 import { type CallEnd, callInBytes, type Pairs } from "../clients/byte-calls.js";
 import { type Carrier, carrierOf } from "../clients/carrier.js";
 import type { StoredCall } from "./format.js";

@@ -14,7 +14,6 @@ import {
   type Decoder,
   fullName,
   type LoggedMethod,
-  lowerFirst,
   type RpcMethod,
   splitPath,
 } from "../../libraries/method.js";
@@ -22,6 +21,7 @@ import { Scope } from "../../lifecycle/scope.js";
 import type { Checks } from "../../lifecycle/settings.js";
 import type { CallSite } from "../../support/call-site.js";
 import { memoize } from "../../support/memoize.js";
+import { lowerFirst } from "../../support/text.js";
 import { grpcJsMethods, watchHandlers } from "./grpc-js-handlers.js";
 import { isEnveloped } from "./wire/call-watcher.js";
 import { type Arrival, watchHttpServer, type Watching } from "./wire/watch-server.js";

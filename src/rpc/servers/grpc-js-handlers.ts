@@ -14,7 +14,7 @@ import {
   wrapHandlers,
 } from "../../libraries/grpc-js/internals.js";
 import { copyOwning, type Grpc } from "../../libraries/grpc-js/library.js";
-import { type LoggedMethod, lowerFirst, splitPath } from "../../libraries/method.js";
+import { type LoggedMethod, splitPath } from "../../libraries/method.js";
 import { withContext } from "../../lifecycle/failures.js";
 import { copyMessage } from "../../messages/copy.js";
 import { UNKNOWN } from "../../messages/status-codes.js";
@@ -22,6 +22,7 @@ import { asError } from "../../support/call-site.js";
 import { memoize } from "../../support/memoize.js";
 import { type AnyFunction, counted } from "../../support/patch.js";
 import { sharedState } from "../../support/shared-state.js";
+import { lowerFirst } from "../../support/text.js";
 import { isThenable } from "../../support/thenable.js";
 import { callOf } from "./wire/watch-server.js";
 

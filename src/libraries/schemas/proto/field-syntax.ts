@@ -1,7 +1,8 @@
 import type { DescriptorProto, FieldDescriptorProto } from "@bufbuild/protobuf/wkt";
 import { SCALAR_TYPES } from "../../../messages/shape.js";
+import { camelCase } from "../../../support/text.js";
 import { wellKnown } from "../../protobuf-es.js";
-import { camelCase, mapEntryName } from "../registry.js";
+import { mapEntryName } from "../registry.js";
 import { FileBuilder } from "./file-builder.js";
 import { parseOptionList } from "./option-syntax.js";
 import { type Place, ProtoError } from "./tokens.js";

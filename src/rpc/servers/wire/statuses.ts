@@ -9,6 +9,7 @@ import {
   UNIMPLEMENTED,
   UNKNOWN,
 } from "../../../messages/status-codes.js";
+import { percentDecoded } from "../../../support/text.js";
 
 export interface WireStatus {
   code: number;
@@ -18,21 +19,13 @@ export interface WireStatus {
   details?: StatusDetail[];
 }
 
-function decodeText(text = ""): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
-}
-
 export function statusInTrailers(
   trailers: Readonly<Record<string, unknown>> | undefined,
 ): WireStatus | undefined {
   const code = trailers?.["grpc-status"];
   if (code === undefined) return undefined;
   const message =
-    Number(code) === OK ? "" : decodeText(trailers!["grpc-message"] as string | undefined);
+    Number(code) === OK ? "" : percentDecoded(String(trailers!["grpc-message"] ?? ""));
   return { code: Number(code), message, trailers };
 }
 
