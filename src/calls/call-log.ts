@@ -6,6 +6,7 @@ import type { TestRun } from "../lifecycle/test-run.js";
 import { Stopwatch } from "../lifecycle/test-time.js";
 import type { Difference } from "../messages/difference.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
+import { isError } from "../support/call-site.js";
 import { checkCount, checkOptions } from "../support/options.js";
 import { watchRealWork } from "../support/real-work.js";
 import { sharedState } from "../support/shared-state.js";
@@ -55,6 +56,10 @@ export interface CallSummary {
   durationMs: number | undefined;
   error: unknown;
 }
+
+/** What the handler threw, unless that was a status of Connect's, which the outcome shows. */
+export const crashIn = ({ error }: CallSummary): Error | undefined =>
+  isError(error) && !("rawMessage" in error) ? error : undefined;
 
 /** What `toHaveReceivedCall` asks for, in a protocol's own terms. */
 export interface CallQuery<Entry> {

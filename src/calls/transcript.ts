@@ -1,9 +1,8 @@
 import { printBriefly } from "../libraries/dialect.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import { printMetadata } from "../messages/metadata.js";
-import { isError } from "../support/call-site.js";
 import { plural } from "../support/text.js";
-import { CallLog, type CallRecord, logsOf } from "./call-log.js";
+import { CallLog, type CallRecord, crashIn, logsOf } from "./call-log.js";
 import { isGenerated } from "./generated.js";
 
 const MOST_CALLS = 30;
@@ -20,7 +19,7 @@ function printCall(record: CallRecord, number: number): string {
   const call = record.summary();
   const metadata = printMetadata(call.metadata);
   const time = call.durationMs === undefined ? "" : `, ${call.durationMs.toFixed(1)} ms`;
-  const thrown = isError(call.error) && !("rawMessage" in call.error) ? call.error : undefined;
+  const thrown = crashIn(call);
   const details = [
     ...(metadata ? [metadata] : []),
     ...messageLines("→", call.requests, call.requestCount),

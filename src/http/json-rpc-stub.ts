@@ -1,4 +1,4 @@
-import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
+import { checkedPairs, type MetadataInit } from "../messages/metadata.js";
 import { StubBuilder, type StubModifiers } from "../stubs/stub.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import type { JsonRpcCall } from "./json-rpc-call.js";
@@ -56,6 +56,6 @@ export class JsonRpcStubBuilder extends StubBuilder<Answer> implements JsonRpcSt
     const make = value as (params: unknown, call: JsonRpcCall) => unknown;
     const json = async (call: JsonRpcCall): Promise<string> =>
       fixed ?? toJsonText((await make(call.params, call)) ?? null);
-    return this.answerWith({ member, headers: [...new Headers(metadataPairs(headers))], json });
+    return this.answerWith({ member, headers: checkedPairs(headers), json });
   }
 }

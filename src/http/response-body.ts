@@ -6,7 +6,7 @@ import type { NodeResponse } from "../network/http-server.js";
 import { generate, isAsyncIterable } from "../support/iterables.js";
 import { badArgument } from "../support/options.js";
 import { breather } from "../support/real-clock.js";
-import { nodeGlobal } from "../support/realm.js";
+import { nodeGlobal, tagOf } from "../support/realm.js";
 import { groupByKey } from "./logged-request.js";
 
 export interface EncodedBody {
@@ -24,8 +24,6 @@ export interface StreamedBody {
   /** Ends the source, also while it waits. */
   cancel?(): void;
 }
-
-const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
 
 export const isResponse = (value: unknown): value is Response =>
   tagOf(value) === "Response" ||

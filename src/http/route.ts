@@ -3,6 +3,7 @@ import { jsonForm, RequestPattern } from "../calls/pattern.js";
 import { type Difference, under } from "../messages/difference.js";
 import { type Fields, isPlain } from "../messages/values.js";
 import { badArgument } from "../support/options.js";
+import { tagOf } from "../support/realm.js";
 import { percentDecoded } from "../support/text.js";
 import { groupByKey, type HttpCall, type Query, splitTarget } from "./logged-request.js";
 
@@ -80,7 +81,7 @@ const isForm = ({ headers }: HttpCall): boolean =>
   );
 
 const isPairs = (value: unknown): value is Iterable<[string, unknown]> =>
-  /URLSearchParams|FormData/.test(Object.prototype.toString.call(value));
+  ["URLSearchParams", "FormData"].includes(tagOf(value));
 
 function formFields(what: string, value: unknown): object {
   if (isPairs(value)) return groupByKey(value);

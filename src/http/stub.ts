@@ -1,7 +1,8 @@
-import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
+import { checkedPairs, type MetadataInit } from "../messages/metadata.js";
 import { StubBuilder, type StubModifiers } from "../stubs/stub.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import type { AnyFunction } from "../support/patch.js";
+import type { Awaitable } from "../support/thenable.js";
 import type { HttpCall } from "./logged-request.js";
 import {
   encodeBody,
@@ -14,7 +15,6 @@ import {
 } from "./response-body.js";
 
 type Body = object | string | number | boolean | null | undefined;
-type Awaitable<T> = T | PromiseLike<T>;
 
 export interface HttpStub extends StubModifiers {
   /**
@@ -94,7 +94,7 @@ export class HttpStubBuilder extends StubBuilder<HttpAnswer> implements HttpStub
     if (!hasOwnStatus && !(Number.isInteger(status) && status! >= 200 && status! <= 599))
       throw badArgument("The status of reply()", "a number from 200 to 599, or a Response", status);
     checkOptions("reply()", options, ["headers"]);
-    const headers = [...new Headers(metadataPairs(options?.headers))];
+    const headers = checkedPairs(options?.headers);
     const fixed = typeof body === "function" ? undefined : fixedBody(status, body);
     const make: HttpAnswer["make"] = async (request) =>
       fixed?.() ?? made(status, await (body as AnyFunction)(request));

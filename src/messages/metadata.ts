@@ -67,6 +67,11 @@ export function metadataPairs(source: unknown): [string, string][] {
   );
 }
 
+/** Headers to send later. An invalid name or value is refused now, at the user's line. */
+export const checkedPairs = (source: unknown): [string, string][] => [
+  ...new Headers(metadataPairs(source)),
+];
+
 const LOOKUPS = {
   get: {
     writable: true,

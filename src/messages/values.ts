@@ -1,6 +1,7 @@
 import { types } from "node:util";
 import { isAsyncIterable, isObservable } from "../support/iterables.js";
 import { badArgument } from "../support/options.js";
+import { tagOf } from "../support/realm.js";
 import { isThenable } from "../support/thenable.js";
 
 export type Fields = Record<string, unknown>;
@@ -50,7 +51,7 @@ export function hasFields(value: unknown): value is Fields {
 
 /** An object literal or an instance of a user's class. Others, such as a `Set`, hide their data. */
 export function isPlain(value: unknown): value is Fields {
-  return hasFields(value) && Object.prototype.toString.call(value) === "[object Object]";
+  return hasFields(value) && tagOf(value) === "Object";
 }
 
 /** Whether proto3 leaves this value off the wire. */

@@ -30,6 +30,15 @@ export function formatAddress(endpoint: Endpoint): string {
   return `${endpoint.host.includes(":") ? `[${endpoint.host}]` : endpoint.host}:${endpoint.port}`;
 }
 
+/** A Unix socket has no host, and clients need one. */
+export function urlOf(address: string, isSecure: boolean): string {
+  return `${isSecure ? "https" : "http"}://${address.startsWith("unix:") ? "localhost" : address}`;
+}
+
+/** Neither case nor a last dot makes another host. */
+export const canonicalHost = (host: unknown): string =>
+  String(host).toLowerCase().replace(/\.$/, "");
+
 /** A host name other than `localhost`. It stands for another machine. */
 export function isNamed(host: string): boolean {
   return host !== "localhost" && net.isIP(host) === 0;

@@ -1,8 +1,8 @@
 import { AsyncResource } from "node:async_hooks";
 import net from "node:net";
-import { type AnyFunction, patch, whileUsed } from "../support/patch.js";
+import { type AnyFunction, patch, together, whileUsed } from "../support/patch.js";
 import { setImmediate } from "../support/real-clock.js";
-import { type Endpoint, type HostPort, ipsOf } from "./address.js";
+import { canonicalHost, type Endpoint, type HostPort, ipsOf } from "./address.js";
 import { clientPort, holdsName, isMadeUp, route, type SocketName } from "./address-book.js";
 import { type ConnectRequest, errno, guardHandlePassing, replaceHandle } from "./node-internals.js";
 import { dialsNothing, unintercepted } from "./other-interceptors.js";
@@ -108,9 +108,7 @@ function divert(original: AnyFunction): AnyFunction {
   return function (this: net.Socket, ...args: unknown[]) {
     if (prepared.delete(this)) return original.apply(this, args);
     const [options, callback] = readArguments(args);
-    const host = String(options.host || "localhost")
-      .toLowerCase()
-      .replace(/\.$/, "");
+    const host = canonicalHost(options.host || "localhost");
     const endpoint = options.path ? { path: options.path } : { host, port: Number(options.port) };
     const family = options.family === 4 || options.family === 6 ? options.family : undefined;
     const found = route(endpoint, family);
@@ -124,7 +122,7 @@ function divert(original: AnyFunction): AnyFunction {
 
 export const hookDials: () => () => void = whileUsed("dial-hook", () => {
   const undo = [guardHandlePassing(), patch(net.Socket.prototype, "connect", divert)];
-  return () => undo.forEach((step) => step());
+  return together(undo);
 });
 
 /** Dials in memory only: where nothing listens, the dial is refused. */

@@ -1,12 +1,11 @@
 import { nodeDns } from "../support/node-modules.js";
-import { type AnyFunction, patch, whileUsed } from "../support/patch.js";
+import { type AnyFunction, patch, together, whileUsed } from "../support/patch.js";
 import { setImmediate } from "../support/real-clock.js";
-import { ipsOf } from "./address.js";
+import { canonicalHost, ipsOf } from "./address.js";
 import { holdsName } from "./address-book.js";
 
-const canonical = (host: unknown): string => String(host).toLowerCase().replace(/\.$/, "");
 const answerFor = (host: unknown): { address: string; family: 4 } => ({
-  address: ipsOf(canonical(host))[0]!,
+  address: ipsOf(canonicalHost(host))[0]!,
   family: 4,
 });
 
@@ -18,14 +17,15 @@ export const hookDns: () => () => void = whileUsed("dns-hook", () => {
   const undo = [
     patch(nodeDns(), "lookup", (original) => (host, ...rest) => {
       const done = rest.at(-1) as AnyFunction;
-      if (!holdsName(canonical(host)) || typeof done !== "function") return original(host, ...rest);
+      if (!holdsName(canonicalHost(host)) || typeof done !== "function")
+        return original(host, ...rest);
       const answer = answerFor(host);
       if (rest[0]?.all) setImmediate(done, null, [answer]);
       else setImmediate(done, null, answer.address, answer.family);
       return {};
     }),
     patch(nodeDns().promises, "lookup", (original) => (host, ...rest) => {
-      if (!holdsName(canonical(host))) return original(host, ...rest);
+      if (!holdsName(canonicalHost(host))) return original(host, ...rest);
       return Promise.resolve(rest[0]?.all ? [answerFor(host)] : answerFor(host));
     }),
     patch(
@@ -33,7 +33,7 @@ export const hookDns: () => () => void = whileUsed("dns-hook", () => {
       "resolveTxt",
       (original) =>
         function (host) {
-          const name = canonical(host).replace(/^_grpc_config\./, "");
+          const name = canonicalHost(host).replace(/^_grpc_config\./, "");
           if (name !== "localhost" && !holdsName(name)) return original.call(this, host);
           const error = new Error(`queryTxt ENODATA ${host}`);
           return Promise.reject(
@@ -42,5 +42,5 @@ export const hookDns: () => () => void = whileUsed("dns-hook", () => {
         },
     ),
   ];
-  return () => undo.forEach((step) => step());
+  return together(undo);
 });

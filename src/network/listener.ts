@@ -6,7 +6,7 @@ import type { Scope } from "../lifecycle/scope.js";
 import { checkCount } from "../support/options.js";
 import { recogniseNodeErrors } from "../support/realm.js";
 import { sharedState } from "../support/shared-state.js";
-import { type Endpoint, formatAddress, isNamed, parseAddress } from "./address.js";
+import { type Endpoint, formatAddress, isNamed, parseAddress, urlOf } from "./address.js";
 import {
   bind,
   type Binding,
@@ -167,7 +167,7 @@ export async function listen(
   const address = formatAddress(endpoint);
   return {
     address,
-    url: `${secure ? "https" : "http"}://${endpoint.path === undefined ? address : "localhost"}`,
+    url: urlOf(address, secure),
     link: binding?.link,
     traffic: connections.traffic(() => (binding ? [binding.link] : [])),
     stop() {

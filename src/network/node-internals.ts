@@ -10,7 +10,7 @@ import { PassThrough, type Readable } from "node:stream";
 import { getSystemErrorMap } from "node:util";
 import { lazy } from "../support/lazy-require.js";
 import { nodeTls } from "../support/node-modules.js";
-import { type AnyFunction, patch } from "../support/patch.js";
+import { type AnyFunction, patch, together } from "../support/patch.js";
 
 /** The native `JSStream`: a stream handle whose I/O is done by these callbacks. */
 export interface StreamHandle {
@@ -243,5 +243,5 @@ export function guardHandlePassing(): () => void {
   const undo = ["writeUtf8String", "writeBuffer"].map((name) =>
     patch(kernelStreams(), name, guard),
   );
-  return () => undo.forEach((step) => step());
+  return together(undo);
 }

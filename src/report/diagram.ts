@@ -1,4 +1,4 @@
-import type { CallLog, CallRecord, CallSummary } from "../calls/call-log.js";
+import { type CallLog, type CallRecord, type CallSummary, crashIn } from "../calls/call-log.js";
 import type { LoggedCall } from "../calls/logged-call.js";
 import type { RpcLog } from "../calls/rpc-log.js";
 import { printBriefly, printMasked } from "../libraries/dialect.js";
@@ -9,7 +9,6 @@ import {
   streamsResponses,
 } from "../libraries/method.js";
 import { printMetadata } from "../messages/metadata.js";
-import { isError } from "../support/call-site.js";
 import { clip } from "../support/text.js";
 import type { Diagram, Step } from "./data.js";
 
@@ -117,15 +116,12 @@ class CallSteps {
     const { headers = {}, trailers = {} } = this.isRpc
       ? (this.call.record.entry as LoggedCall)
       : {};
-    const thrown =
-      isError(summary.error) && !("rawMessage" in summary.error)
-        ? printBriefly(summary.error)
-        : undefined;
+    const thrown = crashIn(summary);
     const details = filled([
       ["call", summary.title],
       ["status", summary.outcome],
       ["response", response],
-      ["the handler threw", thrown],
+      ["the handler threw", thrown && printBriefly(thrown)],
       ["headers", printMetadata(headers)],
       ["trailers", printMetadata(trailers)],
       ["took", `${summary.durationMs?.toFixed(1)} ms`],

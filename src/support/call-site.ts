@@ -1,3 +1,5 @@
+import { tagOf } from "./realm.js";
+
 /** Where the user's code called us. Kept so that a later failure can point there. */
 export interface CallSite {
   readonly stack?: string;
@@ -68,7 +70,7 @@ export async function blamingCaller<T>(work: (site: CallSite) => Promise<T>): Pr
 
 /** `instanceof Error` is false for Node's own errors inside Jest's sandbox. */
 export function isError(value: unknown): value is Error {
-  return value instanceof Error || Object.prototype.toString.call(value) === "[object Error]";
+  return value instanceof Error || tagOf(value) === "Error";
 }
 
 export function asError(value: unknown): Error {

@@ -32,6 +32,13 @@ export function patch(
   };
 }
 
+/** One way back for several patches. */
+export function together(undo: readonly (() => void)[]): () => void {
+  return () => {
+    for (const step of undo) step();
+  };
+}
+
 /** Installs something for its first user and removes it after its last. */
 export function counted(
   install: () => () => void,

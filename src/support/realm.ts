@@ -1,6 +1,9 @@
 import { nodeVm } from "./node-modules.js";
 import { whileUsed } from "./patch.js";
 
+/** The kind of a built-in object, such as "Promise". Unlike `instanceof`, it holds across realms. */
+export const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
+
 /** One of Node's own globals, which jsdom or happy-dom may have hidden or replaced. */
 export function nodeGlobal<T>(name: string): T {
   return nodeVm().runInThisContext(name);

@@ -12,3 +12,5 @@ export function promiseView<T>(observe: () => Promise<T>): Promise<T> {
     [Symbol.toStringTag]: "Promise",
   };
 }
+
+export type Awaitable<T> = T | PromiseLike<T>;

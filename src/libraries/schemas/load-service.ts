@@ -5,6 +5,7 @@ import { isBytes } from "../../messages/values.js";
 import { atCaller } from "../../support/call-site.js";
 import { suggest } from "../../support/nearest.js";
 import { badArgument, checkOptions } from "../../support/options.js";
+import { tagOf } from "../../support/realm.js";
 import { readDescriptorSet } from "./descriptor-set.js";
 import { readProtoFiles } from "./proto/read-files.js";
 
@@ -23,8 +24,7 @@ export function serviceIn(registry: FileRegistry, name: string): DescService {
   throw new TypeError(`The schema has no service "${name}". ${suggest(qualified ?? name, names)}`);
 }
 
-const isUrl = (value: unknown): value is URL =>
-  Object.prototype.toString.call(value) === "[object URL]";
+const isUrl = (value: unknown): value is URL => tagOf(value) === "URL";
 
 /**
  * A protobuf-es service descriptor, with no generated code. `source` is one or more `.proto` paths,

@@ -2,7 +2,7 @@ import type { ConnectionOptions } from "node:tls";
 import type { FileDescriptorSet } from "@bufbuild/protobuf/wkt";
 import type { CallOptions } from "../../libraries/service-types.js";
 import { type Closable, Scope } from "../../lifecycle/scope.js";
-import { formatAddress, parseAddress } from "../../network/address.js";
+import { formatAddress, parseAddress, urlOf } from "../../network/address.js";
 import { blamingCaller } from "../../support/call-site.js";
 import { lazy } from "../../support/lazy-require.js";
 import { checkOptions } from "../../support/options.js";
@@ -40,10 +40,9 @@ export function connectTo(owner: Scope, target: string, options: RemoteOptions =
   const { proto, includeDirs, descriptorSet, tls: givenTls, ...defaults } = options;
   if (proto !== undefined && descriptorSet !== undefined)
     throw new TypeError('Give either "proto" or "descriptorSet", not both.');
-  const place = parseAddress(target);
-  const address = formatAddress(place);
+  const address = formatAddress(parseAddress(target));
   const tls = givenTls ?? (target.startsWith("https:") ? {} : undefined);
-  const url = `${tls ? "https" : "http"}://${place.path === undefined ? address : "localhost"}`;
+  const url = urlOf(address, tls !== undefined);
   const scope = new Scope("remote", owner);
   scope.defer(recogniseNodeErrors());
   const endpoint = createEndpoint({ scope, address, url, tls, defaults });

@@ -4,7 +4,7 @@ import { statusError } from "../../libraries/connect/errors.js";
 import { type RpcMethod, streamsResponses } from "../../libraries/method.js";
 import { isSchema, protobuf } from "../../libraries/protobuf-es.js";
 import { schemaCodec } from "../../libraries/service.js";
-import { metadataPairs } from "../../messages/metadata.js";
+import { checkedPairs } from "../../messages/metadata.js";
 import { atStep } from "../../messages/reading.js";
 import { type GrpcCode, OK, parseCode } from "../../messages/status-codes.js";
 import { checkIsMessage, type Fields, isBytes } from "../../messages/values.js";
@@ -182,9 +182,8 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
   }
 
   private withMetadata(answer: Answer, options: ReplyOptions | undefined): this {
-    // `Headers` refuses an invalid name or value here, at the stub's line.
-    const headers = [...new Headers(metadataPairs(options?.headers))];
-    const trailers = [...new Headers(metadataPairs(options?.trailers))];
+    const headers = checkedPairs(options?.headers);
+    const trailers = checkedPairs(options?.trailers);
     // A stub for messages may answer several of one call.
     const served = new WeakSet<Headers>();
     return this.answerWith((input, context) => {

@@ -5,6 +5,7 @@ import type { MethodKind, MethodsOf, MethodTypes } from "../../libraries/service
 import type { MetadataInit, MetadataPattern } from "../../messages/metadata.js";
 import type { GrpcCode } from "../../messages/status-codes.js";
 import type { StubModifiers } from "../../stubs/stub.js";
+import type { Awaitable } from "../../support/thenable.js";
 import type { RpcServer } from "../servers/serve.js";
 
 export interface ReplyOptions {
@@ -26,7 +27,6 @@ export interface StreamOptions extends FailOptions {
   message?: string;
 }
 
-type Awaitable<T> = T | PromiseLike<T>;
 type Many<T> = Iterable<T> | AsyncIterable<T>;
 type ByKind<M extends MethodTypes, Kinds, Then, Else> = MethodKind extends M["kind"]
   ? any

@@ -10,7 +10,7 @@ import { withContext } from "../../lifecycle/failures.js";
 import { Scope } from "../../lifecycle/scope.js";
 import { resolveSettings, type Settings } from "../../lifecycle/settings.js";
 import { patience } from "../../lifecycle/test-run.js";
-import { formatAddress } from "../../network/address.js";
+import { formatAddress, urlOf } from "../../network/address.js";
 import { intercept } from "../../network/intercept.js";
 import { Bell } from "../../support/bell.js";
 import { asError, type CallSite } from "../../support/call-site.js";
@@ -159,10 +159,9 @@ export async function launch(
   const server = port.servers.find((each) => each.listening)!;
   const address = addressOf(server);
   port.log.address = address;
-  const host = address.startsWith("unix:") ? "localhost" : address;
   const isSecure = "setSecureContext" in server;
   const certificate = server as unknown as TlsOptions;
-  const url = `${isSecure ? "https" : "http"}://${host}`;
+  const url = urlOf(address, isSecure);
   const endpoint = createEndpoint({
     scope,
     address,

@@ -2,7 +2,7 @@
 import { currentHandling, type Handling } from "../../lifecycle/failed-expects.js";
 import type { MatcherContext, Verdict } from "../../matchers/verdict.js";
 import { asError, callSite, pointAt } from "../../support/call-site.js";
-import type { AnyFunction } from "../../support/patch.js";
+import { type AnyFunction, together } from "../../support/patch.js";
 import { isThenable } from "../../support/thenable.js";
 import { runMatcher, swapInHandlers } from "../watch-matchers.js";
 import { onAsyncFailure, rawMatchers } from "./internals.js";
@@ -41,5 +41,5 @@ export function watchExpect(): () => void {
     swapInHandlers(rawMatchers(), watchedMatcher),
     onAsyncFailure((error) => currentHandling()?.expectFailed(error)),
   ];
-  return () => undo.forEach((step) => step());
+  return together(undo);
 }

@@ -3,6 +3,7 @@ import { chai, type RunnerTestCase, type TestContext, TestRunner } from "vitest"
 import { mustAwait } from "../../lifecycle/must-await.js";
 import { callSite, isError, pointAt } from "../../support/call-site.js";
 import type { AnyFunction } from "../../support/patch.js";
+import { tagOf } from "../../support/realm.js";
 
 let note: string | undefined;
 
@@ -60,7 +61,7 @@ export function requireAwait(name: string): void {
     } finally {
       note = undefined;
     }
-    const waits = Object.prototype.toString.call(result) === "[object Promise]";
+    const waits = tagOf(result) === "Promise";
     return waits ? mustAwait(`${name}()`, callSite(), result as Promise<unknown>) : result;
   });
 }

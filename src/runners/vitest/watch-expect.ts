@@ -7,7 +7,8 @@ import {
   retrying,
 } from "../../lifecycle/failed-expects.js";
 import { callSite, pointAt } from "../../support/call-site.js";
-import { type AnyFunction, patch } from "../../support/patch.js";
+import { type AnyFunction, patch, together } from "../../support/patch.js";
+import { tagOf } from "../../support/realm.js";
 import { isThenable, promiseView } from "../../support/thenable.js";
 import { runMatcher, swapInHandlers } from "../watch-matchers.js";
 import { flagsOf, keepingInlineSnapshots } from "./internals.js";
@@ -46,7 +47,7 @@ function watchedMatcher(
     } catch (error) {
       failed(error);
     }
-    if (Object.prototype.toString.call(result) !== "[object Promise]") return result;
+    if (tagOf(result) !== "Promise") return result;
     // Not before somebody waits, or it would count as awaited.
     const observed = (): Promise<unknown> => (result as Promise<unknown>).then(undefined, failed);
     return promiseView(observed);
@@ -88,5 +89,5 @@ export function watchExpect(): () => void {
     patch(vi, "waitFor", waiting),
     patch(vi, "waitUntil", waiting),
   ];
-  return () => undo.forEach((step) => step());
+  return together(undo);
 }
