@@ -4,8 +4,9 @@ import { type Closable, Scope } from "../lifecycle/scope.js";
 import { currentTest, isConcurrent, patience, TestRun } from "../lifecycle/test-run.js";
 import { testTime } from "../lifecycle/test-time.js";
 import { callSite, pointAt } from "../support/call-site.js";
+import { fakeClockOf, hasFakeTimers } from "../support/fake-timers.js";
 import { badArgument, checkOptions } from "../support/options.js";
-import { LONGEST_TIMER_MS, TIMED_OUT, wallClock, within } from "../support/real-clock.js";
+import { TIMED_OUT, wallClock, within } from "../support/real-clock.js";
 import { Driver } from "./driver.js";
 import { VirtualTime } from "./virtual-time.js";
 
@@ -26,21 +27,6 @@ export interface Clock extends Closable {
 
 const FAKE_TIMERS =
   "clock.skipWaits() cannot run beside the runner's fake timers: both would decide when a timer fires. Remove useFakeTimers() and setSystemTime() from this test.";
-
-function hasFakeTimers(): boolean {
-  if (
-    [globalThis.setTimeout, globalThis.setInterval, Date].some(
-      (each) => "clock" in each || "isMock" in each,
-    )
-  )
-    return true;
-  const timer = globalThis.setTimeout(() => {}, LONGEST_TIMER_MS);
-  globalThis.clearTimeout(timer);
-  // jsdom gives numbers, and runs them on Node's timers.
-  const isNodes =
-    typeof timer === "number" ? "document" in globalThis : "_idleTimeout" in Object(timer);
-  return !isNodes || Date.name !== "Date";
-}
 
 function startOf(given: unknown): number {
   if (given === undefined) return wallClock();
@@ -94,7 +80,7 @@ export function createClock(): Clock {
       isSkipping = true;
       const site = callSite();
       check = () => {
-        if (!("clock" in globalThis.setTimeout)) return;
+        if (!fakeClockOf(globalThis.setTimeout)) return;
         check = () => {};
         scope.fail(pointAt(site, new Error(FAKE_TIMERS)));
       };

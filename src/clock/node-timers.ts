@@ -3,6 +3,7 @@
  * whenever that was imported. We leave the object to Node, and decide only when it fires.
  */
 import { AsyncResource } from "node:async_hooks";
+import { filesAbove } from "../support/call-site.js";
 import { clearTimeout, LONGEST_TIMER_MS } from "../support/real-clock.js";
 
 export interface NodeTimeout extends NodeJS.Timeout {
@@ -24,15 +25,7 @@ const RUNNERS =
 const POLL_MS = 50;
 
 function callerOfTimer(): string {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  Error.prepareStackTrace = (_error, frames) => frames;
-  Error.stackTraceLimit = 16;
-  const holder: { stack?: NodeJS.CallSite[] | string } = {};
-  Error.captureStackTrace(holder, callerOfTimer);
-  const { stack = [] } = holder;
-  Object.assign(Error, { prepareStackTrace, stackTraceLimit });
-  const files =
-    typeof stack === "string" ? stack.split("\n") : stack.map((frame) => frame.getFileName() ?? "");
+  const files = filesAbove(callerOfTimer, 16);
   const outer = files.slice(
     files.findLastIndex((file) => file.includes("node:internal/async_hooks")) + 1,
   );

@@ -1,4 +1,5 @@
 /** What the rest of the kit needs to know of `clock.skipWaits()`, without loading it. */
+import { ticksAutomatically } from "../support/fake-timers.js";
 import { now } from "../support/real-clock.js";
 import { sharedState } from "../support/shared-state.js";
 import { currentTest } from "./test-run.js";
@@ -29,8 +30,7 @@ const autoTickNote = (): string => AUTO_TICK;
 
 /** For a call that has missed its deadline: the likely cause, if that is the runner's clock. */
 export function explainMissedDeadline(): string | undefined {
-  const { clock } = globalThis.setTimeout as { clock?: { tickMode?: { mode: string } } };
-  if (clock?.tickMode?.mode !== "nextAsync") return undefined;
+  if (!ticksAutomatically()) return undefined;
   const notes = currentTest()?.notes;
   if (!notes?.includes(autoTickNote)) notes?.push(autoTickNote);
   return AUTO_TICK;

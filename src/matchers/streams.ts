@@ -1,5 +1,4 @@
 import { askGenerators } from "../libraries/generators.js";
-import { isGrpcJsCall, readGrpcJsCall } from "../libraries/grpc-js/call-reader.js";
 import type { Fields } from "../messages/values.js";
 import { asOpenStream } from "../rpc/clients/open-stream.js";
 import { isAsyncIterable, isObservable } from "../support/iterables.js";
@@ -18,7 +17,7 @@ export function readerOf(value: unknown): AsyncIterator<unknown> | undefined {
     let index = 0;
     return { next: () => open.messageAt(index++) };
   }
-  if (isGrpcJsCall(value)) return readGrpcJsCall(value);
+
   if (typeof value !== "object" || value === null) return undefined;
   const own = askGenerators((generator) => generator.readerOf?.(value as Fields));
   // Each subscription is a call of its own, which ends with the matcher.

@@ -1,3 +1,4 @@
+import type { AnyFunction } from "./patch.js";
 import { tagOf } from "./realm.js";
 
 /** Where the user's code called us. Kept so that a later failure can point there. */
@@ -66,6 +67,19 @@ export async function blamingCaller<T>(work: (site: CallSite) => Promise<T>): Pr
     fallBackTo(site, error);
     throw error;
   }
+}
+
+/** The files on the stack, from the caller of `inner` outwards. It formats nothing, so it is quick. */
+export function filesAbove(inner: AnyFunction, most: number): string[] {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  Error.prepareStackTrace = (_error, frames) => frames;
+  Error.stackTraceLimit = most;
+  const holder: { stack?: NodeJS.CallSite[] | string } = {};
+  Error.captureStackTrace(holder, inner);
+  const { stack = [] } = holder;
+  Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  if (typeof stack === "string") return stack.split("\n").slice(1);
+  return stack.map((frame) => frame.getFileName() ?? "");
 }
 
 /** `instanceof Error` is false for Node's own errors inside Jest's sandbox. */

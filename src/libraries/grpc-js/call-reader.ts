@@ -1,6 +1,7 @@
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
 import { OK } from "../../messages/status-codes.js";
+import { unreadIn } from "../../network/node-internals.js";
 import { Bell } from "../../support/bell.js";
 import { type GrpcJsStatus, keepStatus, keptStatus } from "./ended-calls.js";
 
@@ -28,7 +29,7 @@ export function readGrpcJsCall(call: GrpcJsCall): AsyncIterator<unknown> {
     keepStatus(call, status);
     ring();
   });
-  const gotItsEnd = (call as { _readableState?: { ended: boolean } })._readableState?.ended;
+  const gotItsEnd = call.read !== undefined && unreadIn(call as Readable).hasEnded;
   if (gotItsEnd && !keptStatus(call)) {
     throw new TypeError(
       "This grpc-js stream has already ended, and its status is gone. Give it to the matcher " +

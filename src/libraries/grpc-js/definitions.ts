@@ -3,6 +3,7 @@ import { lowerFirst } from "../../support/text.js";
 import { type Generator, kindOf, type MethodSpec } from "../generator.js";
 import { splitPath } from "../method.js";
 import type { GrpcMethodDefinition } from "../service-types.js";
+import { isGrpcJsCall, readGrpcJsCall } from "./call-reader.js";
 
 export type Definition = Record<string, GrpcMethodDefinition>;
 
@@ -45,4 +46,6 @@ export const grpcJsDefinitions: Generator = {
       definition && Object.entries(definition).map(([key, method]) => definitionSpec(key, method))
     );
   },
+
+  readerOf: (call) => (isGrpcJsCall(call) ? readGrpcJsCall(call) : undefined),
 };

@@ -1,23 +1,11 @@
+import { filesAbove } from "../../support/call-site.js";
+import { type FakeClock, fakeClockOf, realNextTick } from "../../support/fake-timers.js";
 import { type AnyFunction, patch } from "../../support/patch.js";
 import { setImmediate } from "../../support/real-clock.js";
 
-interface FakeClock {
-  _nextTick?: AnyFunction;
-}
-
 /** Whether the code that called a fake timer function is grpc-js's. */
 function calledByGrpcJs(): boolean {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  Error.prepareStackTrace = (_error, frames) => frames;
-  Error.stackTraceLimit = 6;
-  const holder: { stack?: NodeJS.CallSite[] | string } = {};
-  Error.captureStackTrace(holder, calledByGrpcJs);
-  const { stack = [] } = holder;
-  Object.assign(Error, { prepareStackTrace, stackTraceLimit });
-  const files =
-    typeof stack === "string"
-      ? stack.split("\n").slice(1)
-      : stack.map((frame) => frame.getFileName() ?? "");
+  const files = filesAbove(calledByGrpcJs, 6);
   // Ours are the first two frames, and the fake function is the third.
   return /[/\\]grpc-js[/\\]/.test(files[3] ?? "");
 }
@@ -31,9 +19,7 @@ export class RealTicks {
 
   /** Cheap enough to call before every use of grpc-js. */
   readonly ensure = (): void => {
-    const clock =
-      (globalThis.setImmediate as { clock?: FakeClock })?.clock ??
-      (process.nextTick as { clock?: FakeClock }).clock;
+    const clock = fakeClockOf(globalThis.setImmediate) ?? fakeClockOf(process.nextTick);
     if (!clock || this.undo.has(clock)) return;
     const divert = (name: string, real: AnyFunction): (() => void) =>
       patch(
@@ -44,7 +30,7 @@ export class RealTicks {
             return calledByGrpcJs() ? real(...args) : fake.apply(this, args);
           },
       );
-    const nextTick = clock._nextTick ?? process.nextTick;
+    const nextTick = realNextTick(clock);
     this.undo.set(clock, [divert("setImmediate", setImmediate), divert("nextTick", nextTick)]);
   };
 

@@ -1,0 +1,34 @@
+/** All that we know of the runners' fake timers. Both use `@sinonjs/fake-timers`. */
+import type { AnyFunction } from "./patch.js";
+import { LONGEST_TIMER_MS } from "./real-clock.js";
+
+export interface FakeClock {
+  tickMode?: { mode: string };
+  _nextTick?: AnyFunction;
+}
+
+/** The clock behind a timer function, if that is a fake. */
+export const fakeClockOf = (timer: unknown): FakeClock | undefined =>
+  (timer as { clock?: FakeClock } | undefined)?.clock;
+
+export const realNextTick = (clock: FakeClock): AnyFunction => clock._nextTick ?? process.nextTick;
+
+/** Whether the fake clock jumps to the next timer by itself. */
+export const ticksAutomatically = (): boolean =>
+  fakeClockOf(globalThis.setTimeout)?.tickMode?.mode === "nextAsync";
+
+/** Also finds a faked `Date` alone, and fakes that leave no mark. */
+export function hasFakeTimers(): boolean {
+  if (
+    [globalThis.setTimeout, globalThis.setInterval, Date].some(
+      (each) => "clock" in each || "isMock" in each,
+    )
+  )
+    return true;
+  const timer = globalThis.setTimeout(() => {}, LONGEST_TIMER_MS);
+  globalThis.clearTimeout(timer);
+  // jsdom gives numbers, and runs them on Node's timers.
+  const isNodes =
+    typeof timer === "number" ? "document" in globalThis : "_idleTimeout" in Object(timer);
+  return !isNodes || Date.name !== "Date";
+}
