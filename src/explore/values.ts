@@ -1,7 +1,7 @@
 /** What to try for one value: something ordinary, the edges, and then anything. */
 import type { DescEnum } from "@bufbuild/protobuf";
 import type { Arbitrary } from "fast-check";
-import type { ScalarType } from "../messages/shape.js";
+import { isUnsigned, isWide, type ScalarType } from "../messages/shape.js";
 import { lazyOptional } from "../support/lazy-require.js";
 
 export const fastCheck: () => typeof import("fast-check") = lazyOptional(
@@ -76,8 +76,8 @@ export function sizesIn(rules: any, names: readonly string[]): number[] {
 
 function integers(type: ScalarType, rules: any): Values {
   const fc = fastCheck();
-  const bits = type.endsWith("64") ? 64n : 32n;
-  const [min, max] = /^(?:uint|fixed)/.test(type)
+  const bits = isWide(type) ? 64n : 32n;
+  const [min, max] = isUnsigned(type)
     ? [0n, 2n ** bits - 1n]
     : [-(2n ** (bits - 1n)), 2n ** (bits - 1n) - 1n];
   const convert = (value: bigint): number | bigint => (bits === 64n ? value : Number(value));

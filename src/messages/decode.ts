@@ -1,6 +1,6 @@
 import { defaultOfType } from "./form.js";
 import { checkDepth } from "./reading.js";
-import { declareField, type Field, Shape } from "./shape.js";
+import { declareField, type Field, scalarOf, Shape } from "./shape.js";
 import type { Fields } from "./values.js";
 import { DELIMITED, GROUP_START, WireReader, wireTypeOf } from "./wire.js";
 
@@ -25,7 +25,7 @@ function readValues(reader: WireReader, wireType: number, field: Field, depth: n
     if (field.keyType) return [readEntry(bytes, field, depth)];
     return type.kind === "message" ? [decodeMessage(bytes, type.shape(), depth + 1)] : [];
   }
-  const scalar = type.kind === "scalar" ? type.scalar : "int32";
+  const scalar = scalarOf(type);
   if (wireType === wireTypeOf(scalar)) return [reader.scalar(scalar)];
   const run = new WireReader(reader.skip(wireType));
   const values: unknown[] = [];

@@ -1,7 +1,8 @@
 import { type Form, isDefault, type MessageForm, scalar } from "./form.js";
 import { atStep, Misfit } from "./reading.js";
-import { declareField, type Field, type ScalarType, type Shape, type Style } from "./shape.js";
-import { DELIMITED, GROUP_END, GROUP_START, wireTypeOf, WireWriter } from "./wire.js";
+import { type Field, isWide, type ScalarType, type Shape, type Style } from "./shape.js";
+import { WireWriter } from "./wire.js";
+import { writeEntry, writeList, writeSingle } from "./write-field.js";
 
 /** A field whose number we could not learn has a value. Only the library's encoder can write it. */
 export class UnplacedField extends Error {}
@@ -27,47 +28,30 @@ function fieldsOf(form: Form, shape: Shape, style: Style): Fields {
   return new Map([...fields, ["value", scalar(encodeMessage(content, contentShape!, style))]]);
 }
 
-const scalarOf = ({ type }: Field): ScalarType => (type.kind === "scalar" ? type.scalar : "int32");
-
-function writeValue(writer: WireWriter, form: Form, field: Field, style: Style): void {
-  const { type, number } = field;
-  if (type.kind === "unknown")
-    throw new UnplacedField(`No schema gives the type of "${field.name}".`);
-  if (type.kind !== "message") {
-    if (form.kind !== "scalar") throw Misfit.wanting("a value", form.source);
-    writer.tag(number, wireTypeOf(scalarOf(field))).scalar(scalarOf(field), form.value);
-    return;
-  }
-  const bytes = encodeMessage(form, type.shape(), style);
-  if (field.delimited) writer.tag(number, GROUP_START).raw(bytes).tag(number, GROUP_END);
-  else writer.tag(number, DELIMITED).bytes(bytes);
+function valueOf(form: Form, { type, name }: Field, style: Style): unknown {
+  if (type.kind === "unknown") throw new UnplacedField(`No schema gives the type of "${name}".`);
+  if (type.kind === "message") return encodeMessage(form, type.shape(), style);
+  if (form.kind !== "scalar") throw Misfit.wanting("a value", form.source);
+  return form.value;
 }
 
-function keyOf(text: string, type: ScalarType): Form {
-  if (type === "string") return scalar(text);
-  if (type === "bool") return scalar(text === "true");
-  return scalar(type.endsWith("64") ? BigInt(text) : Number(text));
+function keyOf(text: string, type: ScalarType): unknown {
+  if (type === "string") return text;
+  if (type === "bool") return text === "true";
+  return isWide(type) ? BigInt(text) : Number(text);
 }
 
 function writeField(writer: WireWriter, form: Form, field: Field, style: Style): void {
   if (field.keyType && (form.kind === "map" || form.kind === "json")) {
-    const keyField = declareField(1, "key", field.keyType);
-    const valueField = { ...field, number: 2, delimited: false };
-    for (const [key, value] of form.entries) {
-      if (value.kind === "unset") continue;
-      const entry = new WireWriter();
-      writeValue(entry, keyOf(key, field.keyType), keyField, style);
-      writeValue(entry, value, valueField, style);
-      writer.tag(field.number, DELIMITED).bytes(entry.finish());
+    for (const [key, item] of form.entries) {
+      if (item.kind !== "unset")
+        writeEntry(writer, field, keyOf(key, field.keyType), valueOf(item, field, style));
     }
-  } else if (!field.isList || form.kind !== "list") {
-    writeValue(writer, form, field, style);
-  } else if (field.packed && form.items.length > 0) {
-    const run = new WireWriter();
-    for (const item of form.items) run.scalar(scalarOf(field), (item as { value: unknown }).value);
-    writer.tag(field.number, DELIMITED).bytes(run.finish());
+  } else if (field.isList && form.kind === "list") {
+    const values = form.items.map((item) => valueOf(item, field, style));
+    writeList(writer, field, values);
   } else {
-    for (const item of form.items) writeValue(writer, item, field, style);
+    writeSingle(writer, field, valueOf(form, field, style));
   }
 }
 

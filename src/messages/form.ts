@@ -1,5 +1,5 @@
 /** The one form of a message. What users write and what libraries give is converted to it once. */
-import type { Field, Shape, ValueType } from "./shape.js";
+import { type Field, isWide, type Shape, type ValueType } from "./shape.js";
 import { type Fields, isZero } from "./values.js";
 
 /** 64-bit integers are `bigint`; all other numbers and enums are `number`. `null` is JSON's. */
@@ -137,7 +137,7 @@ export function defaultOfType(type: ValueType): Form {
   if (type.scalar === "string") return scalar("");
   if (type.scalar === "bool") return scalar(false);
   if (type.scalar === "bytes") return scalar(new Uint8Array());
-  return scalar(type.scalar.endsWith("64") ? 0n : 0);
+  return scalar(isWide(type.scalar) ? 0n : 0);
 }
 
 /** What an absent field stands for, unless it tracks presence. */

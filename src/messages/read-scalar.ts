@@ -1,7 +1,7 @@
 import { suggest } from "../support/nearest.js";
 import { scalar, type ScalarForm } from "./form.js";
 import { Misfit, type Reading } from "./reading.js";
-import type { EnumValues, ScalarType } from "./shape.js";
+import { type EnumValues, fitInteger, isUnsigned, isWide, type ScalarType } from "./shape.js";
 import { isBytes, toBigInt } from "./values.js";
 
 const DECIMAL = /^(?:NaN|-?Infinity|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)$/i;
@@ -10,26 +10,24 @@ const BASE64 = /^(?:[\w+/-]{4})*(?:[\w+/-][AQgw](?:==)?|[\w+/-]{2}[AEIMQUYcgkosw
 export const NO_ENUM_NAMES =
   "If it is an enum, no schema here gives its names: use the number, as in the generated enum.";
 
-const isUnsigned = (type: ScalarType): boolean => /^(?:uint|fixed)/.test(type);
 const article = (type: ScalarType): string => (/^(?:int|s[fi])/.test(type) ? "an" : "a");
 
 function readInteger(value: unknown, type: ScalarType, { use }: Reading): ScalarForm {
-  const bits = type.endsWith("64") ? 64 : 32;
   // The usual case, without a detour through `bigint`.
-  if (bits === 32 && typeof value === "number" && value > 0 && (value | 0) === value)
+  if (!isWide(type) && typeof value === "number" && value > 0 && (value | 0) === value)
     return scalar(value);
   const wanted = `${article(type)} ${type}`;
   const integer = toBigInt(value);
   if (integer === undefined) throw Misfit.wanting(wanted, value);
   const isRounded = typeof value === "number" && !Number.isSafeInteger(value);
-  if (isRounded && bits === 64) {
+  if (isRounded && isWide(type)) {
     if (use === "received") return { ...scalar(integer, value), isRounded };
     const advice = " A number this large may have been rounded: write a bigint or a string.";
     throw Misfit.wanting(wanted, value, advice);
   }
-  if (integer !== (isUnsigned(type) ? BigInt.asUintN : BigInt.asIntN)(bits, integer))
+  if (integer !== fitInteger(integer, type))
     throw Misfit.wanting(wanted, value, " That is out of its range.");
-  return scalar(bits === 64 ? integer : Number(integer), value);
+  return scalar(isWide(type) ? integer : Number(integer), value);
 }
 
 function readReal(value: unknown, type: "float" | "double"): ScalarForm {
@@ -91,7 +89,7 @@ export function readKey(key: unknown, type: ScalarType, reading: Reading): strin
   const isRaw =
     typeof key === "string" &&
     key.length === 8 &&
-    type.endsWith("64") &&
+    isWide(type) &&
     (reading.use === "received" ? toBigInt(key) === undefined : /[^ -~]/.test(key));
   if (!isRaw) return String(readScalar(key, type, reading).value);
   const bytes = Buffer.from(key, "latin1");

@@ -136,3 +136,17 @@ export const shapeIn = (type: ValueType | undefined): Shape | undefined =>
 export const canPack = (type: ValueType): boolean =>
   type.kind === "enum" ||
   (type.kind === "scalar" && type.scalar !== "string" && type.scalar !== "bytes");
+
+/** An enum travels as an int32. */
+export const scalarOf = (type: ValueType): ScalarType =>
+  type.kind === "scalar" ? type.scalar : "int32";
+
+export const isWide = (type: ScalarType): boolean => type.endsWith("64");
+
+export const isUnsigned = (type: ScalarType): boolean => /^(?:uint|fixed)/.test(type);
+
+/** What is left of an integer in this type. */
+export function fitInteger(value: bigint, type: ScalarType): bigint {
+  const bits = isWide(type) ? 64 : 32;
+  return isUnsigned(type) ? BigInt.asUintN(bits, value) : BigInt.asIntN(bits, value);
+}

@@ -2,7 +2,7 @@
  * Protobuf's wire format, for types that only a `Shape` describes. It is ours so that a grpc-js
  * user's matchers load no second protobuf library.
  */
-import type { ScalarType } from "./shape.js";
+import { fitInteger, isWide, type ScalarType } from "./shape.js";
 import { asBuffer } from "./values.js";
 
 export const VARINT = 0;
@@ -59,6 +59,17 @@ export class WireWriter {
   /** Bytes with their length before them. */
   bytes(bytes: Uint8Array): this {
     return this.varint(bytes.length).raw(bytes);
+  }
+
+  /** A whole field that holds a message. */
+  message(number: number, content: Uint8Array, isGroup = false): this {
+    if (isGroup) return this.tag(number, GROUP_START).raw(content).tag(number, GROUP_END);
+    return this.tag(number, DELIMITED).bytes(content);
+  }
+
+  /** A whole field that holds a scalar. */
+  field(number: number, type: ScalarType, value: unknown): this {
+    return this.tag(number, wireTypeOf(type)).scalar(type, value);
   }
 
   /** `value` is as in the one form. */
@@ -141,8 +152,8 @@ export class WireReader {
     let value = this.varint();
     if (type === "bool") return value !== 0n;
     if (type.startsWith("sint")) value = (value >> 1n) ^ -(value & 1n);
-    const fit = type.startsWith("uint") ? BigInt.asUintN : BigInt.asIntN;
-    return type.endsWith("64") ? fit(64, value) : Number(fit(32, value));
+    const integer = fitInteger(value, type);
+    return isWide(type) ? integer : Number(integer);
   }
 
   /** Passes over one field's value, and gives its bytes: for a message or group, its content. */

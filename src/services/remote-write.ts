@@ -1,4 +1,4 @@
-import { BITS_64, DELIMITED, VARINT, WireWriter } from "../messages/wire.js";
+import { WireWriter } from "../messages/wire.js";
 import { lazyRequire } from "../support/lazy-require.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { wallClock } from "../support/real-clock.js";
@@ -35,34 +35,22 @@ export function remoteWritePayload(samples: readonly Sample[]): Uint8Array<Array
   if (!Array.isArray(samples)) throw badArgument("The samples", "an array", samples);
   const now = wallClock();
   const request = new WireWriter();
-  const add = (to: WireWriter, field: number, part: WireWriter): WireWriter =>
-    to.tag(field, DELIMITED).bytes(part.finish());
   for (const sample of samples) {
     const series = new WireWriter();
     for (const [name, value] of labelsOf(sample)) {
-      add(
-        series,
+      series.message(
         1,
-        new WireWriter()
-          .tag(1, DELIMITED)
-          .scalar("string", name)
-          .tag(2, DELIMITED)
-          .scalar("string", value),
+        new WireWriter().field(1, "string", name).field(2, "string", value).finish(),
       );
     }
     const timestamp = Math.round(Number(sample.timestamp ?? now));
     if (!Number.isSafeInteger(timestamp))
       throw badArgument("A timestamp", "a Date or milliseconds", sample.timestamp);
-    add(
-      series,
+    series.message(
       2,
-      new WireWriter()
-        .tag(1, BITS_64)
-        .scalar("double", sample.value)
-        .tag(2, VARINT)
-        .varint(timestamp),
+      new WireWriter().field(1, "double", sample.value).field(2, "int64", timestamp).finish(),
     );
-    add(request, 1, series);
+    request.message(1, series.finish());
   }
   return new Uint8Array(snappy().compress(Buffer.from(request.finish())));
 }

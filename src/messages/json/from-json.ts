@@ -4,8 +4,11 @@ import { isRecord } from "../../support/options.js";
 import { clip, snakeCase } from "../../support/text.js";
 import { DEEPEST, pathTo } from "../reading.js";
 import {
-  declareField,
   type Field,
+  fitInteger,
+  isWide,
+  scalarOf,
+  scalarType,
   type ScalarType,
   type Shape,
   shapeIn,
@@ -14,7 +17,8 @@ import {
 import { parseTime } from "../times.js";
 import { asBuffer } from "../values.js";
 import { standardShape, typeInUrl, wellKnownShape } from "../well-known.js";
-import { DELIMITED, GROUP_END, GROUP_START, wireTypeOf, WireWriter } from "../wire.js";
+import { WireWriter } from "../wire.js";
+import { writeEntry, writeList, writeSingle } from "../write-field.js";
 import {
   BYTES_KEY,
   fieldFor,
@@ -52,14 +56,12 @@ function integerIn(json: Json, type: ScalarType, spot: Spot): bigint | number {
   const isExact = Number.isSafeInteger(json) || (typeof json === "string" && /^-?\d+$/.test(json));
   if (!isExact) throw unfit(spot, "an integer, in quotes if it is past 2^53", json);
   const value = BigInt(json as string);
-  const bits = type.endsWith("64") ? 64 : 32;
-  const fit = /^(?:uint|fixed)/.test(type) ? BigInt.asUintN : BigInt.asIntN;
-  if (fit(bits, value) !== value) throw unfit(spot, `in the range of ${type}`, json);
-  return bits === 64 ? value : Number(value);
+  if (fitInteger(value, type) !== value) throw unfit(spot, `in the range of ${type}`, json);
+  return isWide(type) ? value : Number(value);
 }
 
 function scalarIn(json: Json, type: ValueType, spot: Spot): unknown {
-  const scalar = type.kind === "scalar" ? type.scalar : "int32";
+  const scalar = scalarOf(type);
   if (json === PLACEHOLDER && scalar !== "string")
     return scalar === "bytes"
       ? Buffer.from(PLACEHOLDER)
@@ -88,54 +90,28 @@ function scalarIn(json: Json, type: ValueType, spot: Spot): unknown {
   throw unfit(spot, "a number", json);
 }
 
-const scalarOf = (type: ValueType): ScalarType => (type.kind === "scalar" ? type.scalar : "int32");
-
-function writeValue(
-  writer: WireWriter,
-  json: Json,
-  { type, number, delimited }: Field,
-  spot: Spot,
-): void {
+function valueIn(json: Json, type: ValueType, spot: Spot): unknown {
   if (type.kind === "unknown")
     throw new Error(`${spot.path}: this service's code does not tell its type`);
-  if (type.kind !== "message") {
-    writer
-      .tag(number, wireTypeOf(scalarOf(type)))
-      .scalar(scalarOf(type), scalarIn(json, type, spot));
-    return;
-  }
-  const bytes = messageIn(json, type.shape(), spot);
-  if (delimited) writer.tag(number, GROUP_START).raw(bytes).tag(number, GROUP_END);
-  else writer.tag(number, DELIMITED).bytes(bytes);
+  return type.kind === "message" ? messageIn(json, type.shape(), spot) : scalarIn(json, type, spot);
 }
 
 function writeField(writer: WireWriter, json: Json, field: Field, spot: Spot): void {
-  if (field.keyType) {
+  const { type, keyType } = field;
+  if (keyType) {
     if (json === PLACEHOLDER) return;
     if (!isRecord(json)) throw unfit(spot, "an object", json);
-    for (const [key, value] of Object.entries(json)) {
-      const entry = new WireWriter();
-      const isFlag = field.keyType === "bool" && /^(?:true|false)$/.test(key);
-      writeValue(
-        entry,
-        isFlag ? key === "true" : key,
-        declareField(1, "key", field.keyType),
-        below(spot, key),
-      );
-      writeValue(entry, value as Json, { ...field, number: 2, delimited: false }, below(spot, key));
-      writer.tag(field.number, DELIMITED).bytes(entry.finish());
+    for (const [name, item] of Object.entries(json)) {
+      const isFlag = keyType === "bool" && /^(?:true|false)$/.test(name);
+      const key = isFlag ? name === "true" : scalarIn(name, scalarType(keyType), below(spot, name));
+      writeEntry(writer, field, key, valueIn(item as Json, type, below(spot, name)));
     }
-  } else if (!field.isList) {
-    writeValue(writer, json, field, spot);
-  } else if (!Array.isArray(json)) {
-    throw unfit(spot, "an array", json);
-  } else if (field.packed && json.length > 0) {
-    const run = new WireWriter();
-    for (const [index, item] of json.entries())
-      run.scalar(scalarOf(field.type), scalarIn(item, field.type, below(spot, index)));
-    writer.tag(field.number, DELIMITED).bytes(run.finish());
+  } else if (field.isList) {
+    if (!Array.isArray(json)) throw unfit(spot, "an array", json);
+    const values = json.map((item, index) => valueIn(item, type, below(spot, index)));
+    writeList(writer, field, values);
   } else {
-    for (const [index, item] of json.entries()) writeValue(writer, item, field, below(spot, index));
+    writeSingle(writer, field, valueIn(json, type, spot));
   }
 }
 

@@ -4,7 +4,14 @@ import { isDeepStrictEqual } from "node:util";
 import { isRecord } from "../../support/options.js";
 import { camelCase, snakeCase } from "../../support/text.js";
 import { checkDepth } from "../reading.js";
-import { type Field, scalarType, type ScalarType, type Shape, type ValueType } from "../shape.js";
+import {
+  type Field,
+  scalarOf,
+  scalarType,
+  type ScalarType,
+  type Shape,
+  type ValueType,
+} from "../shape.js";
 import { formatDuration, formatTimestamp, parseTime } from "../times.js";
 import { asBuffer } from "../values.js";
 import { standardShape, typeInUrl, wellKnownShape } from "../well-known.js";
@@ -74,7 +81,7 @@ function numberJson(value: number, type: ScalarType): Json {
 }
 
 function scalarsIn({ wireType, content }: Entry, type: ValueType, isList: boolean): Json[] {
-  const scalar = type.kind === "scalar" ? type.scalar : "int32";
+  const scalar = scalarOf(type);
   if (wireType !== wireTypeOf(scalar) && !(isList && wireType === DELIMITED)) throw new Unfit();
   if (scalar === "bytes") return [base64(content)];
   if (scalar === "string") {
@@ -104,7 +111,7 @@ function single(entries: Entry[], type: ValueType, style: JsonStyle, depth: numb
       depth + 1,
     );
   }
-  const wireType = wireTypeOf(type.kind === "scalar" ? type.scalar : "int32");
+  const wireType = wireTypeOf(scalarOf(type));
   const size = { [VARINT]: 1, [BITS_32]: 4, [BITS_64]: 8 }[wireType] ?? 0;
   return scalarsIn(
     entries.at(-1) ?? { number: 0, wireType, content: Buffer.alloc(size) },

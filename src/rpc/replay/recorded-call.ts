@@ -9,6 +9,7 @@ import { pathTo } from "../../messages/reading.js";
 import type { Shape } from "../../messages/shape.js";
 import { parseCode } from "../../messages/status-codes.js";
 import { ANY, typeInUrl } from "../../messages/well-known.js";
+import { WireWriter } from "../../messages/wire.js";
 import { isRecord } from "../../support/options.js";
 import type { CallEnd, Pairs } from "../clients/byte-calls.js";
 import type { StoredCall, StoredMetadata } from "./format.js";
@@ -51,6 +52,14 @@ function placeholdersIn(json: Json, path: Path = []): string[] {
 
 export function countedJson(bytes: Uint8Array, shape: Shape | undefined, rules: Rules): Json {
   return rules.counted(toJson(bytes, shape, { dropsDefaults: true }));
+}
+
+/** A status detail as the bytes of an `Any`. */
+export function detailBytes({ type, value }: CallEnd["details"][number]): Uint8Array {
+  return new WireWriter()
+    .field(1, "string", `type.googleapis.com/${type}`)
+    .field(2, "bytes", value)
+    .finish();
 }
 
 function pairsOf(metadata: StoredMetadata = {}): Pairs {

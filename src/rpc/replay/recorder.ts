@@ -7,10 +7,10 @@ import { toJson } from "../../messages/json/to-json.js";
 import type { Shape } from "../../messages/shape.js";
 import { codeName } from "../../messages/status-codes.js";
 import { ANY } from "../../messages/well-known.js";
-import { DELIMITED, WireWriter } from "../../messages/wire.js";
 import { type CallSite, pointAt } from "../../support/call-site.js";
 import type { CallEnd, Pairs } from "../clients/byte-calls.js";
 import { LARGEST_FILE, type StoredCall, type StoredEvent, type StoredMetadata } from "./format.js";
+import { detailBytes } from "./recorded-call.js";
 import { writeAtomically, writeRecording } from "./recording-file.js";
 import type { CallListener } from "./relay.js";
 import { Rules } from "./rules.js";
@@ -22,16 +22,6 @@ interface SeenCall {
   headers: Pairs;
   events: ({ side: "request" | "response"; bytes: Uint8Array } | "end")[];
   end?: CallEnd;
-}
-
-/** A status detail as the bytes of an `Any`. */
-export function detailBytes({ type, value }: CallEnd["details"][number]): Uint8Array {
-  return new WireWriter()
-    .tag(1, DELIMITED)
-    .scalar("string", `type.googleapis.com/${type}`)
-    .tag(2, DELIMITED)
-    .bytes(value)
-    .finish();
 }
 
 function storedCall(

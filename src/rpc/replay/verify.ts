@@ -24,13 +24,13 @@ import { type Carrier, carrierOf } from "../clients/carrier.js";
 import type { StoredCall } from "./format.js";
 import {
   countedJson,
+  detailBytes,
   differencesFrom,
   recordedCall,
   type RecordedCall,
   type Shapes,
   textFits,
 } from "./recorded-call.js";
-import { detailBytes } from "./recorder.js";
 import { brokenRecording, pathIn, readRecording } from "./recording-file.js";
 import { type RuleOptions, Rules } from "./rules.js";
 

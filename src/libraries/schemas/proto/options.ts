@@ -4,14 +4,7 @@ import type { FieldDescriptorProto } from "@bufbuild/protobuf/wkt";
 import { NO_LIBRARY } from "../../../messages/form.js";
 import { readScalar } from "../../../messages/read-scalar.js";
 import { SCALAR_TYPES, type ScalarType } from "../../../messages/shape.js";
-import {
-  DELIMITED,
-  GROUP_END,
-  GROUP_START,
-  VARINT,
-  wireTypeOf,
-  WireWriter,
-} from "../../../messages/wire.js";
+import { VARINT, WireWriter } from "../../../messages/wire.js";
 import { protobuf, wellKnown } from "../../protobuf-es.js";
 import type { ParsedFile } from "./file-builder.js";
 import type { OptionName, OptionValue, WrittenOption } from "./option-syntax.js";
@@ -93,9 +86,7 @@ function write(writer: WireWriter, target: Target, value: OptionValue): WireWrit
   if (target.fields && value.kind === "message") {
     const inner = new WireWriter();
     for (const [name, part] of value.entries) write(inner, target.fields(name), part);
-    if (target.isGroup)
-      return writer.tag(number, GROUP_START).raw(inner.finish()).tag(number, GROUP_END);
-    return writer.tag(number, DELIMITED).bytes(inner.finish());
+    return writer.message(number, inner.finish(), target.isGroup);
   }
   if (target.enum) {
     const named =
@@ -106,7 +97,7 @@ function write(writer: WireWriter, target: Target, value: OptionValue): WireWrit
   }
   const type = SCALAR_TYPES[target.scalar ?? 0];
   if (!type) throw new Error(`${target.name} takes a message`);
-  return writer.tag(number, wireTypeOf(type)).scalar(type, checkedScalar(value, type));
+  return writer.field(number, type, checkedScalar(value, type));
 }
 
 function encode(
