@@ -1,6 +1,7 @@
 /** What to try for a message. Its rules give hints, and protovalidate says which of those are valid. */
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import type { Arbitrary } from "fast-check";
+import { tracksPresence } from "../libraries/protobuf-es.js";
 import {
   messagesWithin,
   RULES_FILE,
@@ -25,7 +26,6 @@ interface FieldPlan extends Values {
   valid: Arbitrary<unknown>;
 }
 
-const IMPLICIT = 2;
 const USUAL_DEPTH = 3;
 /** For fields that must be set. */
 const REQUIRED_DEPTH = 8;
@@ -174,7 +174,7 @@ export class Planner {
 
     const values = this.fieldValues(field, rules?.type.value, depth);
     const edges = distinct([
-      ...(field.presence === IMPLICIT || field.fieldKind === "list" || field.fieldKind === "map"
+      ...(!tracksPresence(field) || field.fieldKind === "list" || field.fieldKind === "map"
         ? []
         : unset),
       ...values.edges,

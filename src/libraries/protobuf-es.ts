@@ -20,19 +20,27 @@ export const wellKnown: () => typeof import("@bufbuild/protobuf/wkt") =
 
 const IMPLICIT_PRESENCE = 2;
 
+/** Whether "unset" differs from the default. */
+export const tracksPresence = (field: DescField): boolean =>
+  (field.presence as number) !== IMPLICIT_PRESENCE;
+
+/** These files, and then all that they import. */
+export function withImports(roots: Iterable<DescFile>): DescFile[] {
+  const files = new Set(roots);
+  // A set's loop also visits what is added during it.
+  for (const file of files) for (const dependency of file.dependencies) files.add(dependency);
+  return [...files];
+}
+
 /** The messages of a file and of all that it imports. */
 const messagesOf = memoize((root: DescFile) => {
   const found = new Map<string, DescMessage>();
-  const files = new Set([root]);
+
   const add = (schema: DescMessage): void => {
     found.set(schema.typeName, schema);
     schema.nestedMessages.forEach(add);
   };
-  // A set's loop also visits what is added during it.
-  for (const file of files) {
-    file.messages.forEach(add);
-    for (const dependency of file.dependencies) files.add(dependency);
-  }
+  for (const file of withImports([root])) file.messages.forEach(add);
   return found;
 });
 
@@ -53,7 +61,7 @@ function shapesOf(flavour: "objects" | "json"): (schema: DescMessage) => Shape {
     type: typeOf(field),
     isList: field.fieldKind === "list",
     keyType: field.fieldKind === "map" ? SCALAR_TYPES[field.mapKey] : undefined,
-    presence: (field.presence as number) !== IMPLICIT_PRESENCE,
+    presence: tracksPresence(field),
     oneof: field.oneof?.localName,
     packed: field.fieldKind === "list" && field.packed,
     delimited: "delimitedEncoding" in field && field.delimitedEncoding,

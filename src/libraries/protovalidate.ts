@@ -10,7 +10,7 @@ import type {
 import type { FileDescriptorProto } from "@bufbuild/protobuf/wkt";
 import { lazy, lazyOptional, requireHere } from "../support/lazy-require.js";
 import { memoize } from "../support/memoize.js";
-import { protobuf } from "./protobuf-es.js";
+import { protobuf, withImports } from "./protobuf-es.js";
 
 export const RULES_FILE = "buf/validate/validate.proto";
 
@@ -54,14 +54,11 @@ export function installedRulesFile(): FileDescriptorProto | undefined {
   }
 }
 
-const extensionsFor = memoize((root: DescFile): DescExtension[] => {
-  const files = new Set([root]);
-  // A set's loop also visits what is added during it.
-  for (const file of files) for (const dependency of file.dependencies) files.add(dependency);
-  return [...files]
+const extensionsFor = memoize((root: DescFile): DescExtension[] =>
+  withImports([root])
     .flatMap(({ extensions }) => extensions)
-    .filter(({ typeName }) => typeName.startsWith("buf.validate."));
-});
+    .filter(({ typeName }) => typeName.startsWith("buf.validate.")),
+);
 
 /** Its `buf.validate.FieldRules`, `MessageRules` or `OneofRules`. */
 export function rulesOf(owner: DescField | DescMessage | DescOneof): any {

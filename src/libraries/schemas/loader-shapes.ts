@@ -11,10 +11,8 @@ import {
 } from "../../messages/shape.js";
 import { sameBytes } from "../../messages/values.js";
 import { wellKnownShape } from "../../messages/well-known.js";
+import { GROUP, LABELS, meaningsOf, qualify } from "./descriptors.js";
 import type { RawEnum, RawField, RawFile, RawMessage } from "./raw-descriptors.js";
-
-const REPEATED = 3;
-const GROUP = 10;
 
 /** One place where a type is used. The library's own code there shows what a name means. */
 export interface Place {
@@ -25,8 +23,6 @@ export interface Place {
 type Declared =
   | { fullName: string; syntax: string; message: RawMessage; enum?: undefined }
   | { fullName: string; enum: RawEnum; message?: undefined };
-
-const join = (scope: string, name: string): string => (scope ? `${scope}.${name}` : name);
 
 /** The content of an `Any` has no code of the library's to ask. */
 const NOWHERE: Place = {
@@ -76,7 +72,7 @@ export class LoaderSchema {
     place: Place,
   ): Shape | undefined {
     for (const { package: scope = "", service: services = [] } of this.files) {
-      const methods = services.find((each) => join(scope, each.name) === service)?.method;
+      const methods = services.find((each) => qualify(scope, each.name) === service)?.method;
       const typeName = methods?.find((method) => method.name === name)?.[side];
       if (typeName) return this.shapeOf(this.candidates(scope, typeName)[0], place);
     }
@@ -90,9 +86,12 @@ export class LoaderSchema {
     syntax: string,
   ): void {
     for (const each of enums)
-      this.types.set(join(scope, each.name), { fullName: join(scope, each.name), enum: each });
+      this.types.set(qualify(scope, each.name), {
+        fullName: qualify(scope, each.name),
+        enum: each,
+      });
     for (const message of messages) {
-      const fullName = join(scope, message.name);
+      const fullName = qualify(scope, message.name);
       this.types.set(fullName, { fullName, message, syntax });
       this.declare(fullName, message.nestedType, message.enumType, syntax);
     }
@@ -100,10 +99,7 @@ export class LoaderSchema {
 
   /** protobuf.js cuts the front off a type's name, even where that makes it another type's. */
   private candidates(scope: string, name: string): Declared[] {
-    const parts = name.startsWith(".") ? [] : scope.split(".");
-    const found = Array.from({ length: parts.length + 1 }, (_, cut) =>
-      this.types.get(join(parts.slice(0, parts.length - cut).join("."), name.replace(/^\./, ""))),
-    );
+    const found = meaningsOf(name, scope).map((full) => this.types.get(full));
     return [...new Set(found.filter((each) => each !== undefined))];
   }
 
@@ -135,11 +131,11 @@ export class LoaderSchema {
     const entry = message.nestedType?.find(
       ({ name, options }) => options?.mapEntry && name === raw.typeName,
     );
-    const isMap = entry !== undefined && raw.label === REPEATED;
+    const isMap = entry !== undefined && raw.label === LABELS.repeated;
     const [key, value] = isMap ? entry.field! : [undefined, raw];
     const outline = {
       name: raw.name,
-      isList: !isMap && raw.label === REPEATED,
+      isList: !isMap && raw.label === LABELS.repeated,
       keyType: key && SCALAR_TYPES[key.type!],
     };
     const type = this.typeOf(value!, fullName, placeIn(place, outline));
@@ -148,7 +144,7 @@ export class LoaderSchema {
     // protobuf.js writes no features that we could read for an edition.
     let presence = syntax === "editions" ? undefined : syntax !== "proto3";
     if (oneof || type.kind === "message") presence = true;
-    if (raw.label === REPEATED) presence = false;
+    if (raw.label === LABELS.repeated) presence = false;
     const packed =
       canPack(type) && (raw.options?.packed ?? ["proto3", "editions"].includes(syntax));
     return {

@@ -3,16 +3,12 @@ import type { DescriptorProto, FileDescriptorProto } from "@bufbuild/protobuf/wk
 import { lazy } from "../../support/lazy-require.js";
 import { camelCase } from "../../support/text.js";
 import { protobuf, wellKnown } from "../protobuf-es.js";
-
-const MESSAGE = 11;
-const ENUM = 14;
+import { ENUM, mapEntryName, meaningsOf, MESSAGE, qualify } from "./descriptors.js";
 
 interface Declared {
   file: FileDescriptorProto;
   isEnum: boolean;
 }
-
-const join = (scope: string, name: string): string => (scope ? `${scope}.${name}` : name);
 
 function eachMessage(
   scope: string,
@@ -20,13 +16,10 @@ function eachMessage(
   visit: (name: string, message: DescriptorProto) => void,
 ): void {
   for (const message of messages) {
-    visit(join(scope, message.name), message);
-    eachMessage(join(scope, message.name), message.nestedType, visit);
+    visit(qualify(scope, message.name), message);
+    eachMessage(qualify(scope, message.name), message.nestedType, visit);
   }
 }
-
-/** Other languages' libraries insist on this name for the type behind a map field. */
-export const mapEntryName = (field: string): string => `${camelCase(`_${field}`)}Entry`;
 
 function nameMapEntries(_scope: string, message: DescriptorProto): void {
   for (const field of message.field) {
@@ -41,10 +34,11 @@ function declarations(files: FileDescriptorProto[]): Map<string, Declared> {
   const types = new Map<string, Declared>();
   for (const file of files) {
     for (const { name } of file.enumType)
-      types.set(join(file.package, name), { file, isEnum: true });
+      types.set(qualify(file.package, name), { file, isEnum: true });
     eachMessage(file.package, file.messageType, (scope, message) => {
       types.set(scope, { file, isEnum: false });
-      for (const { name } of message.enumType) types.set(join(scope, name), { file, isEnum: true });
+      for (const { name } of message.enumType)
+        types.set(qualify(scope, name), { file, isEnum: true });
     });
   }
   return types;
@@ -54,9 +48,7 @@ function declarations(files: FileDescriptorProto[]): Map<string, Declared> {
 function link(file: FileDescriptorProto, types: Map<string, Declared>): void {
   const needs = new Set<string>();
   const resolve = (scope: string, name: string): string => {
-    const parts = name.startsWith(".") ? [] : scope.split(".");
-    for (let depth = parts.length; depth >= 0; depth--) {
-      const full = join(parts.slice(0, depth).join("."), name.replace(/^\./, ""));
+    for (const full of meaningsOf(name, scope)) {
       const home = types.get(full)?.file;
       if (home && home !== file) needs.add(home.name);
       if (home) return `.${full}`;

@@ -2,9 +2,8 @@
 import type { DescService } from "@bufbuild/protobuf";
 import { lazy } from "../../support/lazy-require.js";
 import { protobuf, wellKnown } from "../protobuf-es.js";
+import { fieldType, LABELS } from "./descriptors.js";
 import { registryOf } from "./registry.js";
-
-const SCALARS: Record<string, number> = { int32: 5, string: 9, bytes: 12 };
 
 /** Each field is "number name type". A type with `[]` repeats; `|` puts the field in the oneof. */
 function message(name: string, fields: string[], oneof?: string): object {
@@ -13,11 +12,11 @@ function message(name: string, fields: string[], oneof?: string): object {
     oneofDecl: oneof ? [{ name: oneof }] : [],
     field: fields.map((text) => {
       const [, member, number, field, type, list] = /^(\|?)(\d+) (\w+) (\w+)(\[\])?$/.exec(text)!;
-      const typed = SCALARS[type!] ? { type: SCALARS[type!] } : { typeName: type };
+      const typed = fieldType(type!);
       return {
         name: field,
         number: Number(number),
-        label: list ? 3 : 1,
+        label: list ? LABELS.repeated : LABELS.optional,
         ...typed,
         ...(member && { oneofIndex: 0 }),
       };

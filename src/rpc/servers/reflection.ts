@@ -1,13 +1,8 @@
 import type { DescFile } from "@bufbuild/protobuf";
 import type { RpcMethod } from "../../libraries/method.js";
-import { protobuf, wellKnown } from "../../libraries/protobuf-es.js";
+import { protobuf, wellKnown, withImports } from "../../libraries/protobuf-es.js";
 import { NOT_FOUND } from "../../messages/status-codes.js";
 import type { Handler } from "../routes.js";
-
-function withImports(files: Iterable<DescFile>, found = new Set<DescFile>()): Set<DescFile> {
-  for (const file of files) if (!found.has(file)) withImports(file.dependencies, found.add(file));
-  return found;
-}
 
 /**
  * Generated code leaves imports that it does not need out of `dependencies`, but not out of
@@ -40,7 +35,7 @@ export function reflectionHandler(methods: readonly RpcMethod[]): Handler {
   const services = [...new Set(methods.map((method) => method.service))];
 
   const fileFor = (kind: string, value: any): DescFile | undefined => {
-    if (kind === "fileByFilename") return [...files].find((file) => file.proto.name === value);
+    if (kind === "fileByFilename") return files.find((file) => file.proto.name === value);
     if (kind === "fileContainingSymbol")
       return (registry.get(value) ?? registry.get(value.replace(/\.\w+$/, "")))?.file;
     const extendee = registry.getMessage(value?.containingType);
@@ -67,7 +62,7 @@ export function reflectionHandler(methods: readonly RpcMethod[]): Handler {
       return { case: "errorResponse", value: { errorCode: NOT_FOUND, errorMessage: "not found" } };
     return {
       case: "fileDescriptorResponse",
-      value: { fileDescriptorProto: [...withImports([file])].map(encode) },
+      value: { fileDescriptorProto: withImports([file]).map(encode) },
     };
   };
 

@@ -1,14 +1,10 @@
 import type { DescriptorProto, FieldDescriptorProto } from "@bufbuild/protobuf/wkt";
-import { SCALAR_TYPES } from "../../../messages/shape.js";
 import { camelCase } from "../../../support/text.js";
 import { wellKnown } from "../../protobuf-es.js";
-import { mapEntryName } from "../registry.js";
+import { fieldType, GROUP, LABELS, mapEntryName } from "../descriptors.js";
 import { FileBuilder } from "./file-builder.js";
 import { parseOptionList } from "./option-syntax.js";
 import { type Place, ProtoError } from "./tokens.js";
-
-const LABELS: Record<string, number> = { optional: 1, required: 2, repeated: 3 };
-const GROUP = 10;
 
 /** Where a field is declared, and where the type of a group or a map goes. */
 export interface FieldHome {
@@ -16,11 +12,6 @@ export interface FieldHome {
   types: DescriptorProto[];
   oneofIndex?: number;
   extendee?: string;
-}
-
-function typed(name: string): object {
-  const type = SCALAR_TYPES.indexOf(name as never);
-  return type > 0 ? { type } : { typeName: name };
 }
 
 function checkLabel(
@@ -51,7 +42,7 @@ export function parseField(
   const { tokens } = builder;
   const { DescriptorProtoSchema, FieldDescriptorProtoSchema } = wellKnown();
   const place = tokens.peek();
-  const label = Object.keys(LABELS).find((word) => tokens.accept(word));
+  const label = (["optional", "required", "repeated"] as const).find((word) => tokens.accept(word));
   const typeName = tokens.name("a field's type");
   const isMap = typeName === "map" && tokens.accept("<");
   checkLabel(builder.syntax, label, isMap || placement.oneofIndex !== undefined, place);
@@ -67,11 +58,11 @@ export function parseField(
   const name = isGroup ? given.toLowerCase() : given;
   tokens.expect("=");
 
-  let type = isGroup ? { type: GROUP, typeName: given } : typed(typeName);
+  let type = isGroup ? { type: GROUP, typeName: given } : fieldType(typeName);
   if (isMap) {
     if (
       !/^(?:[su]?int|s?fixed|bool|string)/.test(entryTypes[0]!) ||
-      !("type" in typed(entryTypes[0]!))
+      !("type" in fieldType(entryTypes[0]!))
     )
       throw new ProtoError(place, `a map's key cannot be a ${entryTypes[0]}`);
     const field = ["key", "value"].map((part, index) =>
@@ -82,7 +73,7 @@ export function parseField(
           jsonName: part,
           number: index + 1,
           label: LABELS.optional,
-          ...typed(entryTypes[index]!),
+          ...fieldType(entryTypes[index]!),
         },
         place,
       ),

@@ -5,12 +5,10 @@ import type {
   FieldDescriptorProto,
   FileDescriptorProto,
 } from "@bufbuild/protobuf/wkt";
+import { ENUM, MESSAGE, qualify } from "../descriptors.js";
 import type { ParsedFile } from "./file-builder.js";
 import { HIGHEST_FIELD } from "./parser.js";
 import { ProtoError } from "./tokens.js";
-
-const MESSAGE = 11;
-const ENUM = 14;
 
 type Kind = "package" | "message" | "enum" | "service" | "extension" | "other";
 
@@ -18,8 +16,6 @@ interface Declared {
   kind: Kind;
   files: FileDescriptorProto[];
 }
-
-const join = (scope: string, name: string): string => (scope ? `${scope}.${name}` : name);
 
 /** Calls `visit` for each thing that a file declares, with the scope that it stands in. */
 export function eachDeclaration(
@@ -36,7 +32,7 @@ export function eachDeclaration(
   const visitMessages = (messages: DescriptorProto[], outer: string): void => {
     for (const message of messages) {
       visit("message", message, outer);
-      const scope = join(outer, message.name);
+      const scope = qualify(outer, message.name);
       for (const member of [...message.field, ...message.oneofDecl]) visit("other", member, scope);
       for (const extension of message.extension) visit("extension", extension, scope);
       visitEnums(message.enumType, scope);
@@ -48,7 +44,8 @@ export function eachDeclaration(
   for (const extension of file.extension) visit("extension", extension, file.package);
   for (const service of file.service) {
     visit("service", service, file.package);
-    for (const method of service.method) visit("other", method, join(file.package, service.name));
+    for (const method of service.method)
+      visit("other", method, qualify(file.package, service.name));
   }
 }
 
@@ -106,12 +103,12 @@ export class Symbols {
       outer !== undefined;
       outer = outer ? outer.slice(0, Math.max(outer.lastIndexOf("."), 0)) : undefined
     ) {
-      const kind = kindOf(join(outer, first!));
+      const kind = kindOf(qualify(outer, first!));
       // The first part decides: the rest is looked for only there.
       const settles =
         rest.length > 0 ? kind && kind !== "other" && kind !== "extension" : kinds.includes(kind!);
       if (settles)
-        return kinds.includes(kindOf(join(outer, name))!) ? join(outer, name) : undefined;
+        return kinds.includes(kindOf(qualify(outer, name))!) ? qualify(outer, name) : undefined;
     }
     return undefined;
   }
@@ -179,6 +176,6 @@ export class Symbols {
     };
     const parts = file.package ? file.package.split(".") : [];
     for (const index of parts.keys()) declare("package", parts.slice(0, index + 1).join("."), file);
-    eachDeclaration(file, (kind, each, scope) => declare(kind, join(scope, each.name), each));
+    eachDeclaration(file, (kind, each, scope) => declare(kind, qualify(scope, each.name), each));
   }
 }
