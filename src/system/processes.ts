@@ -45,7 +45,9 @@ export function openProcesses(
     const child = new Child(reaper, command, args, options);
     // One that could not be started has told its caller so.
     own.defer(() =>
-      child.stop().catch((error: unknown) => child.pid === undefined || Promise.reject(error)),
+      child.stop().catch((error: unknown) => {
+        if (child.pid !== undefined) throw error;
+      }),
     );
     return child;
   };

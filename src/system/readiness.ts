@@ -56,7 +56,9 @@ export function probeFor(ready: Ready, checkHealth: HealthCheck | undefined): Pr
     if (!/^https?:\/\/./.test(ready.http)) throw badArgument("ready.http", "a URL", ready.http);
     return {
       wanted: `a 2xx from ${ready.http}`,
-      attempt: async (_, signal) => void (await fetchText(ready.http, { signal })),
+      async attempt(_, signal) {
+        await fetchText(ready.http, { signal });
+      },
     };
   }
   parseAddress(ready.grpc);
@@ -83,7 +85,9 @@ export async function waitUntilReady(
     const controller = new AbortController();
     const attempt = probe.attempt(child, controller.signal).then(
       (match) => ({ match: match ?? undefined }),
-      (error: unknown) => void (controller.signal.aborted || (reason = asError(error).message)),
+      (error: unknown) => {
+        if (!controller.signal.aborted) reason = asError(error).message;
+      },
     );
     const outcome = await within(
       Math.min(end - now(), LONGEST_ATTEMPT_MS),

@@ -81,7 +81,9 @@ export function openSystem(checkHealth?: HealthCheck): System {
         const server = net.createServer();
         const port = await listenOnRealPort(server, "127.0.0.1", 0);
         await new Promise((resolve) => server.close(resolve));
-        if (!ports.has(port)) return (ports.add(port), port);
+        if (ports.has(port)) continue;
+        ports.add(port);
+        return port;
       }
     },
     ...scope.closable(),

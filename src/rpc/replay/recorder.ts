@@ -124,7 +124,9 @@ export class Recorder {
       onResponse: (bytes) => add("response", bytes),
       onHeaders: (headers) => (call.headers = headers),
       onEnd: (end) => (call.end = end),
-      onUnreachable: (problem) => this.scope.closing || this.spoil(problem),
+      onUnreachable: (problem) => {
+        if (!this.scope.closing) this.spoil(problem);
+      },
     };
   }
 

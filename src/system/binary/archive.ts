@@ -70,10 +70,10 @@ export async function extractExecutable(download: Buffer, fileName: string): Pro
   const isZip = bytes.toString("hex", 0, 4) === "504b0304";
   if (!isZip && bytes.toString("latin1", 257, 262) !== "ustar") return bytes;
   const seen: string[] = [];
-  const wanted: Wanted = (path) => (
-    seen.push(path),
-    posix.basename(path).replace(/\.exe$/, "") === fileName
-  );
+  const wanted: Wanted = (path) => {
+    seen.push(path);
+    return posix.basename(path).replace(/\.exe$/, "") === fileName;
+  };
   const found = isZip ? fromZip(bytes, wanted) : await fromTar(bytes, wanted);
   if (found) return found;
   throw new Error(
