@@ -4,7 +4,7 @@ import { withContext } from "../lifecycle/failures.js";
 import { Scope } from "../lifecycle/scope.js";
 import { currentTest, patience } from "../lifecycle/test-run.js";
 import { testTime } from "../lifecycle/test-time.js";
-import { handlerWrappers } from "../rpc/mocks/faults.js";
+import { faultHooks } from "../rpc/mocks/faults.js";
 import { asError, type CallSite, framesOf, isUsers, pointAt } from "../support/call-site.js";
 import { badArgument, checkChoice, checkCount, checkOptions } from "../support/options.js";
 import { now, TIMED_OUT, within } from "../support/real-clock.js";
@@ -56,9 +56,7 @@ async function runOnce(
       );
     timer = (testTime.skipped ? globalThis.setTimeout : setTimeout)(fire, ms);
   });
-  handlerWrappers.set(scope, run.wrapper);
-  scope.isFaulted = planned !== undefined;
-
+  faultHooks.set(scope, run);
   const errors: Error[] = [];
   try {
     const fault = planned && {

@@ -5,7 +5,7 @@ import { statusError } from "../libraries/connect/errors.js";
 import { fullName, type RpcMethod, streamsResponses } from "../libraries/method.js";
 import { observing } from "../lifecycle/observer.js";
 import { UNAVAILABLE } from "../messages/status-codes.js";
-import type { HandlerWrapper } from "../rpc/mocks/faults.js";
+import type { FaultHook } from "../rpc/mocks/faults.js";
 import type { Handler } from "../rpc/routes.js";
 
 export type FaultKind = "unavailable" | "lost-response" | "cut" | "hang";
@@ -28,7 +28,7 @@ export interface MockCall {
   canBeCut: boolean;
 }
 
-export class FaultRun {
+export class FaultRun implements FaultHook {
   readonly calls: MockCall[] = [];
   isReached = false;
   private mocks = 0;
@@ -38,7 +38,11 @@ export class FaultRun {
     private readonly onHang: (hasDeadline: boolean) => void,
   ) {}
 
-  readonly wrapper: HandlerWrapper = () => {
+  get hasFault(): boolean {
+    return this.planned !== undefined;
+  }
+
+  forMock(): ReturnType<FaultHook["forMock"]> {
     const mock = this.mocks++;
     return (method, handler) => {
       let turn = 0;
@@ -60,7 +64,7 @@ export class FaultRun {
       };
       return this.faulty(method, handler, arrive);
     };
-  };
+  }
 
   private faulty(
     method: RpcMethod,

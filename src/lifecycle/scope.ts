@@ -24,8 +24,6 @@ export class Scope {
   readonly test: TestRun | undefined;
   /** True from the moment that closing starts. */
   closing = false;
-  /** On an outermost scope: a fault keeps stubs from their calls, so unused ones are no failure. */
-  isFaulted = false;
   private finished = false;
   private done: Promise<void> | undefined;
   private readonly cleanups = new Set<Cleanup>();

@@ -21,7 +21,7 @@ export class MockChecks {
     private readonly scope: Scope,
     /** Where the mock was made. */
     private readonly site: CallSite,
-    private readonly checks: Required<Checks>,
+    readonly enabled: Required<Checks>,
   ) {
     scope.beforeClose(() => {
       for (const stub of this.unchecked) {
@@ -34,7 +34,7 @@ export class MockChecks {
   /** Adds a stub. One that a test gives to a shared mock must be used by the end of that test. */
   add<Call, Answer>(stubs: StubSet<Call, Answer>, condition: Condition<Call>): Stub<Call, Answer> {
     const stub = stubs.add(condition);
-    if (!this.checks.unusedStubs || this.scope.outermost.isFaulted) return stub;
+    if (!this.enabled.unusedStubs) return stub;
     this.unchecked.add(stub);
     const test = currentTest();
     if (test !== this.scope.test) test?.finalChecks.add(() => this.checkUsed(stub));
@@ -99,6 +99,13 @@ export class MockChecks {
     return new Handling(this.scope, () => `the stub for ${stub.condition.describe()}`, true);
   }
 
+  /** Whether the unmatched call that has just come gets a report. */
+  reportsUnmatched(): boolean {
+    // An earlier test that shared this mock has taken its reports with it.
+    if (!this.scope.failures.hasAny) this.reports = 0;
+    return this.enabled.unmatched && this.reports++ < MOST_REPORTS;
+  }
+
   /** Reports a call that none of `candidates` took. */
   unmatched<Call>(
     what: () => string,
@@ -106,9 +113,7 @@ export class MockChecks {
     candidates: readonly Stub<Call, any>[],
     whenNone: () => string,
   ): void {
-    // An earlier test that shared this mock has taken its reports with it.
-    if (!this.scope.failures.hasAny) this.reports = 0;
-    if (!this.checks.unmatched || this.reports++ >= MOST_REPORTS) return;
+    if (!this.reportsUnmatched()) return;
     const [nearest] = candidates
       .map((stub) => ({ stub, differences: stub.condition.differences(call) }))
       .toSorted(

@@ -1,7 +1,6 @@
 import { findMethod, fullName, type RpcMethod } from "../../libraries/method.js";
 import { methodsOf } from "../../libraries/service.js";
 import type { Scope } from "../../lifecycle/scope.js";
-import { type Checks, resolveSettings } from "../../lifecycle/settings.js";
 import { MockChecks } from "../../stubs/mock-checks.js";
 import type { CallSite } from "../../support/call-site.js";
 import { suggest } from "../../support/nearest.js";
@@ -14,7 +13,7 @@ import {
   type RoutesOptions,
 } from "../servers/serve.js";
 import type { Elsewhere } from "./byte-answers.js";
-import { handlerWrappers } from "./faults.js";
+import { faultHooks, isUnderFault } from "./faults.js";
 import { MockedMethod } from "./mocked-method.js";
 import type { RpcMock } from "./types.js";
 
@@ -29,7 +28,7 @@ export async function mock(
   site: CallSite,
   services: unknown,
   options: RoutesOptions = {},
-  lookElsewhere: (methods: readonly RpcMethod[], checks: Required<Checks>) => Elsewhere = () =>
+  lookElsewhere: (methods: readonly RpcMethod[], checks: MockChecks) => Elsewhere = () =>
     NO_UPSTREAM,
 ): Promise<RpcMock> {
   checkOptions("rpc.mock()", options, [...ROUTES_OPTIONS, "upstream"]);
@@ -44,14 +43,16 @@ export async function mock(
   const twice = names.find((name, index) => names.indexOf(name) !== index);
   if (twice) throw new TypeError(`rpc.mock() was given ${twice} twice.`);
 
-  const elsewhere = lookElsewhere(methods, resolveSettings(options).checks);
   const log = openRpcLog(scope, site, options);
-  const checks = new MockChecks(scope, site, log.checks);
+  // A fault keeps stubs from their calls.
+  const unusedStubs = log.checks.unusedStubs && !isUnderFault(scope);
+  const checks = new MockChecks(scope, site, { ...log.checks, unusedStubs });
+  const elsewhere = lookElsewhere(methods, checks);
   log.isMock = true;
   const mocked = new Map(
     methods.map((method) => [method, new MockedMethod(method, checks, elsewhere)]),
   );
-  const wrap = handlerWrappers.get(scope.outermost)?.();
+  const wrap = faultHooks.get(scope.outermost)?.forMock();
   const shared = connectOptionsOf(options);
   const routes = [...mocked.values()].map((each) => ({
     method: each.method,

@@ -9,6 +9,7 @@ import { codeName } from "../../messages/status-codes.js";
 import { ANY } from "../../messages/well-known.js";
 import { type CallSite, pointAt } from "../../support/call-site.js";
 import type { CallEnd, Pairs } from "../clients/byte-calls.js";
+import { isUnderFault } from "../mocks/faults.js";
 import { LARGEST_FILE, type StoredCall, type StoredEvent, type StoredMetadata } from "./format.js";
 import { detailBytes } from "./recorded-call.js";
 import { writeAtomically, writeRecording } from "./recording-file.js";
@@ -97,7 +98,7 @@ export class Recorder {
   ) {
     this.watchTest();
     scope.defer(() => {
-      this.isSpoiled ||= scope.failures.hasAny || scope.outermost.isFaulted;
+      this.isSpoiled ||= scope.failures.hasAny || isUnderFault(scope);
       if (this.calls.length > 0 && !this.hasConnected) this.spoil("no call reached the upstream");
       // A fixture closes before its test has a verdict.
       this.isDue = true;

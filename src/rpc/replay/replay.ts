@@ -7,9 +7,9 @@ import {
   streamsResponses,
 } from "../../libraries/method.js";
 import type { Scope } from "../../lifecycle/scope.js";
-import type { Checks } from "../../lifecycle/settings.js";
 import { currentTest } from "../../lifecycle/test-run.js";
 import { OK } from "../../messages/status-codes.js";
+import { MockChecks } from "../../stubs/mock-checks.js";
 import { type CallSite, pointAt } from "../../support/call-site.js";
 import { suggest } from "../../support/nearest.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
@@ -39,7 +39,7 @@ export interface ReplayOptions extends MockOptions, RuleOptions {
 }
 
 const MODES = ["missing", "all", "none"] as const;
-const MOST_REPORTS = 10;
+const MOST_SHOWN = 10;
 
 function modeOf(given: ReplayOptions["record"]): (typeof MODES)[number] {
   const { GRPC_TESTKIT_RECORD, CI = "" } = process.env;
@@ -90,16 +90,15 @@ function play(
   file: string,
   rules: Rules,
   methods: readonly RpcMethod[],
-  checks: Required<Checks>,
+  checks: MockChecks,
 ): Elsewhere["fallback"] {
   const calls = loadCalls(file, methods, rules);
   const advice = `To record anew: ${commandThatRecords("all")}`;
   const fail = (problem: string): void =>
     scope.fail(pointAt(site, new Error(`${problem}\nThe recording is ${file}. ${advice}`)));
-  let misses = 0;
+
   const onMiss = (report: () => string): void => {
-    if (!scope.failures.hasAny) misses = 0;
-    if (checks.unmatched && misses++ < MOST_REPORTS) fail(`No recorded call matched ${report()}`);
+    if (checks.reportsUnmatched()) fail(`No recorded call matched ${report()}`);
   };
   const players = new Map(
     methods.map((method) => [
@@ -114,10 +113,8 @@ function play(
   );
   scope.beforeClose(() => {
     const unused = [...players.values()].flatMap((player) => [...player.unused]);
-    if (!checks.unusedStubs || scope.outermost.isFaulted || unused.length === 0) return;
-    const list = unused
-      .slice(0, MOST_REPORTS)
-      .map(({ place, method }) => `\n  ${place}: ${method}`);
+    if (!checks.enabled.unusedStubs || unused.length === 0) return;
+    const list = unused.slice(0, MOST_SHOWN).map(({ place, method }) => `\n  ${place}: ${method}`);
     fail(
       `${plural(unused.length, "recorded call")} ${unused.length === 1 ? "was" : "were"} never used:${list.join("")}`,
     );
