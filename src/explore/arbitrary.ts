@@ -3,7 +3,9 @@ import type { Arbitrary } from "fast-check";
 import { isSchema, protobuf } from "../libraries/protobuf-es.js";
 import { hasRules } from "../libraries/protovalidate.js";
 import { badArgument, checkChoice, checkOptions } from "../support/options.js";
-import { checkRulesWereRead, insisting, Planner } from "./plans.js";
+import { insisting } from "./insisting.js";
+import { Planner } from "./plans.js";
+import { checkRulesWereRead } from "./rules-check.js";
 import { fastCheck } from "./values.js";
 
 export interface ArbitraryOptions {

@@ -2,17 +2,11 @@
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import type { Arbitrary } from "fast-check";
 import { tracksPresence } from "../libraries/protobuf-es.js";
-import {
-  messagesWithin,
-  RULES_FILE,
-  rulesOf,
-  type Violation,
-  violationsOf,
-} from "../libraries/protovalidate.js";
-import { skippedOptions } from "../libraries/schemas/proto/read-files.js";
+import { rulesOf, type Violation, violationsOf } from "../libraries/protovalidate.js";
 import { SCALAR_TYPES } from "../messages/shape.js";
 import { wellKnownShape } from "../messages/well-known.js";
 import { type Draft, finishDraft, isIndispensable } from "./drafts.js";
+import { insisting } from "./insisting.js";
 import { enumerationValues, fastCheck, scalarValues, sizesIn, type Values } from "./values.js";
 import { wellKnownValues } from "./well-known-values.js";
 
@@ -30,7 +24,7 @@ const USUAL_DEPTH = 3;
 /** For fields that must be set. */
 const REQUIRED_DEPTH = 8;
 const MOST_EDGES = 300;
-const MOST_TRIES = 2000;
+
 const LONG_LIST = 100;
 
 /** The first of each, then the second of each, and so on. */
@@ -39,24 +33,6 @@ export function inTurns<T>(lists: readonly (readonly T[])[]): T[] {
   return Array.from({ length: longest }, (_, turn) =>
     lists.flatMap((list) => list.slice(turn, turn + 1)),
   ).flat();
-}
-
-/** `filter` alone would try for ever. */
-export function insisting<T>(
-  source: Arbitrary<T>,
-  complaint: (value: T) => string | undefined,
-  problem: string,
-): Arbitrary<T> {
-  let tries = 0;
-  return source.filter((value) => {
-    const reason = complaint(value);
-    tries = reason === undefined ? 0 : tries + 1;
-    if (tries < MOST_TRIES) return reason === undefined;
-    tries = 0;
-    throw new Error(
-      `${problem} in ${MOST_TRIES} tries: ${reason}. A custom rule is met only by chance. Give its fields an "example" rule, or write an arbitrary of your own.`,
-    );
-  });
 }
 
 const distinct = <T>(items: T[]): T[] =>
@@ -269,15 +245,4 @@ export class Planner {
       valid: anyKeyed(lists.valid),
     };
   }
-}
-
-/** Throws where a schema has rules that could not be read. */
-export function checkRulesWereRead(schema: DescMessage): void {
-  const lost = messagesWithin(schema)
-    .flatMap(({ file }) => skippedOptions(file))
-    .find((option) => option.includes("buf.validate"));
-  if (lost)
-    throw new Error(
-      `The rules of ${schema.typeName} were not read, since ${RULES_FILE} was not found. Install @bufbuild/protovalidate, or give loadService() its folder in "includeDirs".`,
-    );
 }

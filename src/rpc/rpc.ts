@@ -10,14 +10,8 @@ import { connectTo, type Remote, type RemoteOptions } from "./clients/remote.js"
 import type { RpcMock } from "./mocks/types.js";
 import type { MockOptions, ReplayOptions } from "./replay/replay.js";
 import type { LaunchedServer, LaunchOptions } from "./servers/launch.js";
-import {
-  type GrpcServer,
-  type Routes,
-  type RoutesOptions,
-  type RpcServer,
-  serve,
-  type ServerOptions,
-} from "./servers/serve.js";
+import { type GrpcServer, type Routes, type RpcServer, serve } from "./servers/serve.js";
+import type { RoutesOptions, ServerOptions } from "./servers/server-options.js";
 
 type RequestOf<Call> = "~sends" extends keyof Call
   ? NonNullable<Call["~sends"]> extends (message: infer Request) => void

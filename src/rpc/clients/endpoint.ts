@@ -1,13 +1,12 @@
 import type { ConnectionOptions } from "node:tls";
 import type { DescMethod } from "@bufbuild/protobuf";
-import type { Interceptor, Transport } from "@connectrpc/connect";
+import type { Transport } from "@connectrpc/connect";
 import type { RpcLog } from "../../calls/rpc-log.js";
 import { errorSources } from "../../calls/status.js";
 import { seeingMessages } from "../../libraries/connect/opaque.js";
 import {
   compressingWith,
   type Connection,
-  type ConnectOptions,
   openAgent,
   openSession,
   type WireOptions,
@@ -19,32 +18,15 @@ import { connectMethod, methodsOf } from "../../libraries/service.js";
 import type { Client, GrpcClientConstructor, Service } from "../../libraries/service-types.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import { explainMissedDeadline } from "../../lifecycle/test-time.js";
-import { type MetadataInit, metadataPairs } from "../../messages/metadata.js";
+import { metadataPairs } from "../../messages/metadata.js";
 import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
 import { isError } from "../../support/call-site.js";
 import { lazy } from "../../support/lazy-require.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
 import { CARRIER, type Carrier } from "./carrier.js";
 import { type CallOwner, clientMethod, type OnFailure } from "./client-method.js";
+import { CLIENT_OPTIONS, type ClientOptions } from "./client-options.js";
 import { createGrpcClient } from "./grpc-client.js";
-
-/** The options of `client()` and `transport()`. Connect's own transport options are among them. */
-export interface ClientOptions extends ConnectOptions {
-  /** Sent with every call. A call's own headers win. */
-  headers?: MetadataInit;
-  interceptors?: Interceptor[];
-  /** Default `"grpc"`. */
-  protocol?: "grpc" | "grpc-web" | "connect";
-  /** Default `"2"`, unless a launched server speaks only HTTP/1.1. With `"1.1"`, the protocol is Connect's by default. */
-  httpVersion?: "1.1" | "2";
-  /** Compresses every request. Short for `sendCompression` with `compressMinBytes: 0`. */
-  compression?: "gzip" | "br";
-  /**
-   * Laid over the defaults, which trust the server's own certificate. Give `key` and `cert` for
-   * mutual TLS.
-   */
-  tls?: ConnectionOptions;
-}
 
 /** Something to call: a server of ours, or one that already runs. */
 export interface Endpoint {
@@ -62,24 +44,6 @@ export interface Endpoint {
     options?: Pick<ClientOptions, "tls">,
   ): InstanceType<C>;
 }
-
-export const CLIENT_OPTIONS: readonly string[] = [
-  "headers",
-  "interceptors",
-  "protocol",
-  "httpVersion",
-  "compression",
-  "tls",
-  "sendCompression",
-  "acceptCompression",
-  "compressMinBytes",
-  "readMaxBytes",
-  "writeMaxBytes",
-  "defaultTimeoutMs",
-  "useBinaryFormat",
-  "binaryOptions",
-  "jsonOptions",
-];
 
 export interface Target {
   scope: Scope;

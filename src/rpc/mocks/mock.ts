@@ -5,13 +5,8 @@ import { MockChecks } from "../../stubs/mock-checks.js";
 import type { CallSite } from "../../support/call-site.js";
 import { suggest } from "../../support/nearest.js";
 import { badArgument, checkOptions } from "../../support/options.js";
-import {
-  connectOptionsOf,
-  hostRoutes,
-  openRpcLog,
-  ROUTES_OPTIONS,
-  type RoutesOptions,
-} from "../servers/serve.js";
+import { hostRoutes, openRpcLog } from "../servers/serve.js";
+import { connectOptionsOf, ROUTES_OPTIONS, type RoutesOptions } from "../servers/server-options.js";
 import type { Elsewhere } from "./byte-answers.js";
 import { faultHooks, isUnderFault } from "./faults.js";
 import { MockedMethod } from "./mocked-method.js";

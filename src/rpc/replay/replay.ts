@@ -17,7 +17,7 @@ import { plural } from "../../support/text.js";
 import type { Elsewhere } from "../mocks/byte-answers.js";
 import { mock } from "../mocks/mock.js";
 import type { RpcMock } from "../mocks/types.js";
-import { ROUTES_OPTIONS, type RoutesOptions } from "../servers/serve.js";
+import { ROUTES_OPTIONS, type RoutesOptions } from "../servers/server-options.js";
 import { defaultFile } from "./default-file.js";
 import { Player } from "./player.js";
 import { recordedCall, type RecordedCall } from "./recorded-call.js";

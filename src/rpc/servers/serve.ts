@@ -1,7 +1,6 @@
 import type net from "node:net";
-import type { TlsOptions } from "node:tls";
 import type { ConnectRouter } from "@connectrpc/connect";
-import { type LogLimits, withLog } from "../../calls/call-log.js";
+import { withLog } from "../../calls/call-log.js";
 import type { LoggedCall } from "../../calls/logged-call.js";
 import { RpcLog } from "../../calls/rpc-log.js";
 import { assistGrpcJsClients } from "../../libraries/grpc-js/channels.js";
@@ -9,12 +8,11 @@ import { isGrpcJsServer } from "../../libraries/grpc-js/internals.js";
 import { learn } from "../../libraries/known-types.js";
 import { fullName } from "../../libraries/method.js";
 import { methodsOf } from "../../libraries/service.js";
-import type { Service } from "../../libraries/service-types.js";
 import { watchTraffic } from "../../lifecycle/arrivals.js";
 import { withContext } from "../../lifecycle/failures.js";
 import type { Closable, Scope } from "../../lifecycle/scope.js";
-import { resolveSettings, type Settings } from "../../lifecycle/settings.js";
-import { listen, type ListenOptions } from "../../network/listener.js";
+import { resolveSettings } from "../../lifecycle/settings.js";
+import { listen } from "../../network/listener.js";
 import { asError, type CallSite } from "../../support/call-site.js";
 import { badArgument, checkChoice, checkOptions } from "../../support/options.js";
 import { createEndpoint, type Endpoint, type Target } from "../clients/endpoint.js";
@@ -22,29 +20,17 @@ import { isPlainGrpc } from "../direct/plain-calls.js";
 import { DirectServer } from "../direct/server.js";
 import { directTransport } from "../direct/transport.js";
 import { collectRoutes, type Route } from "../routes.js";
-import { type AdapterOptions, connectServer } from "./connect-server.js";
+import { connectServer } from "./connect-server.js";
 import { grpcJsServer } from "./grpc-js-server.js";
+import {
+  connectOptionsOf,
+  ROUTES_OPTIONS,
+  type RoutesOptions,
+  SERVER_OPTIONS,
+  type ServerOptions,
+} from "./server-options.js";
 import { standardRoutes } from "./standard-routes.js";
 import { checkServerTls, trustFor } from "./tls.js";
-
-/** The options of any server or mock. */
-export interface ServerOptions extends Settings, ListenOptions {
-  /** `key` and `cert` in PEM form. Add `ca` and `requestCert: true` for mutual TLS. */
-  tls?: TlsOptions;
-  log?: LogLimits;
-  /** For a grpc-js `Server`, which brings no schema: its services, in any form that has one. */
-  services?: readonly Service[];
-}
-
-/** The options of Connect routes and of mocks. Connect's own are among them. */
-export interface RoutesOptions extends Omit<ServerOptions, "services">, AdapterOptions {
-  /** Also answer `grpc.health.v1.Health` with SERVING. */
-  health?: boolean;
-  /** Also answer server reflection, v1 and v1alpha. */
-  reflection?: boolean;
-  /** Let pages of any origin call it. Preflights are answered, and not logged. */
-  cors?: boolean;
-}
 
 /** A grpc-js `Server` that is not bound yet. */
 export interface GrpcServer {
@@ -67,45 +53,9 @@ export interface RpcServer extends Endpoint, Closable {
 const USE_LAUNCH =
   "Give its start-up code to rpc.launch(), as in rpc.launch(() => app.listen(3000)).";
 
-const SERVER_OPTIONS = ["transport", "address", "bufferSize", "tls", "checks", "log"];
-const CONNECT_OPTIONS = [
-  "interceptors",
-  "contextValues",
-  "readMaxBytes",
-  "writeMaxBytes",
-  "acceptCompression",
-  "compressMinBytes",
-  "maxTimeoutMs",
-  "shutdownSignal",
-  "requireConnectProtocolHeader",
-  "jsonOptions",
-  "binaryOptions",
-  "grpc",
-  "grpcWeb",
-  "connect",
-  "requestPathPrefix",
-  "fallback",
-  "requestGate",
-];
-export const ROUTES_OPTIONS: readonly string[] = [
-  ...SERVER_OPTIONS,
-  "health",
-  "reflection",
-  "cors",
-  ...CONNECT_OPTIONS,
-];
-
 export function openRpcLog(scope: Scope, site: CallSite, options: ServerOptions): RpcLog {
   checkServerTls(options.tls);
   return new RpcLog(scope, site, resolveSettings(options).checks, options.log);
-}
-
-export function connectOptionsOf(options: RoutesOptions): AdapterOptions {
-  return Object.fromEntries(
-    Object.entries(options).filter(
-      ([key, value]) => value !== undefined && CONNECT_OPTIONS.includes(key),
-    ),
-  );
 }
 
 async function host(

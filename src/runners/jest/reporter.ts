@@ -1,10 +1,10 @@
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, relative } from "node:path";
-import { REPORT_FOLDER } from "../../lifecycle/settings.js";
 import type { Findings, ReportedTest } from "../../report/data.js";
 import { checkReportOptions, type ReportOptions } from "../../report/options.js";
 import { writeReport } from "../../report/write-report.js";
+import { REPORT_FOLDER } from "../report-keys.js";
 import { type FileFindings, keyFor, prefixFor } from "./report-folder.js";
 
 interface GlobalConfig {

@@ -12,13 +12,14 @@ import { transcriptOf } from "../../calls/transcript.js";
 import { snapshotSerializer } from "../../libraries/dialect.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { throwAll } from "../../lifecycle/failures.js";
-import { REPORT_KEY, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
+import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { startFile, TestRun } from "../../lifecycle/test-run.js";
 import type { Collector } from "../../report/collector.js";
 import type { Findings } from "../../report/data.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
+import { REPORT_KEY } from "../report-keys.js";
 import { placeIn } from "../test-place.js";
 import {
   annotateFinished,

@@ -1,13 +1,13 @@
 import type { Plugin, TestUserConfig } from "vitest/config";
 import {
   checkSettings,
-  REPORT_KEY,
   type Settings,
   SETTINGS_GLOBAL,
   transportFromEnvironment,
 } from "../../lifecycle/settings.js";
 import { checkReportOptions, type ReportOptions } from "../../report/options.js";
 import { badArgument, checkOptions, isRecord } from "../../support/options.js";
+import { REPORT_KEY } from "../report-keys.js";
 import { planSuites, type Suite, type SuiteName, type SuiteOptions } from "../suites.js";
 import { builtFile, isBuiltFile } from "./built-files.js";
 import { injectSuites } from "./nested-suites.js";

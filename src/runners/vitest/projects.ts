@@ -1,6 +1,7 @@
 // A global set-up of the root config: it gives each of the user's own projects what the plugin gives the root.
 import type { TestProject } from "vitest/node";
-import { REPORT_KEY, type Settings, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
+import { type Settings, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
+import { REPORT_KEY } from "../report-keys.js";
 import { builtFile, isBuiltFile } from "./built-files.js";
 import { addReporter } from "./reporter.js";
 

@@ -1,0 +1,61 @@
+import type { TlsOptions } from "node:tls";
+import type { LogLimits } from "../../calls/call-log.js";
+import type { Service } from "../../libraries/service-types.js";
+import type { Settings } from "../../lifecycle/settings.js";
+import type { ListenOptions } from "../../network/listener.js";
+import type { AdapterOptions } from "./connect-server.js";
+
+/** The options of any server or mock. */
+export interface ServerOptions extends Settings, ListenOptions {
+  /** `key` and `cert` in PEM form. Add `ca` and `requestCert: true` for mutual TLS. */
+  tls?: TlsOptions;
+  log?: LogLimits;
+  /** For a grpc-js `Server`, which brings no schema: its services, in any form that has one. */
+  services?: readonly Service[];
+}
+
+/** The options of Connect routes and of mocks. Connect's own are among them. */
+export interface RoutesOptions extends Omit<ServerOptions, "services">, AdapterOptions {
+  /** Also answer `grpc.health.v1.Health` with SERVING. */
+  health?: boolean;
+  /** Also answer server reflection, v1 and v1alpha. */
+  reflection?: boolean;
+  /** Let pages of any origin call it. Preflights are answered, and not logged. */
+  cors?: boolean;
+}
+
+export const SERVER_OPTIONS = ["transport", "address", "bufferSize", "tls", "checks", "log"];
+const CONNECT_OPTIONS = [
+  "interceptors",
+  "contextValues",
+  "readMaxBytes",
+  "writeMaxBytes",
+  "acceptCompression",
+  "compressMinBytes",
+  "maxTimeoutMs",
+  "shutdownSignal",
+  "requireConnectProtocolHeader",
+  "jsonOptions",
+  "binaryOptions",
+  "grpc",
+  "grpcWeb",
+  "connect",
+  "requestPathPrefix",
+  "fallback",
+  "requestGate",
+];
+export const ROUTES_OPTIONS: readonly string[] = [
+  ...SERVER_OPTIONS,
+  "health",
+  "reflection",
+  "cors",
+  ...CONNECT_OPTIONS,
+];
+
+export function connectOptionsOf(options: RoutesOptions): AdapterOptions {
+  return Object.fromEntries(
+    Object.entries(options).filter(
+      ([key, value]) => value !== undefined && CONNECT_OPTIONS.includes(key),
+    ),
+  );
+}
