@@ -1,7 +1,7 @@
 import type { SkippedTime } from "../lifecycle/test-time.js";
 import { now, quietImmediate, setTimeout } from "../support/real-clock.js";
 import { Activity } from "./activity.js";
-import type { VirtualTime } from "./virtual-time.js";
+import type { Moment, VirtualTime } from "./virtual-time.js";
 
 /** Native code can pass work on for a few turns, with no JavaScript in between. */
 const QUIET_TURNS = 4;
@@ -10,6 +10,8 @@ const QUIET_TURNS_OUTSIDE = 24;
 /** A stream that never rests must still meet its deadline, so after this long timers fire as they would have. */
 const LONGEST_MOVING_MS = 1000;
 const LONGEST_WORK_MS = 3000;
+/** A longer turn is a module that loads, or a busy machine, and no sign of an endless loop. */
+const LONGEST_TURN_MS = 20;
 
 export interface DriverOwner {
   /** From then on nothing is skipped. */
@@ -30,9 +32,12 @@ export class Driver implements SkippedTime {
   private isRunning = false;
   private isStopped = false;
   /** The last moment at which all stood still, on both clocks. */
-  private rested = { real: now(), virtual: 0 };
+  private rested: Moment = { real: now(), virtual: 0 };
+  /** How long things have been moving since then. */
+  private movingMs = 0;
+  private lastTurnAt = 0;
   /** Since when time runs as the real clock does. */
-  private flowing: { real: number; virtual: number } | undefined;
+  private flowing: Moment | undefined;
 
   constructor(private readonly owner: DriverOwner) {}
 
@@ -84,6 +89,7 @@ export class Driver implements SkippedTime {
 
   private rest(): void {
     this.rested = { real: now(), virtual: this.elapsedMs };
+    this.movingMs = 0;
   }
 
   private readonly turn = (): void => {
@@ -106,14 +112,25 @@ export class Driver implements SkippedTime {
   private step(): boolean {
     const hasMoved = this.activity.hasMoved();
     this.quiet = hasMoved ? 0 : this.quiet + 1;
+    const isQuiet = this.quiet >= QUIET_TURNS;
+    const turnAt = now();
+    if (!isQuiet) this.movingMs += Math.min(turnAt - this.lastTurnAt, LONGEST_TURN_MS);
+    this.lastTurnAt = turnAt;
+
     const nextAt = this.time?.nextAt ?? Infinity;
     if (nextAt <= this.elapsedMs) return this.fire();
-    const isQuiet = this.quiet >= QUIET_TURNS;
-    const busyMs = now() - this.rested.real;
-    const isOverdue = busyMs > LONGEST_MOVING_MS && nextAt <= this.rested.virtual + busyMs;
+    const busyMs = turnAt - this.rested.real;
+    const isRestless = this.movingMs > LONGEST_MOVING_MS || busyMs > LONGEST_WORK_MS;
+    const overdueTo =
+      isRestless && nextAt <= this.rested.virtual + busyMs
+        ? this.time?.overdueTo(this.rested)
+        : undefined;
     // Asking costs more than a turn does.
     const asks =
-      isQuiet || isOverdue || this.flowing || (nextAt < Infinity && this.owner.isEnding());
+      isQuiet ||
+      overdueTo !== undefined ||
+      this.flowing ||
+      (nextAt < Infinity && this.owner.isEnding());
     if (!asks) return false;
 
     const state = this.activity.state();
@@ -124,7 +141,10 @@ export class Driver implements SkippedTime {
     }
     if (state === "outside" || this.owner.isEnding()) return this.flow(nextAt) && isQuiet;
     this.flowing = undefined;
-    if (isOverdue && (state === "still" || busyMs > LONGEST_WORK_MS)) return this.fire();
+    if (overdueTo !== undefined && (state === "still" || busyMs > LONGEST_WORK_MS)) {
+      if (nextAt <= overdueTo) return this.fire();
+      this.time!.moveTo(overdueTo);
+    }
     if (!isQuiet || state === "working") return isQuiet;
 
     if (this.hasNews && this.lookers.size > 0) {

@@ -32,13 +32,17 @@ function callerOfTimer(): string {
   return outer.find((file) => !/node:(?:internal\/)?timers/.test(file)) ?? "";
 }
 
-/** A runner's own timeouts stay real. Its polling must keep pace with what it polls. */
-export function isRunners(timeout: NodeTimeout): boolean {
+/**
+ * A runner's own timeouts stay real, but its polling must keep pace with what it polls. Nobody waits
+ * for the timer that renews Node's `date` header.
+ */
+export function purposeOf(timeout: NodeTimeout): "runner" | "upkeep" | "work" {
   const file = callerOfTimer();
+  if (/node:internal\/http\b(?!\/)/.test(file)) return "upkeep";
   const polls =
     /[/\\](?:vitest|@vitest[/\\]utils)[/\\]dist[/\\]/.test(file) &&
     (timeout._repeat !== null || timeout._idleTimeout <= POLL_MS);
-  return RUNNERS.test(file) && !polls;
+  return RUNNERS.test(file) && !polls ? "runner" : "work";
 }
 
 /** A timer that Node holds for ever, and that fires when its virtual twin does. */

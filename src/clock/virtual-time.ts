@@ -1,15 +1,23 @@
 import { performance } from "node:perf_hooks";
 import { lazyRequire } from "../support/lazy-require.js";
 import { patch } from "../support/patch.js";
-import { LONGEST_TIMER_MS } from "../support/real-clock.js";
-import { type Arm, HeldTimer, isRunners, type NodeTimeout } from "./node-timers.js";
+import { LONGEST_TIMER_MS, now } from "../support/real-clock.js";
+import { type Arm, HeldTimer, type NodeTimeout, purposeOf } from "./node-timers.js";
 
 const fakeTimers = lazyRequire<typeof import("@sinonjs/fake-timers")>("@sinonjs/fake-timers");
+
+/** One moment, on both clocks. */
+export interface Moment {
+  real: number;
+  virtual: number;
+}
 
 /** The timers of a test, and what its clocks read. It moves only when told. */
 export class VirtualTime {
   private readonly queue = fakeTimers().createClock(0);
   private readonly held = new Set<HeldTimer>();
+  /** When each timer that somebody may wait for was set, and when it is due. */
+  private readonly armed = new Set<{ since: Moment; at: number }>();
   private readonly undo: (() => void)[];
 
   constructor(startsAt: number) {
@@ -46,9 +54,29 @@ export class VirtualTime {
 
   /** Gives false for a timer that stays real. One of the greatest length only keeps a process alive. */
   hold(timeout: NodeTimeout): boolean {
-    if (timeout._idleTimeout >= LONGEST_TIMER_MS || isRunners(timeout)) return false;
-    this.held.add(new HeldTimer(timeout, this.arm, this.held));
+    if (timeout._idleTimeout >= LONGEST_TIMER_MS) return false;
+    const purpose = purposeOf(timeout);
+    if (purpose === "runner") return false;
+    const arm: Arm = (fire, ms) => this.arm(fire, ms, purpose === "work");
+    this.held.add(new HeldTimer(timeout, arm, this.held));
     return true;
+  }
+
+  /**
+   * For a loop that has not rested since `rested`, and has kept a timer waiting longer than the real
+   * clock would: how far time may move, so that no timer fires sooner than it would there.
+   */
+  overdueTo(rested: Moment): number | undefined {
+    const real = now();
+    let limit = Infinity;
+    let isOverdue = false;
+    for (const { since, at } of this.armed) {
+      const start = since.real > rested.real ? since : rested;
+      const reached = start.virtual + Math.floor(real - start.real);
+      isOverdue ||= at <= reached;
+      limit = Math.min(limit, reached);
+    }
+    return isOverdue ? limit : undefined;
   }
 
   fireNext(): void {
@@ -65,8 +93,15 @@ export class VirtualTime {
     for (const step of this.undo) step();
   }
 
-  private readonly arm: Arm = (fire, ms) => {
+  private arm(fire: () => void, ms: number, isAwaited: boolean): ReturnType<Arm> {
+    const timer = { since: { real: now(), virtual: this.elapsedMs }, at: this.elapsedMs + ms };
+    // Its `HeldTimer` also cancels one that has fired.
     const id = this.queue.setTimeout(fire, ms);
-    return { at: this.elapsedMs + ms, cancel: () => this.queue.clearTimeout(id) };
-  };
+    const cancel = (): void => {
+      this.armed.delete(timer);
+      this.queue.clearTimeout(id);
+    };
+    if (isAwaited) this.armed.add(timer);
+    return { at: timer.at, cancel };
+  }
 }

@@ -33,6 +33,21 @@ test("beside a worker thread, timers run in real time", async ({ clock }) => {
   await sleep(3_600_000);
 });
 
+test(
+  "calls that follow each other for seconds take no time, and miss no deadline",
+  { timeout: 60_000 },
+  async ({ rpc, clock }) => {
+    const mock = await rpc.mock(EchoService);
+    mock.on("say").reply({});
+    const client = mock.client(EchoService);
+    await client.say({});
+    clock.skipWaits();
+    const start = process.hrtime.bigint();
+    while (process.hrtime.bigint() - start < 3.5e9) await client.say({}, { timeoutMs: 3000 });
+    expect(clock.elapsedMs).toBe(0);
+  },
+);
+
 test("the runner's polling keeps pace", async ({ clock }) => {
   clock.skipWaits();
   let state = "before";

@@ -106,6 +106,25 @@ module.exports = (it, { eventually }, EchoService) => {
     assert.equal(clock.elapsedMs, 100);
   });
 
+  it("in a loop that never rests, no timer fires sooner than it really would", async ({
+    clock,
+  }) => {
+    clock.skipWaits();
+    const end = AbortSignal.timeout(1500);
+    const early = [];
+    while (!end.aborted) {
+      const start = realNow();
+      const deadline = setTimeout(
+        () => realNow() - start < 499 && early.push(realNow() - start),
+        500,
+      );
+      await new Promise((resolve) => setImmediate(resolve));
+      await new Promise((resolve) => setImmediate(resolve));
+      clearTimeout(deadline);
+    }
+    assert.deepEqual([early, clock.elapsedMs], [[], 1500]);
+  });
+
   it("eventually sees a state before time moves on, and gives up in real time", async ({
     rpc,
     clock,
