@@ -8,12 +8,12 @@ import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
 import { type GrpcCode, parseCode } from "../messages/status-codes.js";
 import { carrierOf } from "../rpc/clients/carrier.js";
 import { badArgument, checkCount } from "../support/options.js";
-import { breather, now } from "../support/real-clock.js";
+import { now } from "../support/real-clock.js";
 import { plural } from "../support/text.js";
-import { listCode, messageCode } from "./as-code.js";
+import { callCode } from "./as-code.js";
 import { Planner } from "./plans.js";
 import { checkRulesWereRead } from "./rules-check.js";
-import { smallerLists, smallerMessages } from "./shrink.js";
+import { Search } from "./search.js";
 import { type Flaw, type Target, Trials } from "./trial.js";
 import { fastCheck } from "./values.js";
 
@@ -48,8 +48,7 @@ export interface Exploration {
 /** The share of the runs that the edges may take. */
 const EDGE_SHARE = 0.8;
 const LONGEST_WAIT_MS = 2000;
-const MOST_SHRINKS = 600;
-const MOST_FINDINGS = 10;
+
 const AT_THE_DOOR = [
   "UNAUTHENTICATED",
   "PERMISSION_DENIED",
@@ -89,31 +88,6 @@ function callsFor(desc: DescMethod, planner: Planner, runs: number, seed: number
       numRuns: runs - first.length,
     }),
   ];
-}
-
-async function smallest(
-  trials: Trials,
-  desc: DescMethod,
-  start: { requests: Message[]; flaw: Flaw },
-  endAt: number,
-): Promise<typeof start> {
-  let best = start;
-  let tries = 0;
-  const improve = async (): Promise<boolean> => {
-    for (const requests of smallerLists(best.requests, (request) =>
-      smallerMessages(desc.input, request),
-    )) {
-      if (requests.length === 0 && !streamsRequests(desc.methodKind)) continue;
-      if (++tries > MOST_SHRINKS || now() >= endAt) return false;
-      const { flaw } = await trials.run(requests);
-      if (flaw?.key !== best.flaw.key) continue;
-      best = { requests, flaw };
-      return true;
-    }
-    return false;
-  };
-  while (await improve());
-  return best;
 }
 
 /** A refusal for bad arguments may come before the door, so those do not count. */
@@ -163,37 +137,30 @@ export async function explore(
   const endAt = now() + limitMs - waitMs;
   const result: Exploration = { seed, sent: 0, findings: [], doubts: [] };
 
+  const searches: { method: RpcMethod; desc: DescMethod; search: Search }[] = [];
   for (const { method, desc } of methods) {
     checkRulesWereRead(desc.input);
     const planner = new Planner(hasRules(desc.input));
-    const trials = new Trials(target, method, desc, planner, waitMs);
-    const failures = new Map<string, { requests: Message[]; flaw: Flaw; count: number }>();
-    const codes: (number | undefined)[] = [];
-    const breathe = breather();
-    for (const requests of now() < endAt ? callsFor(desc, planner, runs, seed) : []) {
-      if (now() >= endAt) break;
-      const { code, flaw } = await trials.run(requests);
-      codes.push(code);
-      if (flaw && failures.has(flaw.key)) failures.get(flaw.key)!.count++;
-      else if (flaw && failures.size < MOST_FINDINGS)
-        failures.set(flaw.key, { requests, flaw, count: 1 });
-      await breathe();
-    }
+    const search = new Search(new Trials(target, method, desc, planner, waitMs), desc, endAt);
+    await search.send(now() < endAt ? callsFor(desc, planner, runs, seed) : []);
+    searches.push({ method, desc, search });
+  }
+
+  // Only now, so that all methods' silent calls are waited out together.
+  for (const { method, desc, search } of searches) {
+    const { codes, failures } = await search.result();
+    const name = fullName(method);
     result.sent += codes.length;
-    for (const failure of failures.values()) {
-      const { requests, flaw } = await smallest(trials, desc, failure, endAt);
-      const messages = requests.map((request) => messageCode(desc.input, request));
-      const code = `client.${desc.localName}(${streamsRequests(method.kind) ? listCode(messages) : messages[0]})`;
-      result.findings.push({ ...flaw, method: fullName(method), count: failure.count, code });
-    }
+    for (const { requests, flaw, count } of failures)
+      result.findings.push({ ...flaw, method: name, count, code: callCode(desc, requests) });
     const refusal = codes.length > 0 && turnedAway(codes, target.allowed);
     if (refusal)
       result.doubts.push(
-        `${fullName(method)} was not tested: ${refusal}. Give "headers", leave it out with "methods", or "allow" the code.`,
+        `${name} was not tested: ${refusal}. Give "headers", leave it out with "methods", or "allow" the code.`,
       );
     if (codes.length < runs)
       result.doubts.push(
-        `${fullName(method)} got only ${codes.length} of its ${plural(runs, "request")} before the test's timeout. Raise that, or lower "runs".`,
+        `${name} got only ${codes.length} of its ${plural(runs, "request")} before the test's timeout. Raise that, or lower "runs".`,
       );
   }
   return result;

@@ -1,5 +1,6 @@
-/** A message as code that `client()` takes. */
-import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
+/** A call as code to paste into a test. */
+import type { DescField, DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
+import { streamsRequests } from "../libraries/method.js";
 import { protobuf } from "../libraries/protobuf-es.js";
 import { isBytes } from "../messages/values.js";
 import { wellKnownShape } from "../messages/well-known.js";
@@ -18,7 +19,7 @@ function textCode(text: string): string {
   );
 }
 
-export function listCode(items: readonly string[]): string {
+function listCode(items: readonly string[]): string {
   const isRun = items.length > 4 && items.every((item) => item === items[0]);
   return isRun ? `Array(${items.length}).fill(${items[0]})` : `[${items.join(", ")}]`;
 }
@@ -43,7 +44,7 @@ function fieldCode(field: DescField, value: any): string {
   );
 }
 
-export function messageCode(schema: DescMessage, message: Message): string {
+function messageCode(schema: DescMessage, message: Message): string {
   const role = wellKnownShape(schema.typeName)?.role;
   if (role === "struct" || role === "list" || role === "value")
     return JSON.stringify(protobuf().toJson(schema, message));
@@ -53,4 +54,9 @@ export function messageCode(schema: DescMessage, message: Message): string {
       ([field, value]) => `${field.localName}: ${fieldCode(field, value)}`,
     ),
   );
+}
+
+export function callCode(desc: DescMethod, requests: readonly Message[]): string {
+  const messages = requests.map((request) => messageCode(desc.input, request));
+  return `client.${desc.localName}(${streamsRequests(desc.methodKind) ? listCode(messages) : messages[0]})`;
 }

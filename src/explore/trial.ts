@@ -37,15 +37,29 @@ export interface Flaw {
   thrown?: unknown;
 }
 
-export interface Trial {
+export interface Outcome {
   /** Unset if the call was left open. */
   code: number | undefined;
   flaw: Flaw | undefined;
 }
 
+export interface Trial {
+  requests: readonly Message[];
+  /** For a call that we did not wait out, what it would be if it stayed silent. */
+  likely: Outcome;
+  /** After the full wait. Only this decides a verdict. */
+  certain: Promise<Outcome>;
+}
+
+/** How far one call has come. */
+interface Progress {
+  responses: number;
+  end?: CallEnd;
+}
+
 const CRASHES = new Set([UNKNOWN, INTERNAL, DATA_LOSS]);
 const MOST_RESPONSES = 20;
-/** Once a method has been silent for the full wait, later calls get this much beyond its slowest answer. */
+/** Once a method has been silent, the next request follows this long after its slowest answer would have come. */
 const SHORT_WAIT_MS = 10;
 const TURNS_TO_ANSWER = 40;
 
@@ -54,6 +68,7 @@ const withoutValues = (text: string): string =>
 
 export class Trials {
   private slowestMs = 0;
+  private readonly overlapping: Promise<unknown>[] = [];
   /** Whether a call has been silent for the full wait, before its first response and after. */
   private readonly wasSilent = [false, false];
 
@@ -65,48 +80,63 @@ export class Trials {
     private readonly waitMs: number,
   ) {}
 
+  /** Waiting out every silent call in turn would use up the test's time, so later ones overlap. */
   async run(requests: readonly Message[]): Promise<Trial> {
+    const progress: Progress = { responses: 0 };
+    const certain = this.judge(requests, progress);
+    // Whoever reads it later gets its error.
+    certain.catch(() => {});
+    if (!this.wasSilent.includes(true)) return { requests, likely: await certain, certain };
+    for (;;) {
+      const { responses } = progress;
+      const waitMs = this.slowestMs * 2 + SHORT_WAIT_MS;
+      const likely = await within(waitMs, certain);
+      if (likely !== TIMED_OUT) return { requests, likely, certain };
+      if (progress.responses > responses || !this.wasSilent[this.phaseOf(progress)]) continue;
+      this.overlapping.push(certain);
+      return { requests, likely: this.outcomeOf(requests, progress, undefined), certain };
+    }
+  }
+
+  /** Resolves once no call is open. */
+  async ended(): Promise<void> {
+    await Promise.all(this.overlapping);
+  }
+
+  private phaseOf({ responses }: Progress): number {
+    return Number(streamsResponses(this.method.kind) && responses > 0);
+  }
+
+  private async judge(requests: readonly Message[], progress: Progress): Promise<Outcome> {
     const id = randomUUID();
     let record: RpcRecord | undefined;
     generating.listeners.set(id, { log: this.target.log, hear: (each) => (record ??= each) });
     try {
-      const { end, responses } = await this.call(requests, id);
-      return { code: end?.code, flaw: this.flawIn(requests, end, responses, record?.error) };
+      await this.call(requests, id, progress);
+      return this.outcomeOf(requests, progress, record?.error);
     } finally {
       generating.listeners.delete(id);
     }
   }
 
-  private async call(
-    requests: readonly Message[],
-    id: string,
-  ): Promise<{ end?: CallEnd; responses: number }> {
+  private async call(requests: readonly Message[], id: string, progress: Progress): Promise<void> {
     const leaving = new AbortController();
+    const marker: Pairs = this.target.log ? [[GENERATED_HEADER, id]] : [];
+    const bytes = requests.map((request) => protobuf().toBinary(this.desc.input, request));
     const stream = callInBytes(
       this.target.carrier,
       {
         method: this.method,
-        metadata: [
-          ...this.target.headers,
-          ...(this.target.log ? ([[GENERATED_HEADER, id]] as Pairs) : []),
-        ],
-        requests: generate(
-          requests.map((request) => protobuf().toBinary(this.desc.input, request)),
-        ),
+        metadata: [...this.target.headers, ...marker],
+        requests: generate(bytes),
         signal: leaving.signal,
       },
       false,
     );
-    const isStream = streamsResponses(this.method.kind);
-    let responses = 0;
-    for (; responses < MOST_RESPONSES; responses++) {
-      const phase = Number(isStream && responses > 0);
+    for (; progress.responses < MOST_RESPONSES; progress.responses++) {
       const start = now();
       const next = stream.next();
-      let step = await within(
-        this.wasSilent[phase] ? this.slowestMs * 2 + SHORT_WAIT_MS : this.waitMs,
-        next,
-      );
+      let step = await within(this.waitMs, next);
       // On a busy machine the time can pass while the answer is still on its way.
       if (step === TIMED_OUT)
         step = await Promise.race([
@@ -114,25 +144,31 @@ export class Trials {
           turns(TURNS_TO_ANSWER).then((): typeof TIMED_OUT => TIMED_OUT),
         ]);
       if (step === TIMED_OUT) {
-        this.wasSilent[phase] = true;
+        this.wasSilent[this.phaseOf(progress)] = true;
         break;
       }
       this.slowestMs = Math.max(this.slowestMs * 0.9, now() - start);
-      if (step.done) return { end: step.value, responses };
+      if (step.done) {
+        progress.end = step.value;
+        return;
+      }
     }
     abortHard(leaving);
     while (!(await stream.next()).done);
-    return { responses: isStream ? responses : 0 };
+  }
+
+  private outcomeOf(requests: readonly Message[], progress: Progress, thrown: unknown): Outcome {
+    return { code: progress.end?.code, flaw: this.flawIn(requests, progress, thrown) };
   }
 
   private flawIn(
     requests: readonly Message[],
-    end: CallEnd | undefined,
-    responses: number,
+    progress: Progress,
     thrown: unknown,
   ): Flaw | undefined {
+    const { end } = progress;
     const { allowed } = this.target;
-    if (!end && responses === 0)
+    if (!end && this.phaseOf(progress) === 0)
       return allowed.has(DEADLINE_EXCEEDED)
         ? undefined
         : { key: "silent", text: `gave no answer in ${Math.round(this.waitMs)} ms` };

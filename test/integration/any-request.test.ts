@@ -193,6 +193,24 @@ test(
   },
 );
 
+test(
+  "a slow crash is not taken for the silence that other requests got",
+  { timeout: 30_000 },
+  async ({ rpc }) => {
+    const mock = await rpc.mock(EchoService, { transport: "direct" });
+    mock.on("say").reply({});
+    mock.on("say", ({ id }) => id === 0).hang();
+    mock
+      .on("say", ({ id }) => id < 0)
+      .delay(150)
+      .fail("INTERNAL");
+    const options = { methods: ["say"], runs: 20, seed: 1, allow: ["DEADLINE_EXCEEDED" as const] };
+    expect(await failure(() => expect(mock).toHandleAnyRequest(EchoService, options))).toMatch(
+      /1 kind of failure[^]*ended with INTERNAL[^]*client.say\({ id: -1 }\)/,
+    );
+  },
+);
+
 test("requests that are turned away prove nothing", async ({ rpc }) => {
   const mock = await rpc.mock(EchoService, { transport: "direct" });
   mock.on("say").fail("UNAUTHENTICATED");
