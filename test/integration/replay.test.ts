@@ -1,13 +1,12 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { create, fromJson, toBinary, toJson, createRegistry } from "@bufbuild/protobuf";
-import { Code, ConnectError } from "@connectrpc/connect";
 import fc from "fast-check";
 import { loadService } from "grpc-testkit";
 import { expect } from "grpc-testkit/vitest";
 import { describe } from "vitest";
 import { arbitraryJson } from "../support/arbitrary-json.js";
-import { collect, EchoClient, echoRoutes, echoServer, signal } from "../support/echo.js";
+import { EchoClient, echoRoutes, echoServer, signal } from "../support/echo.js";
 import { failure } from "../support/failure.js";
 import { EverySchema, EveryService } from "../support/gen/every_pb.js";
 import { EchoService, NoteSchema } from "../support/gen/kit_pb.js";
@@ -284,29 +283,4 @@ test("passThrough hands on a call with its deadline", async ({ rpc }) => {
   expect(await aborted).toBeLessThan(500);
   const alone = await rpc.mock(EchoService);
   expect(() => alone.on("say").passThrough()).toThrow('the option "upstream"');
-});
-
-test("toMatchRecording shows what a provider has changed", async ({ rpc, file }) => {
-  const upstream = await rpc.serve(echoRoutes);
-  await session(EchoService, { file, upstream }, async (mock) => {
-    await mock.client(EchoService).say({ text: "a", id: 1 });
-    await collect(mock.client(EchoService).count({ id: 1 }));
-  });
-  const changed = await rpc.mock(EchoService);
-  changed.on("say").reply({ text: "b", id: 1 });
-  changed.on("count").stream(() => {
-    throw new ConnectError("gone", Code.NotFound);
-  });
-  const message = await failure(() => expect(changed).toMatchRecording(file));
-  expect(message).toContain('- response.text: "a"\n  + response.text: "b"');
-  expect(message).toContain('! status: OK (0) was recorded, but it is NOT_FOUND (5) "gone"');
-  changed.on("count").stream([{ id: 1 }]);
-  await expect(changed).toMatchRecording(file, { ignore: ["text"] });
-  expect(await failure(() => expect(upstream).not.toMatchRecording(file))).toContain(
-    "Expected: not the answers",
-  );
-
-  await expect(await rpc.serve(echoServer())).toMatchRecording(file);
-  const other = await rpc.serve(echoServer({ say: (_, done) => done(null, { text: "a", id: 2 }) }));
-  expect(await failure(() => expect(other).toMatchRecording(file))).toContain("+ response.id: 2");
 });

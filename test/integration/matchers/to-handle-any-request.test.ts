@@ -1,21 +1,13 @@
-import { join } from "node:path";
-import { toBinary } from "@bufbuild/protobuf";
-import { createValidator } from "@bufbuild/protovalidate";
 import { Code, ConnectError } from "@connectrpc/connect";
-import fc from "fast-check";
-import { loadService } from "grpc-testkit";
-import { arbitraryMessage } from "grpc-testkit/arbitrary";
 import { expect, test } from "grpc-testkit/vitest";
-import { collect, EchoClient, echoServer } from "../support/echo.js";
-import { failure } from "../support/failure.js";
-import { EverySchema, EveryService } from "../support/gen/every_pb.js";
-import { EchoService } from "../support/gen/kit_pb.js";
-import { GENERATORS } from "../support/generators.js";
+import { collect, EchoClient, echoServer } from "../../support/echo.js";
+import { failure } from "../../support/failure.js";
+import { EveryService } from "../../support/gen/every_pb.js";
+import { EchoService } from "../../support/gen/kit_pb.js";
+import { GENERATORS } from "../../support/generators.js";
+import { schema, Shop, validator } from "../../support/shop.js";
 
-const Shop: any = loadService(join(import.meta.dirname, "../support/shop.proto"), "shop.Shop");
-const schema = (name: string) => Shop.file.messages.find((message) => message.name === name);
 const SEEDS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10];
-const validator = createValidator();
 
 function need(condition: unknown) {
   if (!condition) throw new ConnectError("bad request", Code.InvalidArgument);
@@ -168,7 +160,7 @@ test("like failures are merged, and show the handler's line", async ({ rpc }) =>
     expect(server).toHandleAnyRequest(EchoClient, { methods: ["say"], seed: 1 }),
   );
   expect(message).toMatch(
-    /1 kind of failure in 100 requests[^]*as for \d+ other requests. The smallest:\n  client.say\({}\)\nThe handler threw TypeError[^]*any-request.test.ts/,
+    /1 kind of failure in 100 requests[^]*as for \d+ other requests. The smallest:\n  client.say\({}\)\nThe handler threw TypeError[^]*to-handle-any-request.test.ts/,
   );
 });
 
@@ -242,30 +234,5 @@ test.for(GENERATORS)(
       expect(server).toHandleAnyRequest(service, { methods: ["get"], seed: 1 }),
     );
     expect(outcome).toContain(/protobuf-es|loader/.test(name) ? "passed" : "loadService(");
-  },
-);
-
-test(
-  "arbitraryMessage gives what can be sent, and obeys or breaks the rules on request",
-  { timeout: 60_000 },
-  () => {
-    const sample = (type, options?) =>
-      fc.sample(arbitraryMessage(type, options), { seed: 1, numRuns: 200 });
-    const verdicts = (valid: boolean) =>
-      new Set(
-        sample(schema("Strict"), { valid }).map(
-          (message) => validator.validate(schema("Strict"), message).kind,
-        ),
-      );
-    expect([verdicts(true), verdicts(false)]).toEqual([new Set(["valid"]), new Set(["invalid"])]);
-    const all: any[] = sample(EverySchema);
-    expect(
-      new Set(all.map((message) => toBinary(EverySchema, message).length)).size,
-    ).toBeGreaterThan(50);
-    expect(all.some(({ aDouble }) => Number.isNaN(aDouble))).toBe(true);
-    expect(() => sample(schema("Hopeless"), { valid: true })).toThrow(
-      /No valid shop.Hopeless.word was found.*must be the word/,
-    );
-    expect(() => sample(EverySchema, { valid: false })).toThrow("has no protovalidate rules");
   },
 );
