@@ -72,7 +72,8 @@ export class VirtualTime {
     let isOverdue = false;
     for (const { since, at } of this.armed) {
       const start = since.real > rested.real ? since : rested;
-      const reached = start.virtual + Math.floor(real - start.real);
+      // Rounded up, or a row of short-lived timers would hold time still.
+      const reached = start.virtual + Math.ceil(real - start.real);
       isOverdue ||= at <= reached;
       limit = Math.min(limit, reached);
     }

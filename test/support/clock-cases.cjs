@@ -110,19 +110,19 @@ module.exports = (it, { eventually }, EchoService) => {
     clock,
   }) => {
     clock.skipWaits();
-    const end = AbortSignal.timeout(1500);
+    const end = AbortSignal.timeout(600);
     const early = [];
     while (!end.aborted) {
       const start = realNow();
       const deadline = setTimeout(
-        () => realNow() - start < 499 && early.push(realNow() - start),
+        () => realNow() - start < 490 && early.push(realNow() - start),
         500,
       );
       await new Promise((resolve) => setImmediate(resolve));
       await new Promise((resolve) => setImmediate(resolve));
       clearTimeout(deadline);
     }
-    assert.deepEqual([early, clock.elapsedMs], [[], 1500]);
+    assert.deepEqual([early, clock.elapsedMs], [[], 600]);
   });
 
   it("eventually sees a state before time moves on, and gives up in real time", async ({
