@@ -10,7 +10,6 @@ import { testTime } from "../lifecycle/test-time.js";
 import { CANCELLED, codeName } from "../messages/status-codes.js";
 import { now } from "../support/real-clock.js";
 import { Callers } from "./callers.js";
-import { sumCoverage } from "./coverage.js";
 import type { Coverage, Findings } from "./data.js";
 import { type Call, drawDiagram, type Happening, isRpcLog, isStandard } from "./diagram.js";
 
@@ -99,12 +98,9 @@ export class Collector implements Observer {
   }
 
   /** Gives `undefined` for a test that used no server. */
-  takeTest(run: TestRun, other?: Findings): Findings | undefined {
+  takeTest(run: TestRun): Findings | undefined {
     const notes = this.ofTests.get(run);
-    const own = notes && this.take(notes);
-    return own && other
-      ? { ...sumCoverage([own, other]), diagram: other.diagram ?? own.diagram }
-      : (own ?? other);
+    return notes && this.take(notes);
   }
 
   takeFile(): Findings {

@@ -21,7 +21,7 @@ const fixture =
     await close();
   };
 
-/** The plugin's setup file supervises every test. Without the plugin, this does so for ours. */
+/** The plugin's `aroundEach` supervises every test. This does so without the plugin, and before that hook. */
 async function supervised({ task, annotate }: TestContext, use: Use): Promise<void> {
   if (runOf(task)) return use(undefined);
   await superviseTest(task as RunnerTestCase, annotate, () => {

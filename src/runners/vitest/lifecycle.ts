@@ -13,9 +13,8 @@ import { snapshotSerializer } from "../../libraries/dialect.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { throwAll } from "../../lifecycle/failures.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
-import { startFile, TestRun } from "../../lifecycle/test-run.js";
+import { currentFile, startFile, TestRun } from "../../lifecycle/test-run.js";
 import type { Collector } from "../../report/collector.js";
-import type { Findings } from "../../report/data.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
@@ -31,7 +30,7 @@ import {
 import { watchExpect } from "./watch-expect.js";
 
 const state = sharedState("vitest", () => ({
-  runs: new WeakMap<object, TestRun>(),
+  runs: new Map<RunnerTestCase, TestRun>(),
   registered: new WeakSet<object>(),
   collector: undefined as Collector | undefined,
 }));
@@ -46,7 +45,7 @@ export function registerMatchers(): void {
   expect.addSnapshotSerializer(snapshotSerializer);
 }
 
-export const runOf = (task: object): TestRun | undefined => state.runs.get(task);
+export const runOf = (task: object): TestRun | undefined => state.runs.get(task as RunnerTestCase);
 
 function isConcurrent(task: { concurrent?: boolean; suite?: object } | undefined): boolean {
   return task !== undefined && (task.concurrent === true || isConcurrent(task.suite));
@@ -61,12 +60,7 @@ function stopClock(task: RunnerTestCase): void {
   if (run) run.giveUpAt = undefined;
 }
 
-/** Runs one attempt at a test, with its hooks and fixtures, and then the end-of-test checks. */
-export async function superviseTest(
-  task: RunnerTestCase,
-  annotate: TestContext["annotate"],
-  work: () => Promise<void>,
-): Promise<void> {
+function beginRun(task: RunnerTestCase): TestRun {
   const run = new TestRun();
   run.place = () => {
     const place = placeIn<RunnerTask>(
@@ -76,23 +70,49 @@ export async function superviseTest(
     );
     return place && { ...place, file: task.file.filepath, command: "npx vitest run" };
   };
-  const meta = task.meta as { [SETTINGS_GLOBAL]?: Findings };
-  // A retry replaces the attempt before it.
-  delete meta[SETTINGS_GLOBAL];
   state.runs.set(task, run);
   aroundBody(task, startClock, stopClock);
   if (!isConcurrent(task)) run.enter();
-  let failures: Error[];
-  try {
-    await (isConcurrent(task) ? run.enclose(work) : work());
-    // After a failed `afterEach`, Vitest has not torn the fixtures down yet.
-    await run.closeFixtures();
-  } finally {
-    failures = run.finish(hasPassedSoFar(task));
-    state.runs.delete(task);
+  return run;
+}
+
+/** Runs the end-of-test checks, and gives their failures. */
+async function endRun(task: RunnerTestCase, run: TestRun): Promise<Error[]> {
+  state.runs.delete(task);
+  // After a failed `afterEach`, Vitest has not torn the fixtures down yet.
+  await run.closeFixtures();
+  const failures = run.finish(hasPassedSoFar(task));
+  // A retry replaces the attempt before it.
+  if (state.collector) Reflect.set(task.meta, SETTINGS_GLOBAL, state.collector.takeTest(run));
+  return failures;
+}
+
+/** Where a fixture's teardown throws, Vitest skips those of the earlier ones, and so may skip ours. */
+async function endStrandedRuns(): Promise<void> {
+  for (const [task, run] of state.runs) {
+    if (task.result?.duration === undefined) continue;
+    for (const failure of await endRun(task, run)) currentFile()?.failures.add(failure);
   }
-  // Automatic fixtures start before `aroundEach`, so one attempt can have two runs.
-  if (state.collector) meta[SETTINGS_GLOBAL] = state.collector.takeTest(run, meta[SETTINGS_GLOBAL]);
+}
+
+/**
+ * Runs one attempt at a test, with its hooks and fixtures, and then the end-of-test checks.
+ * Automatic fixtures start before `aroundEach`, so it may be called for an attempt that has begun.
+ */
+export async function superviseTest(
+  task: RunnerTestCase,
+  annotate: TestContext["annotate"],
+  work: () => Promise<void>,
+): Promise<void> {
+  const begun = runOf(task);
+  if (!begun) await endStrandedRuns();
+  const run = begun ?? beginRun(task);
+  // What was made that early also closes after `aroundEach`, and the checks must come last.
+  const endsLater = run.fixtures.length + run.logs.size > 0;
+  await (isConcurrent(task) ? run.enclose(work) : work());
+  if (endsLater || run.finished) return;
+
+  const failures = await endRun(task, run);
   const failed = failures.length > 0 || task.result?.state === "fail";
   const transcript = failed && !task.fails ? transcriptOf(run) : "";
   if (transcript) await annotateFinished(task, annotate, transcript);
@@ -120,6 +140,9 @@ export function superviseFile(): void {
   aroundEach((runTest, { task, annotate }) =>
     superviseTest(task as RunnerTestCase, annotate, runTest),
   );
-  afterAll(() => finishFile(file));
+  afterAll(async () => {
+    await endStrandedRuns();
+    finishFile(file);
+  });
   if (inject(REPORT_KEY as never)) collectFindings();
 }

@@ -1,8 +1,9 @@
 // What only Vitest has. A test named "fails: …" must fail with that wording.
+import { create } from "@bufbuild/protobuf";
 import { createRpc } from "grpc-testkit";
 import { test as withFixtures } from "grpc-testkit/vitest";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test, vi } from "vitest";
-import { EchoService } from "./gen/kit_pb.js";
+import { EchoService, ThingSchema, ThingService } from "./gen/kit_pb.js";
 
 let mock;
 const rpc = createRpc();
@@ -104,3 +105,28 @@ withFixtures("poll retries a call, and waits in a stub do not count", async ({ r
 
 test("fails: the note: expect(received).toHaveGrpcCode()", () =>
   expect(say(), "the note").toHaveGrpcCode("OK"));
+
+describe("with an automatic fixture that uses ours", () => {
+  const early = withFixtures.extend({
+    thing: [
+      async ({ rpc: own, task }, use) => {
+        const made = await own.mock(ThingService, { address: "early.test:1" });
+        made.on("keep").reply({});
+        await use(made);
+        await made.client(ThingService).keep({});
+        if (task.name.includes("teardown")) throw new Error("a broken teardown");
+      },
+      { auto: true },
+    ],
+  });
+  early("the test knows its schemas", () => {
+    expect(create(ThingSchema, { colour: 1 })).toMatchProto({ colour: "RED" });
+  });
+  early("fails: No stub matched kit.v1.ThingService/Keep", async ({ thing }) => {
+    thing.reset();
+    await expect(thing.client(ThingService).keep({})).toHaveGrpcCode(12);
+    thing.on("keep").reply({});
+  });
+  early("fails: a broken teardown", () => {});
+  early("its address is free for the next test", ({ thing }) => expect(thing.calls).toEqual([]));
+});
