@@ -13,7 +13,8 @@ import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
 import { currentFile, currentTest, TestRun } from "../lifecycle/test-run.js";
 import { type Difference, nearestOf, under } from "../messages/difference.js";
-import { CANCELLED, UNAVAILABLE } from "../messages/status-codes.js";
+import { CANCELLED, INTERNAL, INVALID_ARGUMENT, UNAVAILABLE } from "../messages/status-codes.js";
+import { isBytes } from "../messages/values.js";
 import type { CallSite } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
 import { plural } from "../support/text.js";
@@ -155,22 +156,35 @@ export class RpcLog extends CallLog<LoggedCall> {
     );
     const against = (
       part: RequestPattern,
-      requests: readonly unknown[],
+      { requests, code }: LoggedCall,
       index: number,
     ): Difference[] => {
-      const found = part.differences(requests[index], () => receivedForm(requests[index], shape()));
+      const request = requests[index];
+      // A server refuses what it cannot read either.
+      const isUnread = isBytes(request) && code !== INVALID_ARGUMENT && code !== INTERNAL;
+      const found =
+        isUnread && part.form
+          ? [
+              {
+                path: "",
+                note: "its request could not be read by the schemas that are known",
+                doubt: true,
+              },
+            ]
+          : part.differences(request, () => receivedForm(request, shape()));
       return requests.length > 1 ? under(`requests[${index}]`, found) : found;
     };
     return {
       covers: (other) => other === fullName(method),
       looksInside: pattern !== undefined,
-      differences({ requests }) {
+      differences(call) {
+        const { requests } = call;
         if (pattern === undefined) return [];
         if (Array.isArray(pattern) ? pattern.length !== requests.length : requests.length === 0)
           return [{ path: "", note: `it had ${plural(requests.length, "request")}` }];
         if (Array.isArray(pattern))
-          return parts.flatMap((part, index) => against(part, requests, index));
-        return nearestOf(requests.map((_, index) => against(parts[0]!, requests, index)))!;
+          return parts.flatMap((part, index) => against(part, call, index));
+        return nearestOf(requests.map((_, index) => against(parts[0]!, call, index)))!;
       },
     };
   }

@@ -5,7 +5,7 @@ import { findMethod, fullName, type RpcMethod, streamsRequests } from "../librar
 import { hasRules } from "../libraries/protovalidate.js";
 import { methodsOf } from "../libraries/service.js";
 import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
-import { type GrpcCode, parseCode } from "../messages/status-codes.js";
+import { type GrpcCode, INVALID_ARGUMENT, parseCode } from "../messages/status-codes.js";
 import { carrierOf } from "../rpc/clients/carrier.js";
 import { badArgument, checkCount } from "../support/options.js";
 import { now } from "../support/real-clock.js";
@@ -95,7 +95,7 @@ function turnedAway(
   codes: readonly (number | undefined)[],
   allowed: ReadonlySet<number>,
 ): string | undefined {
-  const past = codes.filter((code) => code !== parseCode("INVALID_ARGUMENT"));
+  const past = codes.filter((code) => code !== INVALID_ARGUMENT);
   for (const name of AT_THE_DOOR.filter((each) => !allowed.has(parseCode(each)))) {
     const count = past.filter((code) => code === parseCode(name)).length;
     if (count >= past.length * 0.9 && count >= codes.length * 0.2)

@@ -9,7 +9,9 @@ import { expect, test } from "grpc-testkit/vitest";
 import { makeCertificates } from "../support/certificates.js";
 import { echoRoutes } from "../support/echo.js";
 import { failure } from "../support/failure.js";
+import { EveryService } from "../support/gen/every_pb.js";
 import { EchoService, NoteSchema } from "../support/gen/kit_pb.js";
+import { GENERATORS } from "../support/generators.js";
 import { FRAMEWORKS, launchCases } from "../support/launch-cases.js";
 
 launchCases("memory");
@@ -188,3 +190,30 @@ test("a dial to a closed address is refused in memory", async ({ rpc }) => {
   expect((socket as any)._handle.constructor.name).toBe("JSStream");
   expect((await once(socket, "error"))[0].code).toBe("ECONNREFUSED");
 });
+
+test.for(GENERATORS)(
+  "$name reads a JSON request in the log, or says that it cannot",
+  async ({ service, lacks }, { rpc }) => {
+    const routes = (router) => router.rpc(EveryService.method.get, () => ({}));
+    const server = await rpc.launch(
+      () => http.createServer(connectNodeAdapter({ routes })).listen(8080),
+      { services: [service] },
+    );
+    const post = (json: object) =>
+      fetch(`${server.url}/every.v1.EveryService/Get`, {
+        method: "POST",
+        headers: { "content-type": "application/json" },
+        body: JSON.stringify(json),
+      });
+
+    await post({ an_int64: "5", seenAt: "1970-01-01T00:00:05Z" });
+    expect(server).toHaveReceivedCall("get", { anInt64: 5, seenAt: new Date(5000) });
+    expect(server).not.toHaveReceivedCall("get", { role: 1 });
+    await post({ role: "ROLE_ADMIN" });
+    expect(
+      await failure(() => expect(server).not.toHaveReceivedCall("get", { role: 1 })),
+    ).toContain(
+      lacks.includes("enum names") ? "its request could not be read" : "Received: 1 such call",
+    );
+  },
+);
