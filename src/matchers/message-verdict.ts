@@ -1,4 +1,5 @@
 import type { DescMessage } from "@bufbuild/protobuf";
+import { stateOf } from "../calls/logged-call.js";
 import { printValue, receivedForm } from "../libraries/dialect.js";
 import { Expectation } from "../libraries/expectation.js";
 import { isSchema, schemaShape } from "../libraries/protobuf-es.js";
@@ -39,6 +40,11 @@ export function judgeMessage(
     ]);
   checkIsMessage("The value given to expect()", received);
 
+  const stray = stateOf(received) && Object.keys(expected).find((key) => !(key in received));
+  if (stray)
+    throw new TypeError(
+      `This is a logged call, which has no "${stray}". Its messages are in its "requests" and "responses".`,
+    );
   const form = receivedForm(received, shape);
   const differences = expectation.differences(form);
   const explained = (): string[] =>

@@ -1,3 +1,4 @@
+import { CALL_LOG } from "../calls/call-log.js";
 import { type LoggedCall, stateOf } from "../calls/logged-call.js";
 import { type Status, statusOfCall, statusOfError } from "../calls/status.js";
 import { dialect } from "../libraries/dialect.js";
@@ -7,7 +8,7 @@ import { isNotedMessage } from "../libraries/notes.js";
 import { patience } from "../lifecycle/test-run.js";
 import { loggedMetadata } from "../messages/metadata.js";
 import { OK } from "../messages/status-codes.js";
-import { isPlain } from "../messages/values.js";
+import { type Fields, isPlain } from "../messages/values.js";
 import { asOpenStream } from "../rpc/clients/open-stream.js";
 import { isError } from "../support/call-site.js";
 import { badArgument } from "../support/options.js";
@@ -51,6 +52,20 @@ interface Progress {
   reader?: AsyncIterator<unknown>;
 }
 
+/** Names what is plainly no response. */
+function otherResult(result: unknown): string | undefined {
+  const { status, statusCode, headers, exitCode, stderr } = (result ?? {}) as Fields;
+  if (typeof (status ?? statusCode) === "number" && typeof headers === "object")
+    return `an HTTP response with the status ${status ?? statusCode}`;
+  if (exitCode !== undefined && typeof stderr === "string") return "a finished process";
+  if (CALL_LOG in Object(result)) return "a server";
+  const hasRejection =
+    Array.isArray(result) && result.some((each) => each?.status === "rejected" && "reason" in each);
+  return hasRejection
+    ? "the results of Promise.allSettled(), with a failure among them"
+    : undefined;
+}
+
 /** A promise that resolves is a call that ended with OK, unless its result has a verdict of its own. */
 function successWith(result: unknown): Outcome {
   const sources = isPlain(result)
@@ -60,17 +75,9 @@ function successWith(result: unknown): Outcome {
     return {
       status: { ...SUCCESS.status!, metadata: sources.map((source) => loggedMetadata(source)) },
     };
-  const { status, statusCode, headers, exitCode, stderr } = (result ?? {}) as Record<
-    string,
-    unknown
-  >;
-  const isHttp = typeof (status ?? statusCode) === "number" && typeof headers === "object";
-  const isProcess = exitCode !== undefined && typeof stderr === "string";
   const isMessage = isPlain(result) && (isNotedMessage(result) || dialect.open(result));
-  if (isMessage || !(isHttp || isProcess)) return SUCCESS;
-  const what = isHttp
-    ? `an HTTP response with the status ${status ?? statusCode}`
-    : "a finished process";
+  const what = isMessage ? undefined : otherResult(result);
+  if (!what) return SUCCESS;
   throw new TypeError(`The value given to expect() must be an RPC, but it gave ${what}.`);
 }
 

@@ -1,5 +1,6 @@
 import { printValue, receivedForm } from "../libraries/dialect.js";
 import { Expectation } from "../libraries/expectation.js";
+import { isGrpcJsCall } from "../libraries/grpc-js/call-reader.js";
 import { responseShapeOf } from "../libraries/notes.js";
 import { patience } from "../lifecycle/test-run.js";
 import { type Difference, isUndecided } from "../messages/difference.js";
@@ -128,6 +129,10 @@ export function toReceiveStream(
     throw new TypeError('toReceiveStream() with "open" and no messages could never fail.');
   const code = parseCode(options.code ?? OK);
   const limitMs = patience(options.timeoutMs);
+  if (isGrpcJsCall(received) && !received.read)
+    throw new TypeError(
+      "This grpc-js call gives its one response to its callback, so it has no stream to receive.",
+    );
   const reader = readerOf(received);
   if (!reader) {
     const hint = isThenable(received)

@@ -1,5 +1,7 @@
 import { expect, test } from "grpc-testkit/vitest";
+import { echoRoutes } from "../../support/echo.js";
 import { failure } from "../../support/failure.js";
+import { EchoService } from "../../support/gen/kit_pb.js";
 
 test("a difference deep in a long text or in bytes is shown where it is", async () => {
   const text = (middle: string) => "a".repeat(600) + middle + "b".repeat(200);
@@ -45,4 +47,14 @@ test("with no schema, what could be a default or an enum's name is left undecide
     limit: 1,
   });
   expect({ tags: ["a"] }).not.toMatchProto({ tags: new Set(["b"]) });
+});
+
+test("a logged call is not taken for its request", async ({ rpc }) => {
+  const server = await rpc.serve(echoRoutes);
+  await server.client(EchoService).say({ text: "a" });
+  const call: object = server.calls[0];
+  expect(() => expect(call).not.toMatchProto({ text: "a" })).toThrow(
+    'a logged call, which has no "text"',
+  );
+  expect(call).toMatchProto({ method: "Say" });
 });

@@ -1,4 +1,5 @@
 import { expect, test } from "grpc-testkit/vitest";
+import { EchoClient, echoServer } from "../../support/echo.js";
 import { failure } from "../../support/failure.js";
 
 async function* streamOf(messages: unknown[]) {
@@ -34,4 +35,9 @@ test("anyOrder moves an earlier pair where a later message needs its partner", a
       { a: 1, b: 2 },
     ]),
   ).toReceiveStream([{ a: 1 }, { b: 1 }], { anyOrder: true });
+});
+
+test("a grpc-js call with a callback is no empty stream", async ({ rpc }) => {
+  const call = (await rpc.serve(echoServer())).grpcClient(EchoClient).say({}, () => {});
+  expect(() => expect(call).toReceiveStream([])).toThrow("gives its one response to its callback");
 });
