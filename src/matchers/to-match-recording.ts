@@ -1,4 +1,5 @@
 import { patience } from "../lifecycle/test-run.js";
+import { isUndecided } from "../messages/difference.js";
 import { printDifferences } from "../messages/print.js";
 import { checkIsEndpoint } from "../rpc/clients/carrier.js";
 import type { RecordingOptions } from "../rpc/replay/verify.js";
@@ -25,7 +26,7 @@ export function toMatchRecording(
       options,
       limitMs,
     );
-    return judge.verdict(failures.length === 0, () => [
+    const lines = (): string[] => [
       `Expected: ${judge.not}the answers in ${recording.file}`,
       `Received: other answers to ${failures.length} of its ${plural(count, "call")}`,
       ...failures
@@ -35,6 +36,9 @@ export function toMatchRecording(
           `${title} (- recorded, + server):`,
           printDifferences(differences),
         ]),
-    ]);
+    ];
+    const isUnanswered =
+      failures.length > 0 && failures.every(({ differences }) => isUndecided(differences));
+    return isUnanswered ? judge.undecided(lines) : judge.verdict(failures.length === 0, lines);
   });
 }

@@ -106,11 +106,13 @@ function statusDifferences(
   rules: Rules,
 ): Difference[] {
   const { end } = answers;
+  if (end && !end.isServers)
+    return [{ path: "status", note: `the server gave none: ${end.message}`, mistake: true }];
   if (!recorded) return [];
   if (!end)
     return answers.responses.length > responses.length
       ? []
-      : [{ path: "status", note: "none came in time" }];
+      : [{ path: "status", note: "none came in time", mistake: true }];
   if (end.code !== recorded.code || !textFits(recorded.message, end.message))
     return [
       {
@@ -220,6 +222,13 @@ export async function verifyRecording(
   const calls = readRecording(file);
   if (calls.length === 0)
     throw new Error(`The recording ${file} has no calls, so it would prove nothing.`);
+  if (
+    calls.every(
+      ({ status, messages }) =>
+        status === "cancelled" && !messages.some((event) => "response" in event),
+    )
+  )
+    throw new Error(`No call in the recording ${file} got an answer, so it would prove nothing.`);
   const failures: Verification["failures"] = [];
   for (const [index, stored] of calls.entries()) {
     const differences = await check(stored, index);

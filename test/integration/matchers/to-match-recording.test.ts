@@ -40,3 +40,24 @@ test("a recording that could prove nothing fails under not too", async ({ rpc, f
     "must be a gRPC server",
   );
 });
+
+test("a server that is down neither keeps a recording nor breaks it", async ({ rpc, file }) => {
+  const server = await rpc.serve(echoRoutes);
+  const write = (status: unknown) =>
+    writeFileSync(
+      file,
+      JSON.stringify({
+        version: 1,
+        calls: [{ method: "kit.v1.EchoService/Say", messages: [{ request: {} }], status }],
+      }),
+    );
+  await server.stop();
+  for (const assertion of [expect(server), expect(server).not]) {
+    write({ code: "UNAVAILABLE", message: "<redacted>" });
+    expect(await failure(() => assertion.toMatchRecording(file))).toContain(
+      "! status: the server gave none",
+    );
+    write("cancelled");
+    expect(await failure(() => assertion.toMatchRecording(file))).toContain("would prove nothing");
+  }
+});
