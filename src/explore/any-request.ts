@@ -148,13 +148,17 @@ export async function explore(
 
   // Only now, so that all methods' silent calls are waited out together.
   for (const { method, desc, search } of searches) {
-    const { codes, failures } = await search.result();
+    const { codes, failures, lost } = await search.result();
     const name = fullName(method);
     result.sent += codes.length;
     for (const { requests, flaw, count } of failures)
       result.findings.push({ ...flaw, method: name, count, code: callCode(desc, requests) });
     const refusal = codes.length > 0 && turnedAway(codes, target.allowed);
-    if (refusal)
+    if (lost)
+      result.doubts.push(
+        `${name} lost its connection, with ${lost.status}. This request, or one before it, may have ended the server:\n  ${callCode(desc, lost.requests)}`,
+      );
+    else if (refusal)
       result.doubts.push(
         `${name} was not tested: ${refusal}. Give "headers", leave it out with "methods", or "allow" the code.`,
       );

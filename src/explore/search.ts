@@ -11,6 +11,14 @@ export interface Failure {
   count: number;
 }
 
+export interface SearchResult {
+  /** Of each call that was sent. Unset for one that was left open. */
+  codes: (number | undefined)[];
+  failures: Failure[];
+  /** The first call that lost its connection. A server that has died would fail any smaller one too. */
+  lost: { requests: readonly Message[]; status: string } | undefined;
+}
+
 const MOST_SHRINKS = 600;
 const MOST_KINDS = 10;
 
@@ -39,12 +47,14 @@ export class Search {
     }
   }
 
-  async result(): Promise<{ codes: (number | undefined)[]; failures: Failure[] }> {
+  async result(): Promise<SearchResult> {
+    let lost: SearchResult["lost"];
     const codes: (number | undefined)[] = [];
     const kinds = new Map<string, { first: Trial; count: number }>();
     for (const trial of this.sent) {
-      const { code, flaw } = await trial.certain;
+      const { code, flaw, lost: status } = await trial.certain;
       codes.push(code);
+      if (status) lost ??= { requests: trial.requests, status };
       if (flaw && kinds.has(flaw.key)) kinds.get(flaw.key)!.count++;
       else if (flaw && kinds.size < MOST_KINDS) kinds.set(flaw.key, { first: trial, count: 1 });
     }
@@ -54,7 +64,7 @@ export class Search {
       failures.push({ ...(await this.smallest(first, key)), count });
     }
     await this.trials.ended();
-    return { codes, failures };
+    return { codes, failures, lost };
   }
 
   private async smallest(first: Trial, key: string): Promise<Omit<Failure, "count">> {

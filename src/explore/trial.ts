@@ -7,11 +7,14 @@ import { abortHard } from "../libraries/connect/hard-cancel.js";
 import { type RpcMethod, streamsRequests, streamsResponses } from "../libraries/method.js";
 import { protobuf } from "../libraries/protobuf-es.js";
 import {
+  ABORTED,
+  CANCELLED,
   DATA_LOSS,
   DEADLINE_EXCEEDED,
   describeStatus,
   INTERNAL,
   OK,
+  UNAVAILABLE,
   UNKNOWN,
 } from "../messages/status-codes.js";
 import { type CallEnd, callInBytes, type Pairs } from "../rpc/clients/byte-calls.js";
@@ -41,6 +44,8 @@ export interface Outcome {
   /** Unset if the call was left open. */
   code: number | undefined;
   flaw: Flaw | undefined;
+  /** The client's words, if the connection broke or was refused. */
+  lost?: string;
 }
 
 export interface Trial {
@@ -58,6 +63,8 @@ interface Progress {
 }
 
 const CRASHES = new Set([UNKNOWN, INTERNAL, DATA_LOSS]);
+/** What Connect's clients make of a connection that is gone. */
+const BREAKS = new Set([UNAVAILABLE, CANCELLED, ABORTED]);
 const MOST_RESPONSES = 20;
 /** Once a method has been silent, the next request follows this long after its slowest answer would have come. */
 const SHORT_WAIT_MS = 10;
@@ -158,7 +165,14 @@ export class Trials {
   }
 
   private outcomeOf(requests: readonly Message[], progress: Progress, thrown: unknown): Outcome {
-    return { code: progress.end?.code, flaw: this.flawIn(requests, progress, thrown) };
+    const { end } = progress;
+    const isLost =
+      end && !end.isServers && BREAKS.has(end.code) && !this.target.allowed.has(end.code);
+    return {
+      code: end?.code,
+      flaw: this.flawIn(requests, progress, thrown),
+      lost: isLost ? describeStatus(end.code, end.message) : undefined,
+    };
   }
 
   private flawIn(

@@ -203,6 +203,34 @@ test(
   },
 );
 
+test.for(["memory", "direct"] as const)(
+  "on %s, a server that dies late in the run fails it",
+  async (transport, { rpc }) => {
+    let calls = 0;
+    const say = async (note) => {
+      if (++calls === 15) await server.stop();
+      return note;
+    };
+    const server = await rpc.serve((router) => router.rpc(EchoService.method.say, say), {
+      transport,
+    });
+    expect(
+      await failure(() =>
+        expect(server).toHandleAnyRequest(EchoService, { methods: ["say"], runs: 20 }),
+      ),
+    ).toMatch(/Say lost its connection, with \w+[^]*may have ended the server:\n  client.say\(/);
+  },
+);
+
+test("a server's own UNAVAILABLE is an answer", async ({ rpc }) => {
+  for (const transport of ["memory", "direct"] as const) {
+    const mock = await rpc.mock(EchoService, { transport });
+    mock.on("say").reply({});
+    mock.on("say").times(3).fail("UNAVAILABLE");
+    await expect(mock).toHandleAnyRequest(EchoService, { methods: ["say"], runs: 20 });
+  }
+});
+
 test("requests that are turned away prove nothing", async ({ rpc }) => {
   const mock = await rpc.mock(EchoService, { transport: "direct" });
   mock.on("say").fail("UNAUTHENTICATED");
