@@ -5,7 +5,13 @@ import { defineConfig } from "vitest/config";
 // The tests use the built package by its own name, as users do.
 export default defineConfig({
   plugins: [
-    grpcTestkit({ suites: { unit: { testTimeout: 30_000 }, system: { testTimeout: 180_000 } } }),
+    grpcTestkit({
+      suites: {
+        unit: { testTimeout: 30_000 },
+        integration: { testTimeout: 60_000 },
+        system: { testTimeout: 180_000 },
+      },
+    }),
   ],
   test: {
     include: ["test/{unit,integration,system}/**/*.test.ts"],
