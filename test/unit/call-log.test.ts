@@ -159,3 +159,13 @@ test.for(["memory", "direct"] as const)(
     expect(await run("strict")).toContain("id: sent as 0, but before the call ended it was 2");
   },
 );
+
+test("a grpc-js server's logged response has the type that its client has shown", async ({
+  rpc,
+}) => {
+  const server = await rpc.serve(echoServer());
+  await server.client(EchoClient).say({ id: 1 });
+  const [response] = server.calls[0].responses;
+  expect(() => expect(response).toMatchProto({ id: 2 })).toThrow("Received: { id: 1 }");
+  expect(() => expect(response).not.toMatchProto({ note: "a" })).toThrow('has no field "note"');
+});

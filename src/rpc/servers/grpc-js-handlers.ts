@@ -17,6 +17,7 @@ import { copyOwning, type Grpc } from "../../libraries/grpc-js/library.js";
 import { type LoggedMethod, splitPath } from "../../libraries/method.js";
 import { withContext } from "../../lifecycle/failures.js";
 import { copyMessage } from "../../messages/copy.js";
+import { Shape } from "../../messages/shape.js";
 import { UNKNOWN } from "../../messages/status-codes.js";
 import { asError } from "../../support/call-site.js";
 import { memoize } from "../../support/memoize.js";
@@ -135,11 +136,19 @@ export function grpcJsMethods(
   const methodOf = memoize(({ path, deserialize, type }: ServerHandler): LoggedMethod => {
     const { name } = splitPath(path);
     const request = bareDecoder(`The request of ${name}`, deserialize, () => log.schemasAt(path));
+    const unknown = unknownMethod(path);
+    // The log holds the handler's own objects, so only the very code that it was given describes them.
+    const shape = (): Shape | undefined =>
+      log
+        .schemasAt(path)
+        .find(({ identity }) => identity === deserialize)
+        ?.response.shape();
     return {
-      ...unknownMethod(path),
+      ...unknown,
       aliases: [name, lowerFirst(name)],
       kind: KINDS[type],
       request,
+      response: { ...unknown.response, shape },
     };
   });
   return {
