@@ -1,16 +1,20 @@
 import { existsSync, readFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import { create, fromJson, toBinary, toJson, createRegistry } from "@bufbuild/protobuf";
+import { connectNodeAdapter } from "@connectrpc/connect-node";
 import fc from "fast-check";
 import { loadService } from "grpc-testkit";
 import { expect } from "grpc-testkit/vitest";
 import { describe } from "vitest";
 import { arbitraryJson } from "../support/arbitrary-json.js";
+import { makeCertificates } from "../support/certificates.js";
 import { EchoClient, echoRoutes, echoServer, signal } from "../support/echo.js";
 import { failure } from "../support/failure.js";
 import { EverySchema, EveryService } from "../support/gen/every_pb.js";
 import { EchoService, NoteSchema } from "../support/gen/kit_pb.js";
 import { GENERATORS } from "../support/generators.js";
+import { googleService } from "../support/google.js";
 import { session, test } from "../support/replaying.js";
 import { callInBytes } from "../support/wire-peer.js";
 
@@ -283,4 +287,48 @@ test("passThrough hands on a call with its deadline", async ({ rpc }) => {
   expect(await aborted).toBeLessThan(500);
   const alone = await rpc.mock(EchoService);
   expect(() => alone.on("say").passThrough()).toThrow('the option "upstream"');
+});
+
+test("an upstream may have TLS, or speak only the Connect protocol", async ({
+  rpc,
+  system,
+  file,
+}) => {
+  const { server: tls } = makeCertificates(await system.tempDir());
+  const upstreams = [
+    await rpc.serve(echoRoutes, { tls }),
+    await rpc.launch(() => createServer(connectNodeAdapter({ routes: echoRoutes })).listen(8080)),
+  ];
+  const work = async (mock) => {
+    const echo = mock.client(EchoService);
+    expect(await echo.say({ text: "a" })).toEqualProto({ text: "a" });
+    await expect(echo.say({ text: "missing" })).toHaveGrpcCode("NOT_FOUND", "nothing here ☃");
+    await expect(echo.count({ id: 1, text: "abort" })).toReceiveStream([{ id: 1 }], {
+      code: "ABORTED",
+    });
+  };
+  for (const upstream of upstreams) {
+    await session(EchoService, { file, upstream }, work);
+    await session(EchoService, { file }, work);
+    await expect(upstream).toMatchRecording(file);
+  }
+});
+
+test("google-protobuf records and replays", async ({ rpc, file }) => {
+  const upstream = await rpc.mock(googleService);
+  upstream
+    .on("get")
+    .once()
+    .reply({ name: "b", oneofs: ["c"] });
+  const work = async (mock) =>
+    expect(await mock.client(googleService).get({ name: "a" })).toEqualProto({
+      name: "b",
+      oneofs: ["c"],
+    });
+  await session(googleService, { file, upstream }, work);
+  expect(stored(file)[0].messages).toEqual([
+    { request: { name: "a" } },
+    { response: { name: "b", oneofs: ["c"] } },
+  ]);
+  await session(googleService, { file }, work);
 });
