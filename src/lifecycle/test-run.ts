@@ -24,8 +24,10 @@ export interface TestPlace {
   file: string;
   /** Those of its suites, and then its own. */
   names: string[];
-  /** The names of the file's tests that stand before it, whether they run or not. */
-  earlier: string[][];
+  /** How many of the file's earlier tests have the same names, whether they run or not. */
+  twins: number;
+  /** The same, for a file system that takes no notice of case. */
+  lookalikes: number;
   /** What runs a test file. */
   command: string;
 }

@@ -1,25 +1,41 @@
 import type { TestPlace } from "../lifecycle/test-run.js";
+import { memoize } from "../support/memoize.js";
 
 interface Node {
   name: string;
 }
 
-/** Finds a test in its runner's tree. `childrenOf` gives `undefined` for a test. */
-export function placeIn<N extends Node>(
-  root: N,
+type Place = Pick<TestPlace, "names" | "twins" | "lookalikes">;
+
+/** Gives how often it has been given this key before. */
+function counter(): (key: string) => number {
+  const counts = new Map<string, number>();
+  return (key) => {
+    const count = counts.get(key) ?? 0;
+    counts.set(key, count + 1);
+    return count;
+  };
+}
+
+/** Gives the way to the places of all tests in a runner's tree. `childrenOf` gives `undefined` for a test. */
+export function placesBy<N extends Node>(
   childrenOf: (node: N) => readonly N[] | undefined,
-  isWanted: (test: N) => boolean,
-): Pick<TestPlace, "names" | "earlier"> | undefined {
-  const below = (node: N, names: string[]): { test: N; names: string[] }[] =>
-    childrenOf(node)?.flatMap((child) => below(child, [...names, child.name])) ?? [
-      { test: node, names },
-    ];
-  const all = below(root, []);
-  const index = all.findIndex(({ test }) => isWanted(test));
-  return (
-    all[index] && {
-      names: all[index].names,
-      earlier: all.slice(0, index).map(({ names }) => names),
-    }
-  );
+): (root: N) => ReadonlyMap<unknown, Place> {
+  return memoize((root: N) => {
+    const places = new Map<N, Place>();
+    const [twinsOf, lookalikesOf] = [counter(), counter()];
+    const visit = (node: N, names: string[]): void => {
+      const children = childrenOf(node);
+      for (const child of children ?? []) visit(child, [...names, child.name]);
+      if (children) return;
+      const folded = names.join(" ").normalize().toLowerCase();
+      places.set(node, {
+        names,
+        twins: twinsOf(JSON.stringify(names)),
+        lookalikes: lookalikesOf(folded),
+      });
+    };
+    visit(root, []);
+    return places;
+  });
 }

@@ -26,14 +26,12 @@ export function defaultFile(test: TestRun | undefined): string {
     throw new TypeError(
       'Outside a test, or where its name is not known, rpc.replay() needs the option "file".',
     );
-  // Some file systems take no notice of case.
-  const folded = (names: readonly string[]): string => names.join(" ").normalize().toLowerCase();
-  const twins = place.earlier.filter((names) => folded(names) === folded(place.names)).length;
+  const { lookalikes } = place;
   const turn = (replays.get(test!) ?? 0) + 1;
   replays.set(test!, turn);
   const name =
     safeName(place.names.join(" ")) +
-    (twins > 0 ? `~${twins + 1}` : "") +
+    (lookalikes > 0 ? `~${lookalikes + 1}` : "") +
     (turn > 1 ? `+${turn}` : "");
   return join(dirname(place.file), "__recordings__", basename(place.file), `${name}.json`);
 }

@@ -59,7 +59,7 @@ async function runAlone(
   entry: object | undefined,
 ): Promise<void> {
   const run = new TestRun();
-  run.place = () => jestPlace((each) => each === entry);
+  run.place = () => jestPlace(entry);
   run.startClock(timeoutMs);
   const errors: Error[] = [];
   try {

@@ -8,7 +8,7 @@ import type { Verdict } from "../../matchers/verdict.js";
 import type { CallSite } from "../../support/call-site.js";
 import { lazy } from "../../support/lazy-require.js";
 import type { AnyFunction } from "../../support/patch.js";
-import { placeIn } from "../test-place.js";
+import { placesBy } from "../test-place.js";
 
 interface CircusNode {
   name: string;
@@ -105,8 +105,10 @@ export function onAsyncFailure(listener: (error: Error) => void): () => void {
   return () => void Reflect.deleteProperty(assertionErrors(), "message");
 }
 
-export function jestPlace(isWanted: (test: object) => boolean): TestPlace | undefined {
-  const place = placeIn<CircusNode>(circus().rootDescribeBlock, (node) => node.children, isWanted);
+const placesIn = placesBy<CircusNode>((node) => node.children);
+
+export function jestPlace(test: object | undefined): TestPlace | undefined {
+  const place = placesIn(circus().rootDescribeBlock).get(test);
   return place && { ...place, file: expect.getState().testPath!, command: "npx jest" };
 }
 

@@ -86,7 +86,7 @@ export function install(): void {
     const { currentlyRunningTest: test, testTimeout } = circus();
     if (!test || test.concurrent) return;
     run = new TestRun();
-    run.place = () => jestPlace((each) => each === test);
+    run.place = () => jestPlace(test);
     run.enter();
     beforeBody(test, () => run?.startClock(test.timeout ?? testTimeout));
   });

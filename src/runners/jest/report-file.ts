@@ -17,9 +17,7 @@ export class ReportFile {
   addTest(run: TestRun): void {
     const findings = this.collector.takeTest(run);
     const place = findings && run.place?.();
-    if (!place) return;
-    const twins = place.earlier.filter((names) => keyFor(names, 0) === keyFor(place.names, 0));
-    this.tests[keyFor(place.names, twins.length)] = findings;
+    if (place) this.tests[keyFor(place.names, place.twins)] = findings;
   }
 
   write(): void {

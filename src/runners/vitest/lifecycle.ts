@@ -19,7 +19,7 @@ import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
 import { REPORT_KEY } from "../report-keys.js";
-import { placeIn } from "../test-place.js";
+import { placesBy } from "../test-place.js";
 import {
   annotateFinished,
   aroundBody,
@@ -60,14 +60,12 @@ function stopClock(task: RunnerTestCase): void {
   if (run) run.giveUpAt = undefined;
 }
 
+const placesIn = placesBy<RunnerTask>((node) => ("tasks" in node ? node.tasks : undefined));
+
 function beginRun(task: RunnerTestCase): TestRun {
   const run = new TestRun();
   run.place = () => {
-    const place = placeIn<RunnerTask>(
-      task.file,
-      (node) => ("tasks" in node ? node.tasks : undefined),
-      (test) => test === task,
-    );
+    const place = placesIn(task.file).get(task);
     return place && { ...place, file: task.file.filepath, command: "npx vitest run" };
   };
   state.runs.set(task, run);
