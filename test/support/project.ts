@@ -90,6 +90,14 @@ export class Project {
 
   /** `command` is a program of the project's or of `PATH`. */
   run(command: string, args: string[] = [], env = {}) {
+    return this.system.run(command, args, this.spawnOptions(env));
+  }
+
+  start(command: string, args: string[], ready: RegExp) {
+    return this.system.start(command, args, { ...this.spawnOptions({}), ready });
+  }
+
+  private spawnOptions(env: object) {
     const PATH =
       join(this.folder, "node_modules/.bin") + delimiter + (this.env.PATH ?? process.env.PATH);
     // The outer run's npm and Vitest variables are not the user's.
@@ -98,11 +106,11 @@ export class Project {
         .filter((name) => /^(npm_|VITEST|NODE_ENV|MODE$)/.test(name))
         .map((name) => [name, undefined]),
     );
-    return this.system.run(command, args, {
+    return {
       cwd: this.folder,
       env: { ...inherited, ...this.env, PATH, ...env },
       timeoutMs: 300_000,
-    });
+    };
   }
 
   async succeeds(command: string, args: string[] = [], env = {}) {

@@ -1,6 +1,7 @@
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { eventually } from "grpc-testkit";
 import { expect, test } from "grpc-testkit/vitest";
 import { chromium } from "playwright";
 import { launchOptions } from "../../examples/browser/chromium.js";
@@ -64,6 +65,20 @@ test.for([
 ] as const)("the counts are right under %s %j", async ([runner, args], { system }) => {
   const project = stage(system, `${runner}-${args.length}`);
   expectCounts(project, (await project.run(runner, [...args])).output);
+});
+
+test("in watch mode, a file that runs again replaces its counts, and the others keep theirs", async ({
+  system,
+}) => {
+  const project = stage(system, "watch");
+  const watcher = await project.start("vitest", ["--watch"], /Watching for file changes/);
+  await eventually(() => expect(watcher.output).toContain("Never called:"));
+  expectCounts(project, watcher.output);
+
+  const before = watcher.output.length;
+  project.write({ "a.test.mjs": `${VITEST_FILE}\n` });
+  await eventually(() => expect(watcher.output.slice(before)).toMatch(/RERUN[^]*Never called:/));
+  expectCounts(project, watcher.output);
 });
 
 test("shards add up, and only their sum is held to a threshold", async ({ system }) => {
