@@ -177,9 +177,10 @@ export async function verifyRecording(
   ];
 
   const check = async (stored: StoredCall, index: number): Promise<Difference[]> => {
-    const named = methods.filter((method) => fullName(method) === stored.method);
+    // A method that a server has only been seen to answer has no kind, and Connect's protocol needs that.
+    const named = methods.filter((method) => method.kind && fullName(method) === stored.method);
     const method = named.find(({ response }) => response.shape()) ?? named[0];
-    if (!method && !log?.methods().length)
+    if (!method && !log?.methods().some(({ kind }) => kind))
       throw new TypeError(`No schema is known for ${stored.method}. ${GIVE_SCHEMAS}`);
     if (!method) return [{ path: "", note: "the server has no such method" }];
     const shapes = { request: method.request.shape(), response: method.response.shape() };
