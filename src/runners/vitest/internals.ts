@@ -66,6 +66,32 @@ export function requireAwait(name: string): void {
   });
 }
 
+/**
+ * Calls `listener` while each assertion is made, which is when Chai reads this setting. Gives the
+ * way to stop, or `undefined` for a Chai that does not.
+ */
+export function onAssertion(listener: () => void): (() => void) | undefined {
+  const { config } = chai;
+  const setting = Object.getOwnPropertyDescriptor(config, "deepEqual");
+  if (!setting || !("value" in setting)) return undefined;
+  let reads = 0;
+  Object.defineProperty(config, "deepEqual", {
+    configurable: true,
+    get() {
+      if (reads++ > 0) listener();
+      return setting.value;
+    },
+    set(value) {
+      setting.value = value;
+    },
+  });
+  const stop = (): void => void Object.defineProperty(config, "deepEqual", setting);
+  chai.expect(undefined);
+  if (reads > 0) return stop;
+  stop();
+  return undefined;
+}
+
 const hooked = new WeakSet<object>();
 
 /**

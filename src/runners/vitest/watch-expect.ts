@@ -11,7 +11,7 @@ import { type AnyFunction, patch, together } from "../../support/patch.js";
 import { tagOf } from "../../support/realm.js";
 import { isThenable, promiseView } from "../../support/thenable.js";
 import { runMatcher, swapInHandlers } from "../watch-matchers.js";
-import { flagsOf, keepingInlineSnapshots } from "./internals.js";
+import { flagsOf, keepingInlineSnapshots, onAssertion } from "./internals.js";
 
 /** `.resolves` and `.rejects` fail without running the matcher if the promise goes the other way. */
 function watchPromise(assertion: object, handling: Handling): void {
@@ -80,9 +80,25 @@ const polling =
       ...rest,
     );
 
+/** Swapping Chai's hundreds of methods takes milliseconds, so it waits for a handler that asserts. */
+function watchMatchers(): () => void {
+  let swapBack: (() => void) | undefined;
+  const swap = (): void => {
+    swapBack ??= swapInHandlers(chai.Assertion.prototype, watchedMatcher);
+  };
+  const stop = onAssertion(() => {
+    if (currentHandling()) swap();
+  });
+  if (!stop) swap();
+  return () => {
+    stop?.();
+    swapBack?.();
+  };
+}
+
 export function watchExpect(): () => void {
   const undo = [
-    swapInHandlers(chai.Assertion.prototype, watchedMatcher),
+    watchMatchers(),
     patch(chai.assert, "fail", failingAtOnce),
     patch(expect, "fail", failingAtOnce),
     patch(expect, "poll", polling),
