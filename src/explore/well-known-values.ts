@@ -82,7 +82,7 @@ function initsFor(schema: DescMessage, rules: any): Values<object> | undefined {
   }));
 }
 
-export function mapValues<In, Out>(
+function mapValues<In, Out>(
   { ordinary, edges, any }: Values<In>,
   convert: (value: In) => Out,
 ): Values<Out> {

@@ -11,7 +11,7 @@ import { rxjs } from "./rxjs.js";
 import { tsProto } from "./ts-proto.js";
 
 /** The first that knows a value is asked, so the general ones come last. */
-export const GENERATORS: readonly Generator[] = [
+const GENERATORS: readonly Generator[] = [
   protobufEs,
   protoLoader,
   tsProto,

@@ -10,7 +10,7 @@ import {
 import { Link } from "./link.js";
 import type { PipeEnd } from "./pipe.js";
 
-export const DEFAULT_BUFFER_SIZE = 1024 * 1024;
+const DEFAULT_BUFFER_SIZE = 1024 * 1024;
 
 export interface SocketName {
   address: string;

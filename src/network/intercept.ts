@@ -46,7 +46,7 @@ const hookListens = whileUsed("listen-hook", () =>
   }),
 );
 
-export function placeOf(server: net.Server): number | string {
+function placeOf(server: net.Server): number | string {
   const address = server.address()!;
   return typeof address === "string" ? address : address.port;
 }

@@ -43,7 +43,7 @@ export interface CallListener {
   onUnreachable(problem: string): void;
 }
 
-export const lasting = (pairs: Iterable<[string, string]>): Pairs =>
+const lasting = (pairs: Iterable<[string, string]>): Pairs =>
   [...pairs].filter(([name]) => !isPassing(name));
 
 export function endCall(
