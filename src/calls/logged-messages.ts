@@ -1,5 +1,7 @@
 import type { Decoder } from "../libraries/method.js";
 import { withShape } from "../libraries/notes.js";
+import { fromJson } from "../messages/json/from-json.js";
+import type { Json } from "../messages/json/names.js";
 import { nodeZlib } from "../support/node-modules.js";
 import type { CallLog } from "./call-log.js";
 import type { LoggedCall } from "./logged-call.js";
@@ -27,6 +29,14 @@ export function unpack(
   }
 }
 
+/** Only protobuf-es reads proto3 JSON itself. With no schema, it stays JSON. */
+function readJsonMessage(json: Json, decoder: Decoder): unknown {
+  const own = decoder.fromJson?.(json);
+  if (own !== undefined) return own;
+  const shape = decoder.shape();
+  return shape ? decoder.decode(fromJson(json, shape, "")) : json;
+}
+
 /** A message that is kept as it came, until somebody looks. */
 class Packed {
   constructor(
@@ -39,8 +49,7 @@ class Packed {
     const bytes = unpack(this.bytes, this.packing) ?? this.bytes;
     try {
       if (!this.packing.isJson) return decoder.decode(bytes);
-      const json: unknown = JSON.parse(Buffer.from(bytes).toString());
-      return decoder.fromJson ? decoder.fromJson(json) : json;
+      return readJsonMessage(JSON.parse(Buffer.from(bytes).toString()), decoder);
     } catch {
       return bytes;
     }

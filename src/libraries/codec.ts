@@ -1,8 +1,6 @@
 import { compare } from "../messages/compare.js";
 import { encodeMessage, UnplacedField } from "../messages/encode.js";
 import { isDefault, opened } from "../messages/form.js";
-import { fromJson } from "../messages/json/from-json.js";
-import type { Json } from "../messages/json/names.js";
 import { asWritten, printDifferences } from "../messages/print.js";
 import { readMessage } from "../messages/read.js";
 import type { Shape } from "../messages/shape.js";
@@ -41,8 +39,7 @@ export function codecOf(label: string, spec: MessageSpec, isNative = false): Cod
     schemaShape,
     note,
     decode: (bytes) => note(spec.decode(bytes)),
-    fromJson: (json) =>
-      note(spec.fromJson?.(json) ?? spec.decode(fromJson(json as Json, shape(), label))),
+    fromJson: spec.fromJson && ((json) => note(spec.fromJson!(json))),
     encode(message) {
       if (!isNative && isSealed(message)) return spec.encode(message);
       const type = shape();

@@ -6,7 +6,7 @@
  * objects) is Node's own code and cannot differ from the wire. No public API accepts a handle.
  */
 import net from "node:net";
-import { PassThrough, type Readable } from "node:stream";
+import { PassThrough } from "node:stream";
 import { getSystemErrorMap } from "node:util";
 import { lazy } from "../support/lazy-require.js";
 import { nodeTls } from "../support/node-modules.js";
@@ -205,12 +205,6 @@ export function hookListen(
         return original.call(this, address, port, type, backlog, fd, flags, ...rest);
       },
   );
-}
-
-/** What a stream that nobody has read from holds. */
-export function unreadIn(stream: Readable): { pieces: Iterable<Uint8Array>; hasEnded: boolean } {
-  const { buffer, ended } = Reflect.get(stream, "_readableState");
-  return { pieces: buffer, hasEnded: ended };
 }
 
 const readBufferKey = lazy(() => symbolOf(new net.Socket(), "kBuffer"));

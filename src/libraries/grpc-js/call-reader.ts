@@ -1,8 +1,8 @@
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
 import { OK } from "../../messages/status-codes.js";
-import { unreadIn } from "../../network/node-internals.js";
 import { Bell } from "../../support/bell.js";
+import { unreadIn } from "../../support/unread.js";
 import { type GrpcJsStatus, keepStatus, keptStatus } from "./ended-calls.js";
 
 export type GrpcJsCall = EventEmitter & Partial<Readable> & { cancel(): void };

@@ -22,13 +22,14 @@ import { writeEntry, writeList, writeSingle } from "../write-field.js";
 import {
   BYTES_KEY,
   fieldFor,
+  hasOwnJson,
   type Json,
   jsonKey,
   type JsonObject,
   PLACEHOLDER,
   UNKNOWN_KEY,
 } from "./names.js";
-import { hasOwnJson, type JsonStyle } from "./to-json.js";
+import type { JsonStyle } from "./to-json.js";
 
 /** Where a value stands in its file. */
 interface Spot {

@@ -31,3 +31,7 @@ export function fieldFor(shape: Shape, key: string): Field | undefined {
   const fields = fieldsByKey(shape);
   return fields.get(key) ?? fields.get(bareName(key));
 }
+
+/** Whether a type's JSON is something other than its fields, so that an `Any` holds it under `value`. */
+export const hasOwnJson = (shape: Shape): boolean =>
+  shape.role !== undefined && shape.role !== "time";

@@ -26,7 +26,14 @@ import {
   wireTypeOf,
   WireWriter,
 } from "../wire.js";
-import { BYTES_KEY, type Json, jsonKey, type JsonObject, UNKNOWN_KEY } from "./names.js";
+import {
+  BYTES_KEY,
+  hasOwnJson,
+  type Json,
+  jsonKey,
+  type JsonObject,
+  UNKNOWN_KEY,
+} from "./names.js";
 
 export interface JsonStyle {
   /** Leaves out a default that was sent, so that equal messages give equal JSON. */
@@ -186,10 +193,6 @@ function fieldsJson(
   if (marked.length > 0) markedKeys.set(json, marked);
   return json;
 }
-
-/** Whether a type's JSON is something other than its fields, so that an `Any` holds it under `value`. */
-export const hasOwnJson = (shape: Shape): boolean =>
-  shape.role !== undefined && shape.role !== "time";
 
 function anyJson(
   { typeUrl, value = "" }: JsonObject,

@@ -2,12 +2,13 @@
 import {
   bareName,
   fieldFor,
+  hasOwnJson,
   type Json,
   jsonKey,
   type JsonObject,
   PLACEHOLDER,
 } from "../../messages/json/names.js";
-import { hasOwnJson, markedKeys } from "../../messages/json/to-json.js";
+import { markedKeys } from "../../messages/json/to-json.js";
 import { isSecretField, isSecretHeader } from "../../messages/secrets.js";
 import type { Shape } from "../../messages/shape.js";
 import { nearest, suggest } from "../../support/nearest.js";

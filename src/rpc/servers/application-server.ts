@@ -38,7 +38,7 @@ function methodSeenAt(path: string, log: RpcLog): LoggedMethod {
     isKnown: () => described() !== undefined,
     shape: () => described()?.[side].shape(),
     decode: (bytes) => described()?.[side].decode(bytes) ?? bytes,
-    fromJson: (json) => described()?.[side].fromJson?.(json) ?? json,
+    fromJson: (json) => described()?.[side].fromJson?.(json),
   });
   return {
     service,

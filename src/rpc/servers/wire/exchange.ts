@@ -3,8 +3,8 @@ import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:
 import type { ServerHttp2Stream } from "node:http2";
 import type { Readable } from "node:stream";
 import { isBytes } from "../../../messages/values.js";
-import { unreadIn } from "../../../network/node-internals.js";
 import type { AnyFunction } from "../../../support/patch.js";
+import { unreadIn } from "../../../support/unread.js";
 
 /** It only looks. Each piece is valid only during the call that shows it. */
 export interface ExchangeWatcher {
