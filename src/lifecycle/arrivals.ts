@@ -21,7 +21,10 @@ interface Owner {
 /** More than a dial with a TLS handshake takes, which is the longest that nothing arrives. */
 const QUIET_TURNS = 24;
 /** For a caller that never stops sending. */
-const LONGEST_WAIT_MS = 1000;
+const LONGEST_SENDING_MS = 1000;
+/** A busy machine must not use that time up, so a turn counts for no more than this, and a wait for other threads not at all. */
+const LONGEST_TURN_MS = 2;
+const LONGEST_WAIT_MS = 5000;
 
 const watched = sharedState("traffic", () => new Map<Traffic, Owner>());
 
@@ -33,18 +36,18 @@ export function watchTraffic(owner: Owner, traffic: Traffic): void {
 async function untilQuiet(all: readonly Traffic[]): Promise<void> {
   const end = now() + LONGEST_WAIT_MS;
   let last = -1;
-  // On a busy machine one turn can take all the time, so the turns have a floor too.
-  for (
-    let turn = 0, quiet = 0;
-    quiet < QUIET_TURNS && (now() < end || turn < QUIET_TURNS * 4);
-    turn++
-  ) {
+  let sendingMs = 0;
+  // One turn can take all the time, so the turns have a floor too.
+  const hasTime = (turn: number): boolean =>
+    turn < QUIET_TURNS * 4 || (sendingMs < LONGEST_SENDING_MS && now() < end);
+  for (let turn = 0, quiet = 0; quiet < QUIET_TURNS && hasTime(turn); turn++) {
     for (const traffic of all) traffic.hurry?.();
+    const start = now();
     await turns(1);
     const progress = all.reduce((sum, traffic) => sum + traffic.progress(), 0);
-    const isBusy =
-      progress !== last || hasRealWork() || all.some((traffic) => traffic.isExpecting?.());
-    quiet = isBusy ? 0 : quiet + 1;
+    const isWaiting = hasRealWork() || all.some((traffic) => traffic.isExpecting?.());
+    if (!isWaiting) sendingMs += Math.min(now() - start, LONGEST_TURN_MS);
+    quiet = isWaiting || progress !== last ? 0 : quiet + 1;
     last = progress;
   }
 }
