@@ -20,6 +20,7 @@ export interface SearchResult {
 }
 
 const MOST_SHRINKS = 600;
+const MOST_RESTARTS = 3;
 const MOST_KINDS = 10;
 
 /** The calls to one method, and the kinds of failure among them. */
@@ -59,20 +60,25 @@ export class Search {
       else if (flaw && kinds.size < MOST_KINDS) kinds.set(flaw.key, { first: trial, count: 1 });
     }
     const failures: Failure[] = [];
-    for (const [key, { first, count }] of kinds) {
-      await this.shrink(first, key);
+    for (const [key, { first, count }] of kinds)
       failures.push({ ...(await this.smallest(first, key)), count });
-    }
     await this.trials.ended();
     return { codes, failures, lost };
   }
 
-  private async smallest(first: Trial, key: string): Promise<Omit<Failure, "count">> {
-    for (const { requests, certain } of this.shrunk.get(key)!.toReversed()) {
-      const { flaw } = await certain;
-      if (flaw?.key === key) return { requests, flaw };
+  /** A step that only seemed silent has led the shrinking astray, so it starts again from before that. */
+  private async smallest(start: Trial, key: string, restarts = 0): Promise<Omit<Failure, "count">> {
+    await this.shrink(start, key);
+    let best = start;
+    for (const step of this.shrunk.get(key)!) {
+      if ((await step.certain).flaw?.key !== key) {
+        if (restarts === MOST_RESTARTS) break;
+        this.shrunk.delete(key);
+        return this.smallest(best, key, restarts + 1);
+      }
+      best = step;
     }
-    return { requests: first.requests, flaw: (await first.certain).flaw! };
+    return { requests: best.requests, flaw: (await best.certain).flaw! };
   }
 
   private async shrink(start: Trial, key: string): Promise<void> {
@@ -82,6 +88,7 @@ export class Search {
     const { input, methodKind } = this.desc;
     // This failure came after we had stopped waiting, and so may that of a smaller call.
     const isSlow = start.likely.flaw?.key !== key;
+
     let tries = 0;
     const improve = async ({ requests: best }: Trial): Promise<Trial | undefined> => {
       for (const requests of smallerLists(best, (request) => smallerMessages(input, request))) {

@@ -73,6 +73,13 @@ const TURNS_TO_ANSWER = 40;
 const withoutValues = (text: string): string =>
   text.replace(/(["'`]).*\1|-?\d[\d.e+]*/gs, "_").slice(0, 40);
 
+/** On a busy machine the time can pass while the answer is still on its way, so that gets some turns too. */
+async function answerWithin<T>(ms: number, answer: Promise<T>): Promise<T | typeof TIMED_OUT> {
+  const early = await within(ms, answer);
+  if (early !== TIMED_OUT) return early;
+  return Promise.race([answer, turns(TURNS_TO_ANSWER).then((): typeof TIMED_OUT => TIMED_OUT)]);
+}
+
 export class Trials {
   private slowestMs = 0;
   private readonly overlapping: Promise<unknown>[] = [];
@@ -97,7 +104,7 @@ export class Trials {
     for (;;) {
       const { responses } = progress;
       const waitMs = this.slowestMs * 2 + SHORT_WAIT_MS;
-      const likely = await within(waitMs, certain);
+      const likely = await answerWithin(waitMs, certain);
       if (likely !== TIMED_OUT) return { requests, likely, certain };
       if (progress.responses > responses || !this.wasSilent[this.phaseOf(progress)]) continue;
       this.overlapping.push(certain);
@@ -142,14 +149,7 @@ export class Trials {
     );
     for (; progress.responses < MOST_RESPONSES; progress.responses++) {
       const start = now();
-      const next = stream.next();
-      let step = await within(this.waitMs, next);
-      // On a busy machine the time can pass while the answer is still on its way.
-      if (step === TIMED_OUT)
-        step = await Promise.race([
-          next,
-          turns(TURNS_TO_ANSWER).then((): typeof TIMED_OUT => TIMED_OUT),
-        ]);
+      const step = await answerWithin(this.waitMs, stream.next());
       if (step === TIMED_OUT) {
         this.wasSilent[this.phaseOf(progress)] = true;
         break;

@@ -133,7 +133,7 @@ const BUGS: [string, string, string, (fixed: boolean) => unknown][] = [
 
 test.for(BUGS)(
   "%s is found on each seed, and its fix raises no alarm",
-  { timeout: 60_000 },
+  { timeout: 120_000 },
   async ([, name, shown, handler], { rpc }) => {
     const serve = (fixed: boolean) =>
       rpc.serve((router) => router.rpc(Shop.method[name], handler(fixed) as never), {
@@ -166,7 +166,7 @@ test("like failures are merged, and show the handler's line", async ({ rpc }) =>
 
 test(
   "silence fails, and an endless or quiet stream does not",
-  { timeout: 30_000 },
+  { timeout: 120_000 },
   async ({ rpc }) => {
     const mock = await rpc.mock(EchoService);
     mock.on("say").reply({});
@@ -187,7 +187,7 @@ test(
 
 test(
   "a slow crash is not taken for the silence that other requests got",
-  { timeout: 30_000 },
+  { timeout: 120_000 },
   async ({ rpc }) => {
     const mock = await rpc.mock(EchoService, { transport: "direct" });
     mock.on("say").reply({});
@@ -252,7 +252,7 @@ test("it stops before the timeout, and says how far it got", { timeout: 3000 }, 
 
 test.for(GENERATORS)(
   "$name gives requests, or names loadService",
-  { timeout: 60_000 },
+  { timeout: 120_000 },
   async ({ name, service }, { rpc }) => {
     const server = await rpc.serve(
       (router) => router.rpc(EveryService.method.get, (message) => message),
