@@ -1,5 +1,5 @@
 import type net from "node:net";
-import { setImmediate } from "../support/real-clock.js";
+import { atEndOfTurn, inThisTurn, setImmediate } from "../support/real-clock.js";
 import type { SocketName } from "./address-book.js";
 import {
   createStreamHandle,
@@ -43,17 +43,12 @@ export class SocketHandle {
     native.onreadstart = () => this.setReading(true);
     native.onreadstop = () => this.setReading(false);
     native.onwrite = (request, buffers) => this.write(request, buffers);
-    native.onshutdown = (request) => {
-      const done = this.later((status) => native.finishShutdown(request, status));
-      if (this.end && !this.closed) this.end.shutdown(done);
-      else done("ECANCELED");
-      return 0;
-    };
+    native.onshutdown = (request) => this.shutdown(request);
     native.close = (done) => {
       this.closed = true;
       this.end?.close(this.abortOnClose);
       this.onClose?.();
-      if (done) setImmediate(done);
+      if (done) atEndOfTurn(done);
     };
     Object.assign(native, {
       [IN_MEMORY]: true,
@@ -118,6 +113,16 @@ export class SocketHandle {
     return isDone ? WRITTEN_AT_ONCE : 0;
   }
 
+  private shutdown(request: object): number {
+    const { end } = this;
+    // HTTP/2 closes its socket in an immediate after this, which the kernel reaches in the same turn.
+    const schedule = end?.frames ? inThisTurn : setImmediate;
+    const finish = this.later((status) => this.native.finishShutdown(request, status), schedule);
+    if (end && !this.closed) end.shutdown(finish);
+    else finish("ECANCELED");
+    return 0;
+  }
+
   private read(bytes: Buffer): void {
     for (const [index, piece] of (this.end!.frames?.cut(bytes) ?? [bytes]).entries()) {
       if (index > 0) runTicks();
@@ -132,7 +137,10 @@ export class SocketHandle {
   }
 
   /** Native code must have returned from a request before it hears the result. */
-  private later(finish: (status: number) => void): (error?: PipeError) => void {
-    return (error) => void setImmediate(finish, error ? errno(error) : 0);
+  private later(
+    finish: (status: number) => void,
+    schedule: (callback: () => void) => unknown = setImmediate,
+  ): (error?: PipeError) => void {
+    return (error) => void schedule(() => finish(error ? errno(error) : 0));
   }
 }

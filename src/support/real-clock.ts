@@ -45,6 +45,19 @@ export const quietImmediate: (callback: () => void) => unknown = ours((callback:
   setImmediate(callback),
 );
 
+/** As `process.nextTick`, which a runner may have faked. */
+export const inThisTurn = (callback: () => void): void => void Promise.resolve().then(callback);
+
+/** After this turn's immediates and before the next timer. Only a handle that closes is called there. */
+export function atEndOfTurn(callback: () => void): void {
+  // `require` would give a test file's mock of this module.
+  const { MessageChannel } = process.getBuiltinModule("node:worker_threads");
+  const { port1, port2 } = new MessageChannel();
+  port1.once("close", () => callback());
+  port1.close();
+  port2.close();
+}
+
 /** Node fires a longer timer at once. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 

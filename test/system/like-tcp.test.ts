@@ -82,6 +82,28 @@ async function echoThrough(
   return received;
 }
 
+/** Destroys `connection`, and stalls that turn of the event loop until a timer is due, as a garbage collection can. */
+async function endingOf(connection, schedule) {
+  const events: string[] = [];
+  connection.on("error", () => events.push("error"));
+  const closed = new Promise((resolve) =>
+    connection.on("close", () => resolve(events.push("close"))),
+  );
+  await new Promise((resolve) => {
+    const stall = () => {
+      setTimeout(() => resolve(events.push("timer")), 1);
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3);
+    };
+    schedule(() => {
+      connection.destroy(new Error("Given up."));
+      if (schedule === setImmediate) stall();
+      else setImmediate(stall);
+    });
+  });
+  await closed;
+  return events;
+}
+
 describe.each(["the kernel", "memory"])("on %s", (where) => {
   const it = test.extend({
     bound: [
@@ -184,6 +206,23 @@ describe.each(["the kernel", "memory"])("on %s", (where) => {
     expect(reads).toBe(1);
     await once(socket.resume(), "close");
     expect(reads).toBe(4);
+  });
+
+  it.for([
+    ["a timer", setTimeout],
+    ["an immediate", setImmediate],
+  ])("a socket that %s destroys closes before the next timer", async ([, schedule]) => {
+    const socket = net.connect(await listening(net.createServer()), "127.0.0.1");
+    await once(socket, "connect");
+    expect(await endingOf(socket, schedule)).toEqual(["error", "close", "timer"]);
+  });
+
+  // Connect drops its error listener at the next call, so a late "error" would be uncaught.
+  it("an HTTP/2 session that a timer destroys closes before the next timer", async () => {
+    const session = http2.connect(`http://127.0.0.1:${await listening(http2.createServer())}`);
+    await once(session, "localSettings");
+    await promisify(session.ping.bind(session))();
+    expect(await endingOf(session, setTimeout)).toEqual(["error", "close", "timer"]);
   });
 });
 
