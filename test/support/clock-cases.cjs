@@ -94,9 +94,16 @@ module.exports = (it, { eventually }, EchoService) => {
 
   it("beside a child process, timers run in real time", async ({ clock }) => {
     clock.skipWaits();
-    const child = promisify(execFile)(process.execPath, ["-e", "setTimeout(() => {}, 50)"]);
-    assert.equal(await Promise.race([child.then(() => "child"), sleep(600_000, "timer")]), "child");
-    assert.ok(clock.elapsedMs >= 40 && clock.elapsedMs < 600_000);
+    const running = promisify(execFile)(process.execPath, ["-e", "process.stdin.resume()"]);
+    const start = realNow();
+    await sleep(50);
+    assert.ok(realNow() - start >= 48, `It fired after ${realNow() - start} ms.`);
+    running.child.stdin.end();
+    assert.equal(
+      await Promise.race([running.then(() => "child"), sleep(600_000, "timer")]),
+      "child",
+    );
+    assert.ok(clock.elapsedMs >= 50 && clock.elapsedMs < 600_000);
   });
 
   it("a loop that never rests still meets its deadline", async ({ clock }) => {
