@@ -48,7 +48,7 @@ export class Driver implements SkippedTime {
   drive(time: VirtualTime): void {
     this.time = time;
     this.activity.onTimer = (timeout) => {
-      if (time.hold(timeout)) this.quiet = 0;
+      if (time.hold(timeout, this.behindMs)) this.quiet = 0;
     };
     this.wake();
   }
@@ -165,9 +165,16 @@ export class Driver implements SkippedTime {
     return false;
   }
 
+  /** Time that flows catches up between turns. A timer that is set late in one must not lose that much. */
+  private readonly behindMs = (): number => {
+    if (!this.flowing) return 0;
+    const time = this.flowing.virtual + Math.floor(now() - this.flowing.real);
+    return Math.max(time - this.elapsedMs, 0);
+  };
+
   private flow(nextAt: number): boolean {
     this.flowing ??= { real: now(), virtual: this.elapsedMs };
-    const time = this.flowing.virtual + Math.floor(now() - this.flowing.real);
+    const time = this.elapsedMs + this.behindMs();
     if (nextAt <= time) return this.fire();
     this.time?.moveTo(time);
     this.rest();

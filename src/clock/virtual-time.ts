@@ -52,12 +52,16 @@ export class VirtualTime {
     return this.queue.timerHeap?.peek()?.callAt ?? Infinity;
   }
 
-  /** Gives false for a timer that stays real. One of the greatest length only keeps a process alive. */
-  hold(timeout: NodeTimeout): boolean {
+  /**
+   * Gives false for a timer that stays real. One of the greatest length only keeps a process alive.
+   * A wait starts `behindMs` from now.
+   */
+  hold(timeout: NodeTimeout, behindMs: () => number): boolean {
     if (timeout._idleTimeout >= LONGEST_TIMER_MS) return false;
     const purpose = purposeOf(timeout);
     if (purpose === "runner") return false;
-    const arm: Arm = (fire, ms) => this.arm(fire, ms, purpose === "work");
+    const arm: Arm = (fire, ms) =>
+      this.arm(fire, Math.min(behindMs() + ms, LONGEST_TIMER_MS), purpose === "work");
     this.held.add(new HeldTimer(timeout, arm, this.held));
     return true;
   }

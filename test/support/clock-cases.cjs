@@ -106,6 +106,22 @@ module.exports = (it, { eventually }, EchoService) => {
     assert.ok(clock.elapsedMs >= 50 && clock.elapsedMs < 600_000);
   });
 
+  it("beside a child process, a timer that is set late in a long turn does not fire early", async ({
+    clock,
+  }) => {
+    clock.skipWaits();
+    const running = promisify(execFile)(process.execPath, ["-e", "process.stdin.resume()"]);
+    const earlier = [sleep(20), sleep(40)];
+    await earlier[0];
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+    const start = realNow();
+    await sleep(50);
+    const tookMs = realNow() - start;
+    running.child.stdin.end();
+    await Promise.all([running, ...earlier]);
+    assert.ok(tookMs >= 48, `It fired after ${tookMs} ms.`);
+  });
+
   it("a loop that never rests still meets its deadline", async ({ clock }) => {
     clock.skipWaits();
     const deadline = AbortSignal.timeout(100);
