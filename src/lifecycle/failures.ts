@@ -49,11 +49,22 @@ export function throwAll(errors: readonly Error[]): void {
   throw all;
 }
 
+/** A symbol, since Vitest prints every other property of an error. */
+const OUR_ASSERTION = Symbol.for("grpc-testkit.assertion");
+
+export function markAssertion(error: Error): void {
+  Object.defineProperty(error, OUR_ASSERTION, { value: true });
+}
+
 /** Whether an error comes from `expect` (Vitest, Jest, Chai) or from `node:assert`. */
 export function isAssertion(error: unknown): error is Error {
   if (!isError(error)) return false;
   const names = `${error.name} ${error.constructor?.name}`;
-  return "matcherResult" in error || /AssertionError|JestExtendError/.test(names);
+  return (
+    OUR_ASSERTION in error ||
+    "matcherResult" in error ||
+    /AssertionError|JestExtendError/.test(names)
+  );
 }
 
 /** An error with more context, which keeps the stack of the original. */

@@ -1,3 +1,4 @@
+import { markAssertion } from "../lifecycle/failures.js";
 import { type Matcher, matchers } from "../matchers/index.js";
 import type { MatcherContext, Verdict } from "../matchers/verdict.js";
 import { type CallSite, callSite, isError, pointAt } from "../support/call-site.js";
@@ -8,6 +9,7 @@ import { isThenable } from "../support/thenable.js";
  * drops `cause`.
  */
 function throwIfFailed(
+  glue: Glue,
   context: MatcherContext,
   verdict: Verdict,
   site: CallSite,
@@ -19,10 +21,8 @@ function throwIfFailed(
     message,
     verdict.cause === undefined ? undefined : { cause: verdict.cause },
   );
-  // Marks it as an `expect` that failed, as Jest does its own.
-  Object.defineProperty(error, "matcherResult", {
-    value: { pass: verdict.pass, message: error.message },
-  });
+  markAssertion(error);
+  glue.onFailure?.(error, verdict);
   throw pointAt(site, error);
 }
 
@@ -33,6 +33,8 @@ interface Glue {
   note?(): string | undefined;
   /** Hears of each use of a matcher. */
   onUse?(name: string, context: MatcherContext): void;
+  /** Sees a failure's error before it is thrown. */
+  onFailure?(error: Error, verdict: Verdict): void;
 }
 
 /** The matchers, with failures that point at the user's line under any runner. */
@@ -52,10 +54,10 @@ export function adaptMatchers(glue: Glue): Record<string, Matcher> {
       if (!isThenable(verdict))
         return verdict.cause === undefined
           ? verdict
-          : throwIfFailed(this, verdict, callSite(), note);
+          : throwIfFailed(glue, this, verdict, callSite(), note);
       const site = callSite();
       const judged = verdict.then(
-        (settled) => throwIfFailed(this, settled, site, note),
+        (settled) => throwIfFailed(glue, this, settled, site, note),
         (error: unknown) => {
           throw isError(error) ? pointAt(site, error) : error;
         },

@@ -203,6 +203,7 @@ export function expectTable(
     "hunter2",
     '→ { text: "only in a passing test',
     "Unhandled",
+    "Serialized Error: { matcherResult",
     "handler for rpc",
     "open handle",
     "did not exit",

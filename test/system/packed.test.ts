@@ -28,7 +28,7 @@ afterAll(() => system.close());
 
 test.for([
   ["vitest", []],
-  ["vitest", ["--pool=threads", "--no-isolate", "--no-file-parallelism"]],
+  ["vitest", ["--pool=threads", "--no-isolate", "--no-file-parallelism", "--reporter=verbose"]],
   ["jest", ["--maxWorkers=2", "--workerIdleMemoryLimit=2GB"]],
   ["jest", ["--detectOpenHandles"]],
 ] as const)("the shared table holds under %s %j", async ([runner, args]) => {

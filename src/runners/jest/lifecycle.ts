@@ -5,7 +5,7 @@ import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { openScopes } from "../../lifecycle/scope.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { currentFile, currentTest, startFile, TestRun } from "../../lifecycle/test-run.js";
-import type { MatcherContext } from "../../matchers/verdict.js";
+import type { MatcherContext, Verdict } from "../../matchers/verdict.js";
 import { asError, callSite, pointAt } from "../../support/call-site.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
@@ -46,13 +46,20 @@ function refuseAfterTest(
   run.failures.add(pointAt(error ?? callSite(), new Error(problem)));
 }
 
+/** As on Jest's own failures, for reporters that read it. */
+function addResult(error: Error, { pass }: Verdict): void {
+  Object.defineProperty(error, "matcherResult", { value: { pass, message: error.message } });
+}
+
 /** Registers the matchers and the end-of-test checks for this test file, once. */
 export function install(): void {
   if (currentFile()) return;
   const file = startFile();
   restoreWebGlobals();
   setExpectWatcher(watchExpect);
-  expect.extend(adaptMatchers({ defer: requireAwait, onUse: refuseAfterTest }) as never);
+  expect.extend(
+    adaptMatchers({ defer: requireAwait, onUse: refuseAfterTest, onFailure: addResult }) as never,
+  );
   expect.addSnapshotSerializer(snapshotSerializer);
   // Jest 29 ignores a project's own `testTimeout`.
   const timeoutMs = (globalThis as { [SETTINGS_GLOBAL]?: { timeoutMs?: number } })[SETTINGS_GLOBAL]
