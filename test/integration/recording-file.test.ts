@@ -8,7 +8,7 @@ import { session, test } from "../support/replaying.js";
 
 const VERSION_1 = join(import.meta.dirname, "../support/recordings/version-1.json");
 
-test("a file of version 1 opens", async ({ rpc }) => {
+test("a file of version 1 opens", async ({ rpc, clock }) => {
   const mock = await rpc.replay([EchoService, ThingService], {
     file: VERSION_1,
     record: "none",
@@ -37,9 +37,10 @@ test("a file of version 1 opens", async ({ rpc }) => {
   chat.send({ text: "a" });
   chat.end();
   await expect(chat).toHaveGrpcCode("ABORTED", "cut");
-  await expect(mock.client(EchoService).count({}, { timeoutMs: 50 })).toHaveGrpcCode(
-    "DEADLINE_EXCEEDED",
-  );
+  clock.skipWaits();
+  await expect(mock.client(EchoService).count({}, { timeoutMs: 50 })).toReceiveStream([{ id: 1 }], {
+    code: "DEADLINE_EXCEEDED",
+  });
   expect(mock.calls[0]).toHaveGrpcMetadata({ "x-out": "1", "x-out-bin": Uint8Array.of(1, 2) });
 });
 

@@ -253,8 +253,10 @@ test("an upstream that is down leaves the file alone, and its own UNAVAILABLE is
 test("an upstream that never accepts is not recorded as a call that hangs", async ({
   rpc,
   network,
+  clock,
   file,
 }) => {
+  clock.skipWaits();
   const { address } = await rpc.serve(echoRoutes, { transport: "memory" });
   network.partition(address);
   const ask = (mock) =>
@@ -267,7 +269,8 @@ test("an upstream that never accepts is not recorded as a call that hangs", asyn
   expect(existsSync(file)).toBe(false);
 });
 
-test("passThrough hands on a call with its deadline", async ({ rpc }) => {
+test("passThrough hands on a call with its deadline", async ({ rpc, clock }) => {
+  clock.skipWaits();
   const aborted = signal<number>();
   const upstream = await rpc.serve((router) =>
     router.rpc(EchoService.method.say, (note, context) => {
