@@ -65,3 +65,14 @@ export function formatDuration({ seconds, nanos }: Time): string {
   const size = total < 0n ? -total : total;
   return `${total < 0n ? "-" : ""}${size / BILLION}${fractionOf(size % BILLION)}s`;
 }
+
+const SECONDS_RANGE = {
+  timestamp: [-62_135_596_800n, 253_402_300_799n],
+  duration: [-315_576_000_000n, 315_576_000_000n],
+} as const;
+
+/** Whether protobuf allows this time: the years 1 to 9999, or 10,000 years in either direction. */
+export function isTimeInRange({ seconds }: Time, role: "timestamp" | "duration"): boolean {
+  const [least, most] = SECONDS_RANGE[role];
+  return seconds >= least && seconds <= most;
+}

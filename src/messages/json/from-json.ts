@@ -14,7 +14,7 @@ import {
   shapeIn,
   type ValueType,
 } from "../shape.js";
-import { parseTime } from "../times.js";
+import { isTimeInRange, parseTime } from "../times.js";
 import { asBuffer } from "../values.js";
 import { standardShape, typeInUrl, wellKnownShape } from "../well-known.js";
 import { WireWriter } from "../wire.js";
@@ -31,11 +31,16 @@ import {
 } from "./names.js";
 import type { JsonStyle } from "./to-json.js";
 
+interface ReadOptions {
+  findType?: JsonStyle["findType"];
+  /** Accepts times outside protobuf's range. Recordings of version 1 were written with them. */
+  allowsAnyTime?: boolean;
+}
+
 /** Where a value stands in its file. */
-interface Spot {
+interface Spot extends ReadOptions {
   path: string;
   depth: number;
-  findType: JsonStyle["findType"];
 }
 
 const below = (spot: Spot, step: string | number): Spot => ({
@@ -44,25 +49,64 @@ const below = (spot: Spot, step: string | number): Spot => ({
   depth: spot.depth + 1,
 });
 
-function unfit({ path }: Spot, wanted: string, json: unknown): Error {
-  return new Error(`${path} must be ${wanted}, but it is ${clip(JSON.stringify(json), 60)}`);
+/** The error for a value that its field cannot hold. Only the outer level is shown, as it may be deep. */
+export function wrongValue(path: string, wanted: string, json: unknown): Error {
+  const outline = JSON.stringify(json, (_key, value) =>
+    value !== json && typeof value === "object" && value !== null ? "…" : value,
+  );
+  return new Error(`${path} must be ${wanted}, but it is ${clip(outline, 60)}`);
+}
+
+const unfit = ({ path }: Spot, wanted: string, json: unknown): Error =>
+  wrongValue(path, wanted, json);
+
+export function isBase64(text: string): boolean {
+  const digits = /^[\w+/-]*(?=={0,2}$)/.exec(text)?.[0].length;
+  if (digits === undefined || digits % 4 === 1) return false;
+  return digits === text.length || (digits % 4 !== 0 && text.length % 4 === 0);
 }
 
 function bytesIn(json: Json, spot: Spot): Buffer {
-  if (typeof json !== "string" || !/^[\w+/-]*={0,2}$/.test(json)) throw unfit(spot, "base64", json);
+  if (typeof json !== "string" || !isBase64(json)) throw unfit(spot, "base64", json);
   return Buffer.from(json, "base64");
 }
 
+const DECIMAL = /^(-?)(\d+)(?:\.(\d+))?(?:e([+-]?\d{1,4}))?$/i;
+
+/** The exact value of a text such as "12", "1.0" or "1e2", if that is a whole number. */
+function wholeNumberIn(text: string): bigint | undefined {
+  const [, sign, whole, fraction = "", exponent = "0"] = DECIMAL.exec(text) ?? [];
+  if (whole === undefined) return undefined;
+  const digits = BigInt(sign + whole + fraction);
+  const shift = Number(exponent) - fraction.length;
+  const scale = 10n ** BigInt(Math.abs(shift));
+  if (shift >= 0) return digits * scale;
+  return digits % scale === 0n ? digits / scale : undefined;
+}
+
 function integerIn(json: Json, type: ScalarType, spot: Spot): bigint | number {
-  const isExact = Number.isSafeInteger(json) || (typeof json === "string" && /^-?\d+$/.test(json));
-  if (!isExact) throw unfit(spot, "an integer, in quotes if it is past 2^53", json);
-  const value = BigInt(json as string);
+  const isExact = Number.isSafeInteger(json) || typeof json === "string";
+  const value = isExact ? wholeNumberIn(String(json)) : undefined;
+  if (value === undefined) throw unfit(spot, "an integer, in quotes if it is past 2^53", json);
   if (fitInteger(value, type) !== value) throw unfit(spot, `in the range of ${type}`, json);
   return isWide(type) ? value : Number(value);
 }
 
+function floatIn(json: Json, type: "float" | "double", spot: Spot): number {
+  if (json === "NaN" || json === "Infinity" || json === "-Infinity") return Number(json);
+  if (typeof json !== "number" && !(typeof json === "string" && DECIMAL.test(json)))
+    throw unfit(spot, "a number", json);
+  const value = Number(json);
+  if (Number.isFinite(type === "float" ? Math.fround(value) : value)) return value;
+  throw unfit(spot, `in the range of ${type}`, json);
+}
+
+const isNullValue = (type: ValueType): boolean =>
+  type.kind === "enum" && type.values.nameOf(0) === "NULL_VALUE";
+
 function scalarIn(json: Json, type: ValueType, spot: Spot): unknown {
   const scalar = scalarOf(type);
+  if (json === null && isNullValue(type)) return 0;
   if (json === PLACEHOLDER && scalar !== "string")
     return scalar === "bytes"
       ? Buffer.from(PLACEHOLDER)
@@ -74,7 +118,7 @@ function scalarIn(json: Json, type: ValueType, spot: Spot): unknown {
       `${spot.path}: the enum has no value "${json}". ${suggest(json, type.values.names())}`,
     );
   }
-  if (type.kind === "scalar" && type.mayBeEnum && /^[a-z]/i.test(String(json)))
+  if (type.kind === "scalar" && type.mayBeEnum && typeof json === "string" && /^[a-z]/i.test(json))
     throw unfit(spot, "a number, since this service's code has no enum names", json);
   if (scalar === "bytes") return bytesIn(json, spot);
   if (scalar === "string" || scalar === "bool") {
@@ -82,13 +126,8 @@ function scalarIn(json: Json, type: ValueType, spot: Spot): unknown {
     if (typeof json !== wanted) throw unfit(spot, `a ${wanted}`, json);
     return json;
   }
-  if (scalar !== "float" && scalar !== "double") return integerIn(json, scalar, spot);
-  if (
-    typeof json === "number" ||
-    /^(?:NaN|-?Infinity|-?\d[\d.]*(?:e[+-]?\d+)?)$/.test(String(json))
-  )
-    return Number(json);
-  throw unfit(spot, "a number", json);
+  const isFloat = scalar === "float" || scalar === "double";
+  return isFloat ? floatIn(json, scalar, spot) : integerIn(json, scalar, spot);
 }
 
 function valueIn(json: Json, type: ValueType, spot: Spot): unknown {
@@ -130,8 +169,8 @@ function fieldsIn(json: Json, shape: Shape | undefined, spot: Spot): Uint8Array 
       const known = [...(shape?.fields().values() ?? [])].map(jsonKey);
       throw new Error(`${pathTo(spot.path, key)}: there is no such field. ${suggest(key, known)}`);
     }
-    const takesNull = shapeIn(field.type)?.role === "value" && !field.isList && !field.keyType;
-    if (value === null && !takesNull) continue;
+    const hasNull = shapeIn(field.type)?.role === "value" || isNullValue(field.type);
+    if (value === null && (!hasNull || field.isList || field.keyType)) continue;
     const rival = taken.get(field.oneof ?? field);
     if (rival) throw new Error(`${spot.path} has both "${rival}" and "${key}"`);
     taken.set(field.oneof ?? field, key);
@@ -170,6 +209,8 @@ function ownFields(json: Json, shape: Shape, spot: Spot): Json {
   if (role === "mask") return { paths: json ? json.split(",").map(snakeCase) : [] };
   const time = parseTime(json, role);
   if (!time) throw unfit(spot, role === "duration" ? 'such as "1.5s"' : "an RFC 3339 time", json);
+  if (!spot.allowsAnyTime && !isTimeInRange(time, json.endsWith("s") ? "duration" : "timestamp"))
+    throw unfit(spot, json.endsWith("s") ? "at most 10,000 years" : "in the years 1 to 9999", json);
   return { seconds: time.seconds ? String(time.seconds) : null, nanos: time.nanos || null };
 }
 
@@ -186,7 +227,7 @@ export function fromJson(
   json: Json,
   shape: Shape | undefined,
   path: string,
-  findType = shape?.findType,
+  { findType = shape?.findType, allowsAnyTime }: ReadOptions = {},
 ): Uint8Array {
-  return messageIn(json, shape, { path, depth: 0, findType });
+  return messageIn(json, shape, { path, depth: 0, findType, allowsAnyTime });
 }

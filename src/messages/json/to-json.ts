@@ -12,7 +12,7 @@ import {
   type Shape,
   type ValueType,
 } from "../shape.js";
-import { formatDuration, formatTimestamp, parseTime } from "../times.js";
+import { formatDuration, formatTimestamp, isTimeInRange, parseTime } from "../times.js";
 import { asBuffer } from "../values.js";
 import { standardShape, typeInUrl, wellKnownShape } from "../well-known.js";
 import {
@@ -246,7 +246,10 @@ function ownJson(
     nanos: Number(fields.nanos ?? 0),
   };
   const text = shape.role === "timestamp" ? formatTimestamp(time) : formatDuration(time);
-  return isDeepStrictEqual(parseTime(text, shape.role!), time) ? text : fields;
+  const role = shape.role as "timestamp" | "duration";
+  return isTimeInRange(time, role) && isDeepStrictEqual(parseTime(text, role), time)
+    ? text
+    : fields;
 }
 
 export function toJson(

@@ -88,7 +88,9 @@ export function recordedCall(
     end: undefined,
   };
   const read = (json: Json, side: keyof Shapes, turn: number): RecordedMessage => {
-    const bytes = fromJson(json, shapes[side], `${place}.messages[${turn}].${side}`);
+    const bytes = fromJson(json, shapes[side], `${place}.messages[${turn}].${side}`, {
+      allowsAnyTime: true,
+    });
     return {
       bytes,
       json: countedJson(bytes, shapes[side], rules),
@@ -111,7 +113,7 @@ export function recordedCall(
   const findType = shapes.response?.findType ?? shapes.request?.findType;
   const details = (status.details ?? []).map((json, turn) => {
     const { typeUrl = "", value = new Uint8Array() } = decodeMessage(
-      fromJson(json, ANY, `${place}.status.details[${turn}]`, findType),
+      fromJson(json, ANY, `${place}.status.details[${turn}]`, { findType }),
       ANY,
     );
     return { type: typeInUrl(typeUrl as string), value: value as Uint8Array };

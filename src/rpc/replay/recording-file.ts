@@ -4,6 +4,7 @@ import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { findCode } from "../../messages/status-codes.js";
 import { asError } from "../../support/call-site.js";
+import { indexOfSyntaxError } from "../../support/json-syntax.js";
 import { suggest } from "../../support/nearest.js";
 import { badArgument, isRecord } from "../../support/options.js";
 import { readTextFile } from "../../support/text-file.js";
@@ -16,29 +17,6 @@ export function brokenRecording(file: string, cause: unknown): Error {
   );
 }
 
-/** Node's message does not always tell the place, so this finds the shortest start that is wrong. */
-function placeOfMistake(text: string): number {
-  const isWrong = (length: number): boolean => {
-    try {
-      JSON.parse(text.slice(0, length));
-      return false;
-    } catch (error) {
-      const { message } = asError(error);
-      return (
-        !message.includes("end of JSON") &&
-        Number(/position (\d+)/.exec(message)?.[1] ?? 0) < length
-      );
-    }
-  };
-  let [low, high] = [0, text.length];
-  while (low < high) {
-    const middle = Math.floor((low + high) / 2);
-    if (isWrong(middle + 1)) high = middle;
-    else low = middle + 1;
-  }
-  return low;
-}
-
 function parse(text: string): unknown {
   const lineAt = (index: number): number => text.slice(0, index).split(/\r\n?|\n/).length;
   try {
@@ -47,7 +25,7 @@ function parse(text: string): unknown {
     const conflict = text.search(/^(?:<{7}|={7}|>{7})/m);
     if (conflict >= 0)
       throw new Error(`it has a merge conflict at line ${lineAt(conflict)}`, { cause });
-    const at = placeOfMistake(text);
+    const at = indexOfSyntaxError(text);
     const problem = at === text.length ? "it ends too soon" : "it is not valid JSON";
     throw new Error(`${problem}, at line ${lineAt(at)}`, { cause });
   }
