@@ -1,12 +1,15 @@
 import { printBriefly } from "../libraries/dialect.js";
-import type { TestRun } from "../lifecycle/test-run.js";
+import { currentTest, type TestRun } from "../lifecycle/test-run.js";
 import { printMetadata } from "../messages/metadata.js";
+import { currentPolicy, printWithSecretsMasked } from "../messages/secrets/in-force.js";
 import { plural } from "../support/text.js";
 import { CallLog, type CallRecord, crashIn, logsOf } from "./call-log.js";
 import { isGenerated } from "./generated.js";
 
 const MOST_CALLS = 30;
 const MOST_MESSAGES = 4;
+/** How many of the calls that are not shown are still searched for secrets. */
+const MOST_SEARCHED = 200;
 
 function messageLines(arrow: string, kept: readonly unknown[], count: number): string[] {
   const lines = kept.slice(0, MOST_MESSAGES).map((message) => `${arrow} ${printBriefly(message)}`);
@@ -28,7 +31,8 @@ function printCall(record: CallRecord, number: number): string {
   ];
   const { virtualAt } = record.watch;
   const start = virtualAt === undefined ? "" : `, from ${virtualAt} ms of virtual time`;
-  const head = `${number}. ${call.title}: ${call.outcome ?? "still open"}${time}${start}`;
+  const title = currentPolicy().masked(`${call.title}: ${call.outcome ?? "still open"}`);
+  const head = `${number}. ${title}${time}${start}`;
   return [head, ...details.map((line) => `     ${line}`)].join("\n");
 }
 
@@ -37,6 +41,14 @@ export function printCalls(
   logs: readonly CallLog<unknown>[],
   since: number,
   where = "in this test",
+): string | undefined {
+  return printWithSecretsMasked(currentTest(), () => listCalls(logs, since, where));
+}
+
+function listCalls(
+  logs: readonly CallLog<unknown>[],
+  since: number,
+  where: string,
 ): string | undefined {
   const records = logs
     .flatMap((log) =>
@@ -47,6 +59,8 @@ export function printCalls(
     .toSorted((a, b) => a.watch.startedAt - b.watch.startedAt);
   if (records.length === 0) return undefined;
   const skipped = Math.max(records.length - MOST_CALLS, 0);
+  // A login that is not shown may hold a secret that a later call repeats.
+  for (const record of records.slice(0, Math.min(skipped, MOST_SEARCHED))) printCall(record, 0);
   const dropped = logs
     .flatMap((log) => [...log.dropped.values()])
     .reduce((sum, count) => sum + count, 0);
@@ -61,7 +75,6 @@ export function printCalls(
  * What happened in a test: the calls that reached our servers, and its notes. Empty if nothing did.
  */
 export function transcriptOf(test: TestRun): string {
-  return [printCalls(logsOf(test), test.startedAt), ...test.notes.map((note) => note())]
-    .filter(Boolean)
-    .join("\n\n");
+  const calls = printWithSecretsMasked(test, () => printCalls(logsOf(test), test.startedAt));
+  return [calls, ...test.notes.map((note) => note())].filter(Boolean).join("\n\n");
 }

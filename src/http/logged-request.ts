@@ -3,7 +3,7 @@ import { parseTraceparent, type Trace } from "../calls/trace.js";
 import { observing } from "../lifecycle/observer.js";
 import { Stopwatch } from "../lifecycle/test-time.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
-import { isSecretField, MASK } from "../messages/secrets.js";
+import { isSecretField, MASK } from "../messages/secrets/names.js";
 import type { NodeRequest } from "../network/http-server.js";
 
 export type Query = Readonly<Record<string, string | string[]>>;

@@ -1,7 +1,8 @@
 import { badArgument } from "../support/options.js";
 import type { Difference } from "./difference.js";
 import { asWritten, printForm } from "./print.js";
-import { isCredentialHeader, isSecretHeader, MASK } from "./secrets.js";
+import { currentPolicy } from "./secrets/in-force.js";
+import { isCredentialHeader, MASK } from "./secrets/names.js";
 import {
   asBuffer,
   type AsymmetricMatcher,
@@ -172,13 +173,18 @@ export function printMetadata(
   metadata: Readonly<Record<string, unknown>>,
   compared: MetadataPattern = {},
 ): string {
+  const policy = currentPolicy();
   const asked = new Set(Object.keys(compared).map((name) => name.toLowerCase()));
   const isAsked = (name: string): boolean => asked.has(name.toLowerCase());
   return Object.entries(metadata)
     .filter(([name]) => isAsked(name) || !ROUTINE.test(name))
     .map(([name, value]) => {
-      const isSecret = isAsked(name) ? isCredentialHeader(name) : isSecretHeader(name);
-      return `${name}: ${isSecret ? MASK : printForm(asWritten(value)).slice(0, 100)}`;
+      if (isAsked(name) ? isCredentialHeader(name) : policy.hidesHeader(name)) {
+        if (typeof value === "string") policy.learn(name, value);
+        return `${name}: ${MASK}`;
+      }
+      const shown = typeof value === "string" && !isAsked(name) ? policy.masked(value) : value;
+      return `${name}: ${printForm(asWritten(shown)).slice(0, 100)}`;
     })
     .join(", ");
 }

@@ -1,7 +1,9 @@
 import { inspect } from "node:util";
+import { currentTest } from "../lifecycle/test-run.js";
 import { isError } from "../support/call-site.js";
 import { clip, plural } from "../support/text.js";
 import type { Difference } from "./difference.js";
+import type { NamedStep } from "./field-paths.js";
 import {
   type Dialect,
   type Form,
@@ -9,10 +11,15 @@ import {
   type MessageForm,
   NO_LIBRARY,
   opened,
+  type ScalarForm,
   UNSET,
 } from "./form.js";
 import { readMessage } from "./read.js";
-import { isSecretField, MASK } from "./secrets.js";
+import { currentPolicy, printWithSecretsMasked } from "./secrets/in-force.js";
+import { MASK } from "./secrets/names.js";
+import type { Place } from "./secrets/policy.js";
+import { byteStringOf } from "./secrets/values.js";
+import type { Shape } from "./shape.js";
 import { formatDuration, formatTimestamp, timeIn } from "./times.js";
 import { asBuffer, isAsymmetric, isBytes, isDate, isLong, isPlain, toBigInt } from "./values.js";
 import { typeInUrl } from "./well-known.js";
@@ -44,7 +51,7 @@ export function printLeaf(value: unknown, isWhole = false): string {
     const matcher = value as { toAsymmetricMatcher?(): string; sample?: unknown };
     return (
       matcher.toAsymmetricMatcher?.() ??
-      `${String(matcher)}(${print(asWritten(matcher.sample), false, 1)})`
+      `${String(matcher)}(${print(asWritten(matcher.sample), undefined, 1)})`
     );
   }
   return value === undefined ? "unset" : inspect(value, { breakLength: Infinity });
@@ -53,25 +60,28 @@ export function printLeaf(value: unknown, isWhole = false): string {
 function printParts(
   [open, close]: string,
   entries: (readonly [string | undefined, Form])[],
-  mask: boolean,
+  place: Place | undefined,
   depth: number,
+  shape?: Shape,
 ): string {
   if (entries.length === 0) return `${open}${close}`;
   if (depth > DEEPEST) return "…";
-  const parts = entries.slice(0, MOST_ITEMS).map(([key, item]) => {
-    if (key === undefined) return print(item, mask, depth + 1);
-    return `${printKey(key)}: ${mask && isSecretField(key) ? MASK : print(item, mask, depth + 1)}`;
+  const parts = entries.slice(0, MOST_ITEMS).map(([key, item], index) => {
+    if (key === undefined) return print(item, place?.at(index), depth + 1);
+    const inner = place?.at({ name: key, field: shape?.fields().get(key) });
+    const shownKey = place?.policy.masked(key) ?? key;
+    return `${printKey(shownKey)}: ${print(item, inner, depth + 1)}`;
   });
   if (parts.length < entries.length) parts.push(`… ${entries.length - parts.length} more`);
   return open === "[" ? `[${parts.join(", ")}]` : `{ ${parts.join(", ")} }`;
 }
 
-function printMessage(form: MessageForm, mask: boolean, depth: number): string {
+function printMessage(form: MessageForm, place: Place | undefined, depth: number): string {
   const { shape, fields, content } = form;
   const url = fields.get("typeUrl")?.source;
   if (content) {
     const name = typeof url === "string" ? `${typeInUrl(url)} ` : "";
-    return `Any(${name}${print(content, mask, depth + 1)})`;
+    return `Any(${name}${print(content, place, depth + 1)})`;
   }
   if (form.isWhole && shape.role === "time") return printLeaf(form.source);
   const time = (form.isWhole || !form.isWritten) && timeIn(form);
@@ -82,50 +92,79 @@ function printMessage(form: MessageForm, mask: boolean, depth: number): string {
     if (value.kind === "unset") return false;
     return form.isWritten || shape.fields().get(name)!.presence !== false || !isDefault(value);
   });
-  return printParts("{}", shown, mask, depth);
+  return printParts("{}", shown, place, depth, shape);
 }
 
-function print(form: Form, mask: boolean, depth: number): string {
+/** The masked form of a text or of bytes, or `undefined` if there is nothing to mask. */
+function printIfSecret({ value }: ScalarForm, place: Place): string | undefined {
+  const { policy, path } = place;
+  const isText = typeof value === "string";
+  if (!isText && !isBytes(value)) return undefined;
+  const bytes = isText ? byteStringOf(value) : asBuffer(value).toString("latin1");
+  if (place.hides(true)) {
+    policy.learn((path.at(-1) as NamedStep).name ?? "", bytes);
+    return MASK;
+  }
+  if (!policy.values.isIn(bytes)) return undefined;
+  return isText ? printLeaf(policy.masked(value)) : MASK;
+}
+
+/** With a `place`, secrets are masked. */
+function print(form: Form, place: Place | undefined, depth: number): string {
+  const text = printByKind(form, place, depth);
+  // It has been printed all the same, so that the policy has learnt the values inside it.
+  return place?.level === "named" ? MASK : text;
+}
+
+function printByKind(form: Form, place: Place | undefined, depth: number): string {
   switch (form.kind) {
-    case "untyped":
-      return print(form.open(), mask, depth);
+    case "untyped": {
+      const inner = form.open();
+      // With no schema, nothing tells that a number is not a PIN.
+      const isNumber = inner.kind === "scalar" && typeof inner.value === "number";
+      return isNumber && place?.hides(true) ? MASK : print(inner, place, depth);
+    }
     case "message":
-      return printMessage(form, mask, depth);
+      return printMessage(form, place, depth);
     case "list":
       return printParts(
         "[]",
         form.items.map((item) => [undefined, item]),
-        mask,
+        place,
         depth,
       );
     case "map":
     case "json":
     case "object": {
       const shown = [...form.entries].filter(([, item]) => item.source !== undefined);
-      return printParts("{}", shown, mask, depth);
+      return printParts("{}", shown, place, depth);
     }
     case "scalar": {
+      const masked = place && printIfSecret(form, place);
+      if (masked) return masked;
       const text = printLeaf(
         typeof form.source === "object" || isBytes(form.value) ? form.value : form.source,
       );
       if (form.label === undefined) return text;
       return `${form.value} (${form.label})`;
     }
-    default:
-      return isPlain(form.source)
-        ? print(asWritten(form.source), mask, depth)
-        : printLeaf(form.source);
+    default: {
+      if (isPlain(form.source)) return print(asWritten(form.source), place, depth);
+      const text = printLeaf(form.source);
+      return place?.policy.masked(text) ?? text;
+    }
   }
 }
 
 /** A form on one line, for a failure message. */
 export function printForm(form: Form): string {
-  return clip(print(form, false, 0), 600);
+  return clip(print(form, undefined, 0), 600);
 }
 
 /** A form that the test did not ask about: short, and with secrets masked. */
 export function printFormBriefly(form: Form, most = 160): string {
-  return clip(print(form, true, 0), most);
+  const text = printWithSecretsMasked(currentTest(), () => print(form, currentPolicy().root, 0));
+  return clip(text, most);
 }
 
 const CONTEXT = 12;

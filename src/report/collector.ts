@@ -7,10 +7,11 @@ import { fullName } from "../libraries/method.js";
 import { type Observer, observing } from "../lifecycle/observer.js";
 import { currentTest, type TestRun } from "../lifecycle/test-run.js";
 import { testTime } from "../lifecycle/test-time.js";
+import { printWithSecretsMasked } from "../messages/secrets/in-force.js";
 import { CANCELLED, codeName } from "../messages/status-codes.js";
 import { now } from "../support/real-clock.js";
 import { Callers } from "./callers.js";
-import type { Coverage, Findings } from "./data.js";
+import type { Coverage, Diagram, Findings } from "./data.js";
 import { type Call, drawDiagram, type Happening, isRpcLog, isStandard } from "./diagram.js";
 
 const MOST_HAPPENINGS = 300;
@@ -100,7 +101,7 @@ export class Collector implements Observer {
   /** Gives `undefined` for a test that used no server. */
   takeTest(run: TestRun): Findings | undefined {
     const notes = this.ofTests.get(run);
-    return notes && this.take(notes);
+    return notes && this.take(notes, run);
   }
 
   takeFile(): Findings {
@@ -125,16 +126,16 @@ export class Collector implements Observer {
     codes[codeName(code)] = (codes[codeName(code)] ?? 0) + 1;
   }
 
-  private take(notes: Notes): Findings {
+  private take(notes: Notes, run?: TestRun): Findings {
     notes.isTaken = true;
     for (const log of [...notes.logs].filter(isRpcLog) as RpcLog[])
       for (const name of log.methods().map(fullName))
         if (!isStandard(name)) notes.codesOf(log.isMock, name);
-    const { happenings, omitted, isVirtual } = notes;
+    const happenings = notes.happenings.splice(0);
+    const draw = (): Diagram => drawDiagram(happenings, notes.omitted, notes.isVirtual);
     return {
       ...notes.coverage,
-      diagram:
-        happenings.length > 0 ? drawDiagram(happenings.splice(0), omitted, isVirtual) : undefined,
+      diagram: happenings.length > 0 ? printWithSecretsMasked(run, draw) : undefined,
     };
   }
 }

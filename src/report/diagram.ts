@@ -9,6 +9,7 @@ import {
   streamsResponses,
 } from "../libraries/method.js";
 import { printMetadata } from "../messages/metadata.js";
+import { currentPolicy } from "../messages/secrets/in-force.js";
 import { clip } from "../support/text.js";
 import type { Diagram, Step } from "./data.js";
 
@@ -66,7 +67,13 @@ class CallSteps {
     private readonly from: number,
     private readonly to: number,
   ) {
-    this.summary = call.record.summary();
+    const { title, outcome, ...rest } = call.record.summary();
+    const policy = currentPolicy();
+    this.summary = {
+      ...rest,
+      title: policy.masked(title),
+      outcome: outcome && policy.masked(outcome),
+    };
     this.isRpc = isRpcLog(call.log);
     this.name = this.isRpc ? splitPath(this.summary.title).name : this.summary.title;
   }

@@ -9,7 +9,7 @@ import {
   PLACEHOLDER,
 } from "../../messages/json/names.js";
 import { markedKeys } from "../../messages/json/to-json.js";
-import { isSecretField, isSecretHeader } from "../../messages/secrets.js";
+import { isSecretField, isSecretHeader } from "../../messages/secrets/names.js";
 import type { Shape } from "../../messages/shape.js";
 import { nearest, suggest } from "../../support/nearest.js";
 import { badArgument } from "../../support/options.js";
