@@ -66,6 +66,7 @@ function shapesOf(flavour: "objects" | "json"): (schema: DescMessage) => Shape {
     packed: field.fieldKind === "list" && field.packed,
     delimited: "delimitedEncoding" in field && field.delimitedEncoding,
     jsonName: field.jsonName,
+    protoName: field.name,
     isSecret: field.proto.options?.debugRedact,
   });
   const shapeOf: (schema: DescMessage) => Shape = memoize(

@@ -2,9 +2,9 @@ import { patience } from "../lifecycle/test-run.js";
 import { isUndecided } from "../messages/difference.js";
 import { printDifferences } from "../messages/print.js";
 import { checkIsEndpoint } from "../rpc/clients/carrier.js";
-import type { RecordingOptions } from "../rpc/replay/verify.js";
+import type { RecordingOptions } from "../rpc/replay/verify/verify.js";
 import { checkOptions } from "../support/options.js";
-import { plural } from "../support/text.js";
+import { plural, upperFirst } from "../support/text.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 
 const MOST_SHOWN = 10;
@@ -15,11 +15,21 @@ export function toMatchRecording(
   file: unknown,
   options: RecordingOptions = {},
 ): Promise<Verdict> {
-  checkOptions("toMatchRecording()", options, ["ignore", "redact", "keep", "headers", "services"]);
+  checkOptions("toMatchRecording()", options, [
+    "ignore",
+    "redact",
+    "keep",
+    "headers",
+    "values",
+    "allowExtraFields",
+    "services",
+    "types",
+    "timeoutMs",
+  ]);
   checkIsEndpoint(received);
   const judge = new Judge(this, "toMatchRecording");
-  const limitMs = patience(undefined, 60_000);
-  return import("../rpc/replay/verify.js").then(async ({ verifyRecording }) => {
+  const limitMs = patience(options.timeoutMs, 60_000);
+  return import("../rpc/replay/verify/verify.js").then(async ({ verifyRecording }) => {
     const { count, failures, ...recording } = await verifyRecording(
       received,
       file,
@@ -31,10 +41,11 @@ export function toMatchRecording(
       `Received: other answers to ${failures.length} of its ${plural(count, "call")}`,
       ...failures
         .slice(0, MOST_SHOWN)
-        .flatMap(({ title, differences }) => [
+        .flatMap(({ title, differences, advice }) => [
           "",
           `${title} (- recorded, + server):`,
           printDifferences(differences),
+          ...advice.map((line) => `  ${upperFirst(line)}.`),
         ]),
     ];
     const isUnanswered =

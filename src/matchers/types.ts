@@ -4,7 +4,7 @@ import type { Service } from "../libraries/service-types.js";
 import type { MetadataPattern } from "../messages/metadata.js";
 import type { GrpcCode } from "../messages/status-codes.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
-import type { RecordingOptions } from "../rpc/replay/verify.js";
+import type { RecordingOptions } from "../rpc/replay/verify/verify.js";
 import type {
   CallPattern,
   ExpectedItems,

@@ -40,6 +40,8 @@ export interface Field {
   delimited?: boolean;
   /** Set where the schema tells. */
   jsonName?: string;
+  /** As in the `.proto` file. Set where the schema tells. */
+  protoName?: string;
   /** Marked `debug_redact`. */
   isSecret?: boolean;
 }

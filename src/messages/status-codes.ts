@@ -37,11 +37,13 @@ export const UNKNOWN = 2;
 export const INVALID_ARGUMENT = 3;
 export const DEADLINE_EXCEEDED = 4;
 export const NOT_FOUND = 5;
+export const PERMISSION_DENIED = 7;
 export const ABORTED = 10;
 export const UNIMPLEMENTED = 12;
 export const INTERNAL = 13;
 export const UNAVAILABLE = 14;
 export const DATA_LOSS = 15;
+export const UNAUTHENTICATED = 16;
 
 const BY_NAME = new Map<unknown, number>();
 for (const [name, code] of [

@@ -116,6 +116,11 @@ export class WireReader {
     this.buffer = asBuffer(bytes);
   }
 
+  /** How many bytes have been read. */
+  get position(): number {
+    return this.at;
+  }
+
   get hasMore(): boolean {
     return this.at < this.buffer.length;
   }

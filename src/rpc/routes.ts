@@ -32,6 +32,8 @@ export interface Tracked {
   call: RpcRecord;
   /** Set once the handler is reached. */
   context?: HandlerContext;
+  /** Sends the response's headers now, where Connect would wait for the first message. Unset on `direct`. */
+  sendHeaders?(): void;
 }
 
 const TRACKED = { id: Symbol("grpc-testkit call"), defaultValue: undefined as Tracked | undefined };

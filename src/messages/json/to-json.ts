@@ -36,13 +36,8 @@ import {
 } from "./names.js";
 
 export interface JsonStyle {
-  /** Leaves out a default that was sent, so that equal messages give equal JSON. */
-  dropsDefaults?: boolean;
   findType?(typeName: string): Shape | undefined;
 }
-
-/** The keys of each object whose fields are marked `debug_redact`. */
-export const markedKeys: WeakMap<object, string[]> = new WeakMap();
 
 /** One field as it stood on the wire. */
 interface Entry {
@@ -166,32 +161,21 @@ function fieldsJson(
     else byNumber.set(entry.number, [entry]);
   }
   const pairs: [string, Json][] = [];
-  const marked: string[] = [];
   const unknown: Entry[][] = [];
   for (const [number, entries] of [...byNumber].toSorted(([a], [b]) => a - b)) {
     const field = shape?.byNumber().get(number);
     try {
       if (!field) throw new Unfit();
       const value = fieldJson(entries, field, style, depth);
-      const isPlain =
-        field.presence === false &&
-        !field.isList &&
-        !field.keyType &&
-        field.type.kind !== "message";
-      if (style.dropsDefaults && isPlain && value === single([], field.type, style, depth))
-        continue;
       if (field.isList && (value as Json[]).length === 0) continue;
       pairs.push([jsonKey(field), value]);
-      if (field.isSecret) marked.push(jsonKey(field));
     } catch (error) {
       if (!(error instanceof Unfit || error instanceof RangeError)) throw error;
       unknown.push(entries);
     }
   }
   if (unknown.length > 0) pairs.push([UNKNOWN_KEY, base64(serialize(unknown.flat()))]);
-  const json = Object.fromEntries(pairs);
-  if (marked.length > 0) markedKeys.set(json, marked);
-  return json;
+  return Object.fromEntries(pairs);
 }
 
 function anyJson(
@@ -205,9 +189,7 @@ function anyJson(
   if (!shape) return { "@type": typeUrl, [BYTES_KEY]: value };
   const content = toJson(Buffer.from(value as string, "base64"), shape, style, depth + 1);
   if (hasOwnJson(shape)) return { "@type": typeUrl, value: content };
-  const json = { "@type": typeUrl, ...(content as JsonObject) };
-  markedKeys.set(json, markedKeys.get(content as object) ?? []);
-  return json;
+  return { "@type": typeUrl, ...(content as JsonObject) };
 }
 
 /** Gives `undefined` where the type's own JSON cannot hold the message. */
@@ -218,7 +200,7 @@ function ownJson(
   depth: number,
 ): Json | undefined {
   const standard = standardShape(shape);
-  const fields = fieldsJson(bytes, standard, { ...style, dropsDefaults: false }, depth);
+  const fields = fieldsJson(bytes, standard, style, depth);
   if (UNKNOWN_KEY in fields) return undefined;
   if (shape.role === "any") return anyJson(fields, style, depth);
   if (shape.role === "wrapper")

@@ -7,13 +7,20 @@ export interface Carrier {
   isConnect: boolean;
 }
 
-/** The key under which every endpoint gives its carrier. The argument asks for real HTTP. */
+/** Hears of each call's headers as they leave, with those that the endpoint's own options add. */
+export type HeaderListener = (headers: Headers) => void;
+
+/** With `needsWire`, the carrier uses real HTTP. */
+export type CarrierFactory = (needsWire: boolean, onSend?: HeaderListener) => Carrier;
+
+/** The key under which every endpoint has its `CarrierFactory`. */
 export const CARRIER: unique symbol = Symbol.for("grpc-testkit.carrier");
 
-export function carrierOf(endpoint: unknown, needsWire: boolean): Carrier | undefined {
-  return (endpoint as { [CARRIER]?: (wire: boolean) => Carrier } | undefined)?.[CARRIER]?.(
-    needsWire,
-  );
+export function carrierOf(
+  endpoint: unknown,
+  ...how: Parameters<CarrierFactory>
+): Carrier | undefined {
+  return (endpoint as { [CARRIER]?: CarrierFactory } | undefined)?.[CARRIER]?.(...how);
 }
 
 export function checkIsEndpoint(value: unknown): void {

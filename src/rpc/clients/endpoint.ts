@@ -1,6 +1,6 @@
 import type { ConnectionOptions } from "node:tls";
 import type { DescMethod } from "@bufbuild/protobuf";
-import type { Transport } from "@connectrpc/connect";
+import type { Interceptor, Transport } from "@connectrpc/connect";
 import type { RpcLog } from "../../calls/rpc-log.js";
 import { errorSources } from "../../calls/status.js";
 import { seeingMessages } from "../../libraries/connect/opaque.js";
@@ -23,7 +23,7 @@ import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
 import { isError } from "../../support/call-site.js";
 import { lazy } from "../../support/lazy-require.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
-import { CARRIER, type Carrier } from "./carrier.js";
+import { CARRIER, type CarrierFactory } from "./carrier.js";
 import { type CallOwner, clientMethod, type OnFailure } from "./client-method.js";
 import { CLIENT_OPTIONS, type ClientOptions } from "./client-options.js";
 import { createGrpcClient } from "./grpc-client.js";
@@ -152,9 +152,14 @@ export function createEndpoint(target: Target): Endpoint {
   const owner: CallOwner = { onFailure, unread: new Set() };
   scope.defer(() => owner.unread.forEach((drain) => void drain().catch(() => {})));
 
-  const carrier = (needsWire: boolean): Carrier => {
-    const { protocol, httpVersion = target.httpVersion } = target.defaults ?? {};
-    const transport = prepare("transport()", undefined, needsWire)();
+  const carrier: CarrierFactory = (needsWire, onSend) => {
+    const { protocol, httpVersion = target.httpVersion, interceptors = [] } = target.defaults ?? {};
+    const listening: Interceptor = (next) => (request) => {
+      onSend!(request.header);
+      return next(request);
+    };
+    const options = onSend && { interceptors: [...interceptors, listening] };
+    const transport = prepare("transport()", options, needsWire)();
     return { transport, isConnect: protocol ? protocol === "connect" : httpVersion === "1.1" };
   };
 

@@ -18,15 +18,8 @@ const NO_UPSTREAM: Elsewhere = {
   },
 };
 
-export async function mock(
-  scope: Scope,
-  site: CallSite,
-  services: unknown,
-  options: RoutesOptions = {},
-  lookElsewhere: (methods: readonly RpcMethod[], checks: MockChecks) => Elsewhere = () =>
-    NO_UPSTREAM,
-): Promise<RpcMock> {
-  checkOptions("rpc.mock()", options, [...ROUTES_OPTIONS, "upstream"]);
+/** The methods of the service or services that a mock was given. */
+export function mockedMethods(services: unknown): RpcMethod[] {
   const methods = [services].flat().flatMap(methodsOf);
   if (methods.length === 0)
     throw badArgument(
@@ -37,12 +30,24 @@ export async function mock(
   const names = methods.map(fullName);
   const twice = names.find((name, index) => names.indexOf(name) !== index);
   if (twice) throw new TypeError(`rpc.mock() was given ${twice} twice.`);
+  return methods;
+}
+
+export async function mock(
+  scope: Scope,
+  site: CallSite,
+  services: unknown,
+  options: RoutesOptions = {},
+  lookElsewhere: (checks: MockChecks) => Elsewhere = () => NO_UPSTREAM,
+): Promise<RpcMock> {
+  checkOptions("rpc.mock()", options, [...ROUTES_OPTIONS, "upstream"]);
+  const methods = mockedMethods(services);
 
   const log = openRpcLog(scope, site, options);
   // A fault keeps stubs from their calls.
   const unusedStubs = log.checks.unusedStubs && !isUnderFault(scope);
   const checks = new MockChecks(scope, site, { ...log.checks, unusedStubs });
-  const elsewhere = lookElsewhere(methods, checks);
+  const elsewhere = lookElsewhere(checks);
   log.isMock = true;
   const mocked = new Map(
     methods.map((method) => [method, new MockedMethod(method, checks, elsewhere)]),
@@ -60,7 +65,7 @@ export async function mock(
       () => path.slice(1),
       undefined,
       [],
-      () => `The mock has no such method. ${suggest(path.slice(1), names)}`,
+      () => `The mock has no such method. ${suggest(path.slice(1), methods.map(fullName))}`,
     );
   });
 

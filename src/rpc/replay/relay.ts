@@ -6,12 +6,14 @@ import type { Scope } from "../../lifecycle/scope.js";
 import { DEADLINE_EXCEEDED, OK, UNAVAILABLE } from "../../messages/status-codes.js";
 import { peek } from "../../support/iterables.js";
 import { badArgument } from "../../support/options.js";
+import { turns } from "../../support/real-clock.js";
 import { type CallEnd, callInBytes, type Pairs } from "../clients/byte-calls.js";
-import { type Carrier, carrierOf } from "../clients/carrier.js";
+import { type Carrier, carrierOf, type HeaderListener } from "../clients/carrier.js";
 import type { Endpoint } from "../clients/endpoint.js";
 import { connectTo } from "../clients/remote.js";
 import type { ByteAnswer } from "../mocks/byte-answers.js";
-import { isPassing } from "./format.js";
+import { trackedIn } from "../routes.js";
+import { isTransportHeader } from "./file/format.js";
 
 /** An address, a URL, a server of ours, or what `rpc.connect` gives. */
 export type Upstream = string | Endpoint;
@@ -22,9 +24,13 @@ export interface OpenUpstream {
 }
 
 /** Nothing is dialled until the first call. */
-export function openUpstream(scope: Scope, upstream: Upstream): OpenUpstream {
+export function openUpstream(
+  scope: Scope,
+  upstream: Upstream,
+  onSend?: HeaderListener,
+): OpenUpstream {
   const endpoint = typeof upstream === "string" ? connectTo(scope, upstream) : upstream;
-  const carrier = carrierOf(endpoint, true);
+  const carrier = carrierOf(endpoint, true, onSend);
   if (carrier) return { address: endpoint.address, carrier };
   throw badArgument(
     'The option "upstream"',
@@ -33,41 +39,63 @@ export function openUpstream(scope: Scope, upstream: Upstream): OpenUpstream {
   );
 }
 
-/** Hears of all that passes in one call. If none of the last two comes, the caller has left. */
+/** Hears of all that passes in one call. The first of the last three ends it. */
 export interface CallListener {
   onRequest(bytes: Uint8Array | "end"): void;
   onConnected(): void;
   onHeaders(headers: Pairs): void;
+  /** The headers have been sent on, as no message or status came with them. */
+  onHeadersAlone(): void;
   onResponse(bytes: Uint8Array): void;
   onEnd(end: CallEnd): void;
   onUnreachable(problem: string): void;
+  onLeft(): void;
 }
 
-const lasting = (pairs: Iterable<[string, string]>): Pairs =>
-  [...pairs].filter(([name]) => !isPassing(name));
+export interface RelayHooks {
+  listen?(metadata: Pairs): CallListener;
+  /** These two change what the caller sent into what the upstream gets. */
+  realMetadata?(metadata: Pairs): Promise<Pairs>;
+  realRequest?(bytes: Uint8Array): Promise<Uint8Array>;
+}
+
+export const withoutTransportHeaders = (pairs: Iterable<[string, string]>): Pairs =>
+  [...pairs].filter(([name]) => !isTransportHeader(name));
 
 export function endCall(
   { code, message, details, trailers }: Omit<CallEnd, "isServers">,
   context: HandlerContext,
 ): void {
-  for (const pair of lasting(trailers)) context.responseTrailer.append(...pair);
+  for (const pair of withoutTransportHeaders(trailers)) context.responseTrailer.append(...pair);
   if (code !== OK) throw Object.assign(statusError(code, message), { details: [...details] });
 }
 
 /** A deadline that we passed on may fire there this much sooner than here. */
 const DEADLINE_SLACK_MS = 100;
 
+/** A message or a status that was sent together with the headers has arrived by then. */
+const TURNS_TO_FOLLOW_HEADERS = 8;
+
+async function* changedBy(
+  change: (bytes: Uint8Array) => Promise<Uint8Array>,
+  requests: AsyncIterable<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
+  for await (const bytes of requests) yield await change(bytes);
+}
+
 /** Answers a call with what the upstream does. */
 export function relay(
   { address, carrier }: OpenUpstream,
   method: RpcMethod,
-  listen?: (metadata: Pairs) => CallListener,
+  { listen, realMetadata, realRequest }: RelayHooks = {},
 ): ByteAnswer {
   return async function* (given, context) {
-    const metadata = lasting(context.requestHeader);
-    const listener = listen?.(metadata);
+    const sent = withoutTransportHeaders(context.requestHeader);
+    const metadata = realMetadata ? await realMetadata(sent) : sent;
+    const real = realRequest ? changedBy(realRequest, given) : given;
     // A call's one request is noted even if its caller leaves before the upstream has it.
-    const [only, all] = streamsRequests(method.kind) ? [undefined, given] : await peek(given);
+    const [only, all] = streamsRequests(method.kind) ? [undefined, real] : await peek(real);
+    const listener = listen?.(metadata);
     if (only) listener?.onRequest(only);
     async function* requests(): AsyncGenerator<Uint8Array> {
       // Connect asks for them once it has a connection.
@@ -79,7 +107,17 @@ export function relay(
       if (!only) listener?.onRequest("end");
     }
     const leaving = new AbortController();
-    const leave = (): void => abortHard(leaving);
+    const leave = (): void => {
+      abortHard(leaving);
+      listener?.onLeft();
+    };
+    let hasAnswer = false;
+    const sendHeadersIfAlone = async (): Promise<void> => {
+      await turns(TURNS_TO_FOLLOW_HEADERS);
+      if (hasAnswer || leaving.signal.aborted) return;
+      listener?.onHeadersAlone();
+      trackedIn(context.values)?.sendHeaders?.();
+    };
     if (context.signal.aborted) leave();
     context.signal.addEventListener("abort", leave);
     const remaining = context.timeoutMs();
@@ -90,11 +128,13 @@ export function relay(
       signal: leaving.signal,
       timeoutMs: remaining === undefined ? undefined : Math.max(Math.ceil(remaining), 1),
       onHeaders(headers) {
-        listener?.onHeaders(lasting(headers));
-        for (const pair of lasting(headers)) context.responseHeader.append(...pair);
+        listener?.onHeaders(withoutTransportHeaders(headers));
+        for (const pair of withoutTransportHeaders(headers)) context.responseHeader.append(...pair);
+        if (method.kind !== "unary") void sendHeadersIfAlone();
       },
     });
     let step = await responses.next();
+    hasAnswer = true;
     try {
       for (; !step.done; step = await responses.next()) {
         listener?.onResponse(step.value);
@@ -109,13 +149,16 @@ export function relay(
     const end = step.value;
     const isLate = (context.timeoutMs() ?? Infinity) < DEADLINE_SLACK_MS;
     if (context.signal.aborted) throw context.signal.reason;
-    if (isLate && (end.code === DEADLINE_EXCEEDED || !end.isServers)) throw timedOut();
+    if (isLate && (end.code === DEADLINE_EXCEEDED || !end.isServers)) {
+      listener?.onLeft();
+      throw timedOut();
+    }
     if (!end.isServers) {
       const problem = `the upstream ${address} gave no answer: ${end.message}`;
       listener?.onUnreachable(problem);
       throw statusError(UNAVAILABLE, problem);
     }
-    listener?.onEnd({ ...end, trailers: lasting(end.trailers) });
+    listener?.onEnd({ ...end, trailers: withoutTransportHeaders(end.trailers) });
     endCall(end, context);
   };
 }

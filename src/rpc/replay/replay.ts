@@ -1,125 +1,74 @@
 import { existsSync } from "node:fs";
 import { relative, resolve } from "node:path";
-import {
-  fullName,
-  type RpcMethod,
-  streamsRequests,
-  streamsResponses,
-} from "../../libraries/method.js";
+import { runnerInfo } from "../../lifecycle/runner-info.js";
 import type { Scope } from "../../lifecycle/scope.js";
+import { resolveSettings } from "../../lifecycle/settings.js";
 import { currentTest } from "../../lifecycle/test-run.js";
-import { OK } from "../../messages/status-codes.js";
-import { MockChecks } from "../../stubs/mock-checks.js";
-import { type CallSite, pointAt } from "../../support/call-site.js";
-import { suggest } from "../../support/nearest.js";
+import { applyPolicy } from "../../messages/secrets/in-force.js";
+import type { CallSite } from "../../support/call-site.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
-import { plural } from "../../support/text.js";
 import type { Elsewhere } from "../mocks/byte-answers.js";
-import { mock } from "../mocks/mock.js";
+import { mock, mockedMethods } from "../mocks/mock.js";
 import type { RpcMock } from "../mocks/types.js";
 import { ROUTES_OPTIONS, type RoutesOptions } from "../servers/server-options.js";
-import { defaultFile } from "./default-file.js";
-import { Player } from "./player.js";
-import { recordedCall, type RecordedCall } from "./recorded-call.js";
-import { Recorder } from "./recorder.js";
-import { brokenRecording, pathIn, readRecording } from "./recording-file.js";
+import { defaultFile } from "./file/default-file.js";
+import { pathIn, readRecording } from "./file/read-file.js";
+import { noteUsed } from "./file/run-notes.js";
+import { typeFinders, type TypeOptions, typesOf } from "./method-types.js";
+import { findNearMisses } from "./misspelt-paths.js";
+import { printNotice } from "./notice.js";
+import { loadForReplay, Playback } from "./play/playback.js";
+import { Additions } from "./record/additions.js";
+import { Recorder } from "./record/recorder.js";
 import { openUpstream, relay, type Upstream } from "./relay.js";
 import { type RuleOptions, Rules } from "./rules.js";
+import type { Setup } from "./setup.js";
 
 export interface MockOptions extends RoutesOptions {
   /** The real server, for `passThrough()` and for recording. */
   upstream?: Upstream;
 }
 
-export interface ReplayOptions extends MockOptions, RuleOptions {
+export interface ReplayOptions extends MockOptions, RuleOptions, TypeOptions {
   /** Default `__recordings__/<test file>/<test name>.json`, beside the test. */
   file?: string | URL;
-  /** Default `"missing"`, or `"none"` where `CI` is set. `GRPC_TESTKIT_RECORD` beats it. */
-  record?: "missing" | "all" | "none";
+  /**
+   * `"missing"` records if there is no file, `"new"` adds the calls that the file lacks, `"all"` records
+   * anew, and `"none"` never dials. The default is `"missing"`, or `"none"` in CI.
+   * `GRPC_TESTKIT_RECORD` overrides it.
+   */
+  record?: "missing" | "new" | "all" | "none";
+  /** The request headers that must be as they were recorded. */
+  matchMetadata?: readonly string[];
+  /** Lets the last of several equal calls answer again once they are used up, as polling needs. */
+  repeat?: boolean;
 }
 
-const MODES = ["missing", "all", "none"] as const;
-const MOST_SHOWN = 10;
+const MODES = ["missing", "new", "all", "none"] as const;
+const OWN_OPTIONS = [
+  "upstream",
+  "file",
+  "record",
+  "ignore",
+  "redact",
+  "keep",
+  "matchMetadata",
+  "repeat",
+  "types",
+];
 
 function modeOf(given: ReplayOptions["record"]): (typeof MODES)[number] {
   const { GRPC_TESTKIT_RECORD, CI = "" } = process.env;
-  const own = checkChoice(
-    "record",
-    given ?? (/^(?:|0|false)$/i.test(CI) ? "missing" : "none"),
-    MODES,
-  );
+  const isCi = runnerInfo.isCi || !/^(?:|0|false)$/i.test(CI);
+  const own = checkChoice("record", given ?? (isCi ? "none" : "missing"), MODES);
   return GRPC_TESTKIT_RECORD ? checkChoice("GRPC_TESTKIT_RECORD", GRPC_TESTKIT_RECORD, MODES) : own;
 }
 
 function commandThatRecords(mode: string): string {
   const place = currentTest()?.place?.();
-  const file = relative(".", place?.file ?? process.argv[1] ?? "");
+  const file = relative(".", place?.file ?? runnerInfo.testFile ?? process.argv[1] ?? "");
   const quoted = /^[\w./-]*$/.test(file) ? file : `'${file.replaceAll("'", "'\\''")}'`;
   return `GRPC_TESTKIT_RECORD=${mode} ${place?.command ?? "node"} ${quoted}`;
-}
-
-function loadCalls(file: string, methods: readonly RpcMethod[], rules: Rules): RecordedCall[] {
-  const byName = new Map(methods.map((method) => [fullName(method), method]));
-  return readRecording(file).map((stored, index) => {
-    try {
-      const method = byName.get(stored.method);
-      if (!method)
-        throw new Error(
-          `calls[${index}].method: there is no ${stored.method}. ${suggest(stored.method, byName.keys())}`,
-        );
-      const call = recordedCall(
-        stored,
-        index,
-        { request: method.request.shape(), response: method.response.shape() },
-        rules,
-      );
-      if (!streamsRequests(method.kind) && call.requests.length > 1)
-        throw new Error(`${call.place}.messages must have one request`);
-      if (!streamsResponses(method.kind) && call.end?.code === OK && call.responses.length !== 1)
-        throw new Error(`${call.place}.messages must have one response`);
-      return call;
-    } catch (error) {
-      throw brokenRecording(file, error);
-    }
-  });
-}
-
-function play(
-  scope: Scope,
-  site: CallSite,
-  file: string,
-  rules: Rules,
-  methods: readonly RpcMethod[],
-  checks: MockChecks,
-): Elsewhere["fallback"] {
-  const calls = loadCalls(file, methods, rules);
-  const advice = `To record anew: ${commandThatRecords("all")}`;
-  const fail = (problem: string): void =>
-    scope.fail(pointAt(site, new Error(`${problem}\nThe recording is ${file}. ${advice}`)));
-
-  const onMiss = (report: () => string): void => {
-    if (checks.reportsUnmatched()) fail(`No recorded call matched ${report()}`);
-  };
-  const players = new Map(
-    methods.map((method) => [
-      method,
-      new Player(
-        method,
-        calls.filter((call) => call.method === fullName(method)),
-        rules,
-        onMiss,
-      ),
-    ]),
-  );
-  scope.beforeClose(() => {
-    const unused = [...players.values()].flatMap((player) => [...player.unused]);
-    if (!checks.enabled.unusedStubs || unused.length === 0) return;
-    const list = unused.slice(0, MOST_SHOWN).map(({ place, method }) => `\n  ${place}: ${method}`);
-    fail(
-      `${plural(unused.length, "recorded call")} ${unused.length === 1 ? "was" : "were"} never used:${list.join("")}`,
-    );
-  });
-  return (method) => (requests, context) => players.get(method)!.answer(requests, context);
 }
 
 export function mockWithUpstream(
@@ -140,26 +89,33 @@ export async function replay(
   services: unknown,
   options: ReplayOptions = {},
 ): Promise<RpcMock> {
-  checkOptions("rpc.replay()", options, [
-    ...ROUTES_OPTIONS,
-    "upstream",
-    "file",
-    "record",
-    "ignore",
-    "redact",
-    "keep",
-  ]);
-  const { file: given, record, ignore, redact, keep, ...rest } = options;
+  checkOptions("rpc.replay()", options, [...ROUTES_OPTIONS, ...OWN_OPTIONS]);
+  const {
+    file: given,
+    record,
+    ignore,
+    redact,
+    keep,
+    matchMetadata,
+    repeat = false,
+    types,
+    ...rest
+  } = options;
   const file =
     given === undefined ? defaultFile(currentTest()) : resolve(pathIn('The option "file"', given));
+  noteUsed(file);
+  checkChoice("repeat", repeat, [true, false]);
   const mode = modeOf(record);
-  const rules = new Rules({ ignore, redact, keep });
+  const rules = new Rules({ ignore, redact, keep, matchMetadata });
+  applyPolicy(rules.policy, scope);
   const upstream =
-    options.upstream && mode !== "none" ? openUpstream(scope, options.upstream) : undefined;
+    options.upstream && mode !== "none"
+      ? openUpstream(scope, options.upstream, (headers) => rules.learnFromUpstream(headers))
+      : undefined;
   const records = mode === "all" || !existsSync(file);
   const obstacle =
     mode === "none"
-      ? 'the mode is "none", which is the default where CI is set'
+      ? 'the mode is "none", which is the default in CI'
       : 'the option "upstream" is not set';
   if (records && !upstream) {
     const problem = existsSync(file)
@@ -170,22 +126,50 @@ export async function replay(
     );
   }
 
+  const finders = typeFinders(types);
+  const methods = new Map(
+    mockedMethods(services).map((method) => [method, typesOf(method, finders)]),
+  );
+  const shapes = [...methods.values()].flatMap(({ request, response }) => [
+    request.shape,
+    response.shape,
+  ]);
+  const nearMisses = findNearMisses(rules, shapes);
+  for (const { text } of nearMisses) printNotice(text);
+  const setup: Setup = { scope, site, file, rules, methods, nearMisses };
+  const recording = records
+    ? undefined
+    : readRecording(file, (stored) => loadForReplay(stored, methods, rules));
+  const isVersion1 = recording?.stored.version === 1;
+  const adds = mode === "new" && upstream !== undefined && !isVersion1;
+
+  // `direct` cannot send a stream's headers ahead of its first message.
+  const needsHttp =
+    records ||
+    adds ||
+    recording!.calls.some(({ events }) => events.some(({ kind }) => kind === "headers"));
+  if (needsHttp && resolveSettings(rest).transport === "direct") rest.transport = "memory";
+
   let recorder: Recorder | undefined;
-  return mock(scope, site, services, rest, (methods, checks) => {
-    rules.checkAgainst(
-      methods.flatMap(({ request, response }) => [request.shape(), response.shape()]),
-    );
+  return mock(scope, site, services, rest, (checks) => {
     const passThrough: Elsewhere["passThrough"] = (method) => {
       if (!upstream) throw new TypeError(`passThrough() cannot dial: ${obstacle}.`);
       return relay(upstream, method);
     };
-    if (!records) return { passThrough, fallback: play(scope, site, file, rules, methods, checks) };
-    recorder = new Recorder(scope, site, file, rules);
-    return {
-      passThrough,
-      fallback: (method) =>
-        relay(upstream!, method, (metadata) => recorder!.listen(method, metadata)),
-    };
+    if (!recording) {
+      recorder = new Recorder(setup);
+      const fallback: Elsewhere["fallback"] = (method) =>
+        relay(upstream!, method, { listen: (metadata) => recorder!.listen(method, metadata) });
+      return { passThrough, fallback };
+    }
+    const whyNotAdded =
+      mode !== "new" || adds
+        ? ""
+        : `No call can be added to it: ${isVersion1 ? "it is of version 1" : obstacle}. `;
+    const advice = `${whyNotAdded}To record anew: ${commandThatRecords("all")}`;
+    const playback = new Playback(setup, recording, repeat, checks, advice);
+    if (adds) recorder = (playback.additions = new Additions(setup, playback, upstream)).recorder;
+    return { passThrough, fallback: (method) => playback.answerFor(method) };
   }).catch((error: unknown) => {
     recorder?.abandon();
     throw error;

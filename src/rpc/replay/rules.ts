@@ -1,145 +1,85 @@
-/** Which values of a call do not count, and which are never written. */
-import {
-  bareName,
-  fieldFor,
-  hasOwnJson,
-  type Json,
-  jsonKey,
-  type JsonObject,
-  PLACEHOLDER,
-} from "../../messages/json/names.js";
-import { markedKeys } from "../../messages/json/to-json.js";
-import { isSecretField, isSecretHeader } from "../../messages/secrets/names.js";
-import type { Shape } from "../../messages/shape.js";
-import { nearest, suggest } from "../../support/nearest.js";
+/** What the options say about the values of a call: which do not count, and which are never written. */
+import { type Path, type PathPattern, pathPatterns } from "../../messages/field-paths.js";
+import { isTraceHeader } from "../../messages/secrets/names.js";
+import { SecretPolicy } from "../../messages/secrets/policy.js";
 import { badArgument } from "../../support/options.js";
+import { isTransportHeader } from "./file/format.js";
 
 export interface RuleOptions {
   /** Field paths, such as `"page.token"` or `"items.*.id"`, that do not count in matching. */
   ignore?: readonly string[];
-  /** Field paths and metadata names whose values are never written, and do not count. */
+  /** Field paths and header names whose values are never written. A name with no dots applies at any depth. */
   redact?: readonly string[];
-  /** Field paths and metadata names that are written though they look like secrets. */
+  /** Field paths and header names to write as they are, although their names look secret. */
   keep?: readonly string[];
 }
 
-export type Path = readonly (string | number)[];
+/** Version 1 left these fields out of matching, whatever their type. Its files still replay that way. */
+const SECRET_IN_VERSION_1 =
+  /^(?:authorization|cookie|token|jwt)$|passw(?:or)?d|secret|credential|(?:api|private)_?key|(?:access|refresh|auth|id|session|bearer)_?token/i;
 
-const TRACE_HEADER =
-  /trace|^(?:b3|x-b3-.*|baggage|(?:x-)?(?:request|correlation)-id|x-datadog-.*)$/;
-
-/** A pattern may leave out the `*` for a list. */
-function fits(pattern: readonly string[], path: Path): boolean {
-  let at = 0;
-  for (const step of path) {
-    if (pattern[at] === "*" || pattern[at] === bareName(String(step))) at++;
-    else if (typeof step === "string" || at === pattern.length) return false;
-  }
-  return at === pattern.length;
+function headerNames(given: unknown = []): string[] {
+  if (
+    !Array.isArray(given) ||
+    !given.every((name) => typeof name === "string" && /^[\w.~-]+$/.test(name))
+  )
+    throw badArgument('The option "matchMetadata"', "an array of header names", given);
+  const names = given.map((name: string) => name.toLowerCase());
+  const unrecorded = names.find(isTransportHeader);
+  if (unrecorded)
+    throw new TypeError(
+      `matchMetadata names "${unrecorded}", which belongs to the protocol and is never recorded. Remove it.`,
+    );
+  return names;
 }
-
-function leadsSomewhere(steps: readonly string[], shape: Shape | undefined): boolean {
-  const [step, ...rest] = steps;
-  if (step === undefined || step === "*" || !shape || hasOwnJson(shape)) return true;
-  const field = fieldFor(shape, step);
-  if (!field) return false;
-  const inner =
-    field.keyType || (field.isList && /^(?:\*|\d+)$/.test(rest[0] ?? "")) ? rest.slice(1) : rest;
-  return (
-    inner.length === 0 ||
-    (field.type.kind === "message" && leadsSomewhere(inner, field.type.shape()))
-  );
-}
-
-const isEmpty = (json: Json): boolean =>
-  !json || (typeof json === "object" && Object.keys(json).length === 0);
 
 export class Rules {
-  private readonly paths: Record<keyof RuleOptions, string[][]> = {
-    ignore: [],
-    redact: [],
-    keep: [],
-  };
+  readonly policy: SecretPolicy;
+  readonly ignore: readonly PathPattern[];
+  /** The request headers that must be equal, in lower case. */
+  readonly matchMetadata: readonly string[];
 
-  constructor(private readonly options: RuleOptions) {
-    for (const name of ["ignore", "redact", "keep"] as const) {
-      const given: unknown = options[name] ?? [];
-      if (!Array.isArray(given) || !given.every((path) => typeof path === "string" && path !== ""))
-        throw badArgument(`The option "${name}"`, "an array of field paths", given);
-      this.paths[name] = given.map((path: string) => path.split(".").map(bareName));
+  constructor(options: RuleOptions & { matchMetadata?: readonly string[] }) {
+    this.ignore = pathPatterns("ignore", options.ignore);
+    this.policy = new SecretPolicy(
+      pathPatterns("redact", options.redact),
+      pathPatterns("keep", options.keep),
+    );
+    this.matchMetadata = headerNames(options.matchMetadata);
+  }
+
+  /** Whether the value at `path` does not count, in a file of this version. */
+  ignores(path: Path, version: number): boolean {
+    const isIn = (list: readonly PathPattern[]): boolean => list.some((each) => each.matches(path));
+    if (isIn(this.ignore)) return true;
+    if (version > 1) return false;
+    const step = path.at(-1)!;
+    const looksSecret =
+      typeof step !== "number" &&
+      (step.field?.isSecret || SECRET_IN_VERSION_1.test(step.field?.jsonName ?? step.name));
+    return isIn(this.policy.redact) || (looksSecret && !isIn(this.policy.keep));
+  }
+
+  /** The upstream's own credentials are in no recorded call, but a response may repeat them. */
+  learnFromUpstream(headers: Headers): void {
+    for (const [name, value] of headers) {
+      if (!this.policy.hidesHeader(name)) continue;
+      const isBinary = name.endsWith("-bin");
+      this.policy.learn(name, isBinary ? Buffer.from(value, "base64").toString("latin1") : value);
     }
   }
 
-  /** A slip in a path would leak its value. A plain lower-case name may be that of a header. */
-  checkAgainst(shapes: readonly (Shape | undefined)[]): void {
-    const names = shapes.flatMap((shape) => [...(shape?.fields().values() ?? [])].map(jsonKey));
-    for (const path of this.options.redact ?? []) {
-      const mayBeHeader =
-        path.includes("-") || (/^[a-z\d_]+$/.test(path) && !nearest(path, names, 1));
-      if (mayBeHeader || shapes.some((shape) => leadsSomewhere(path.split("."), shape))) continue;
-      throw new TypeError(
-        `No request or response has the field "${path}", which "redact" names. ${suggest(path, names)}`,
-      );
-    }
+  ignoresHeader(name: string): boolean {
+    return this.ignore.some((each) => each.matchesHeader(name));
   }
 
-  hidesHeader(name: string): boolean {
-    const isNamed = (list: readonly string[] = []): boolean =>
-      list.some((each) => each.toLowerCase() === name);
-    if (isNamed(this.options.redact)) return true;
-    return !isNamed(this.options.keep) && (isSecretHeader(name) || TRACE_HEADER.test(name));
-  }
-
-  /** Whether the value here, or one that holds it, does not count. */
-  skips(path: Path): boolean {
-    if (path.length === 0) return false;
-    const isSecret =
-      this.names("redact", path) ||
-      (isSecretField(String(path.at(-1))) && !this.names("keep", path));
-    return isSecret || this.names("ignore", path) || this.skips(path.slice(0, -1));
-  }
-
-  /** A copy with a placeholder for each secret that is not empty. */
-  redacted(json: Json, onSecret: (value: Json) => void = () => {}): Json {
-    const hide = (value: Json): Json => {
-      if (isEmpty(value)) return value;
-      onSecret(value);
-      return Array.isArray(value) ? value.map(() => PLACEHOLDER) : PLACEHOLDER;
-    };
-    return this.rewrite(json, [], (value, _path, isSecret) =>
-      isSecret ? { value: hide(value) } : undefined,
+  /** A trace's id is new in every run. It is left out of the file, but it is no secret. */
+  leavesOutHeader(name: string): boolean {
+    return (
+      isTraceHeader(name) &&
+      !this.policy.hidesHeader(name) &&
+      !this.matchMetadata.includes(name) &&
+      !this.policy.keep.some((each) => each.matchesHeader(name))
     );
-  }
-
-  /** A copy with only what counts in matching. */
-  counted(json: Json): Json {
-    return this.rewrite(json, [], (_value, path, isSecret) =>
-      isSecret || this.names("ignore", path) ? {} : undefined,
-    );
-  }
-
-  private names(list: keyof RuleOptions, path: Path): boolean {
-    return this.paths[list].some((pattern) => fits(pattern, path));
-  }
-
-  /** `change` may give another value, or `{}` for none. */
-  private rewrite(
-    json: Json,
-    path: Path,
-    change: (value: Json, path: Path, isSecret: boolean) => { value?: Json } | undefined,
-  ): Json {
-    if (json === null || typeof json !== "object") return json;
-    const entries = Object.entries(json).flatMap(([key, value]): [string, Json][] => {
-      const inner = [...path, Array.isArray(json) ? Number(key) : key];
-      const looksSecret = isSecretField(key) || markedKeys.get(json)?.includes(key) === true;
-      const isSecret = this.names("redact", inner) || (looksSecret && !this.names("keep", inner));
-      const changed = change(value, inner, isSecret) ?? {
-        value: this.rewrite(value, inner, change),
-      };
-      return changed.value === undefined ? [] : [[key, changed.value]];
-    });
-    return Array.isArray(json)
-      ? entries.map(([, value]) => value)
-      : (Object.fromEntries(entries) as JsonObject);
   }
 }

@@ -17,6 +17,7 @@ import {
 } from "../../network/http-server.js";
 import { mapIterable } from "../../support/iterables.js";
 import { lazy } from "../../support/lazy-require.js";
+import type { AnyFunction } from "../../support/patch.js";
 import {
   interceptorsOf,
   observedHandler,
@@ -66,6 +67,18 @@ function wakeOnClose(response: NodeResponse, tracked: Tracked): void {
     // given the signal its reason.
     setImmediate(() => (tracked.context as { abort?(): void } | undefined)?.abort?.());
   });
+}
+
+/** It takes `writeHead` as it is now, before `failWithTrailersOnly` holds that back. */
+function headerSender(response: NodeResponse, tracked: Tracked): () => void {
+  const writeHead = response.writeHead as AnyFunction;
+  return () => {
+    if (response.headersSent || tracked.context!.signal.aborted) return;
+    writeHead.call(response, 200, Object.fromEntries(tracked.context!.responseHeader));
+    // HTTP/2 has sent them already.
+    if (!("stream" in response)) response.flushHeaders();
+    response.writeHead = (() => response) as never;
+  };
 }
 
 export interface ConnectServerOptions {
@@ -128,6 +141,7 @@ export function connectServer(
     arriving = tracked;
     call.isLate = () => tracked.context?.signal.reason?.code === DEADLINE_EXCEEDED;
     const isGrpc = /^application\/grpc(?:\+|$)/.test(request.headers["content-type"] ?? "");
+    if (route.isMock) tracked.sendHeaders = headerSender(response, tracked);
     if (route.isMock && isGrpc && "stream" in response) failWithTrailersOnly(response);
     wakeOnClose(response, tracked);
     adapters.get(route)!()(request, response);

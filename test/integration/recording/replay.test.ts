@@ -7,18 +7,16 @@ import fc from "fast-check";
 import { loadService } from "grpc-testkit";
 import { expect } from "grpc-testkit/vitest";
 import { describe } from "vitest";
-import { arbitraryJson } from "../support/arbitrary-json.js";
-import { makeCertificates } from "../support/certificates.js";
-import { EchoClient, echoRoutes, echoServer, signal } from "../support/echo.js";
-import { failure } from "../support/failure.js";
-import { EverySchema, EveryService } from "../support/gen/every_pb.js";
-import { EchoService, NoteSchema } from "../support/gen/kit_pb.js";
-import { GENERATORS } from "../support/generators.js";
-import { googleService } from "../support/google.js";
-import { session, test } from "../support/replaying.js";
-import { callInBytes } from "../support/wire-peer.js";
-
-const stored = (file: string) => JSON.parse(readFileSync(file, "utf8")).calls;
+import { arbitraryJson } from "../../support/arbitrary-json.js";
+import { makeCertificates } from "../../support/certificates.js";
+import { EchoClient, echoRoutes, echoServer, signal } from "../../support/echo.js";
+import { failure } from "../../support/failure.js";
+import { EverySchema, EveryService } from "../../support/gen/every_pb.js";
+import { EchoService, NoteSchema } from "../../support/gen/kit_pb.js";
+import { GENERATORS } from "../../support/generators.js";
+import { googleService } from "../../support/google.js";
+import { everythingIn, session, storedCalls, test } from "../../support/replaying.js";
+import { callInBytes } from "../../support/wire-peer.js";
 
 describe.each(GENERATORS)("$name", ({ service }) => {
   test("any message comes back from a recording as it was", async ({ rpc, file }) => {
@@ -42,7 +40,7 @@ describe.each(GENERATORS)("$name", ({ service }) => {
     expect(await session(service, { file }, ask)).toEqual(live);
     // protobuf-es reads the file as proto3 JSON.
     if (service === EveryService)
-      for (const [index, call] of stored(file).entries())
+      for (const [index, call] of storedCalls(file).entries())
         expect(
           toBinary(EverySchema, fromJson(EverySchema, call.messages[0].request, { registry })),
         ).toHaveLength(toBinary(EverySchema, messages[index]).length);
@@ -178,7 +176,7 @@ test("an answer waits for its request, and a cancelled stream stays open", async
   };
   await session(EchoService, { file, upstream }, talk);
   await expect(upstream.calls[0]).toHaveGrpcCode("CANCELLED");
-  expect(stored(file)[0].status).toBe("cancelled");
+  expect(storedCalls(file)[0].status).toBe("cancelled");
   await session(EchoService, { file }, talk);
   await expect(upstream).toMatchRecording(file);
 });
@@ -208,14 +206,16 @@ test("no secret is written in any form", async ({ rpc, system, file }) => {
   };
   const redact = ["items.*.cursor"];
   await session(Desk, { file, upstream, redact }, ask("hunter2"));
-  const blob = Buffer.from(stored(file)[1].messages[1].response.blob, "base64");
-  expect(readFileSync(file, "utf8") + blob).not.toContain("hunter2");
+  expect(everythingIn(file)).not.toContain("hunter2");
   expect(await session(Desk, { file, redact }, ask("another"))).toMatchProto({
-    note: "is <redacted>",
-    items: [{ cursor: "<redacted>" }, { cursor: "" }],
+    note: "is another-c",
+    items: [{ cursor: "<redacted:4>" }, { cursor: "" }],
   });
   await session(Desk, { file, upstream, keep: ["password"] }, ask("hunter2"));
-  expect(stored(file)[1].messages[0].request).toEqual({ password: "hunter2-a", pin: "<redacted>" });
+  expect(storedCalls(file)[1].messages[0].request).toEqual({
+    password: "hunter2-a",
+    pin: "<redacted:2>",
+  });
 });
 
 test("fields that the schema lacks pass both ways", async ({ rpc, file }) => {
@@ -329,7 +329,7 @@ test("google-protobuf records and replays", async ({ rpc, file }) => {
       oneofs: ["c"],
     });
   await session(googleService, { file, upstream }, work);
-  expect(stored(file)[0].messages).toEqual([
+  expect(storedCalls(file)[0].messages).toEqual([
     { request: { name: "a" } },
     { response: { name: "b", oneofs: ["c"] } },
   ]);

@@ -1,7 +1,9 @@
 import { createHash } from "node:crypto";
 import { basename, dirname, join } from "node:path";
-import type { TestRun } from "../../lifecycle/test-run.js";
-import { sharedState } from "../../support/shared-state.js";
+import type { TestRun } from "../../../lifecycle/test-run.js";
+import { sharedState } from "../../../support/shared-state.js";
+
+export const RECORDINGS_FOLDER = "__recordings__";
 
 /** In bytes. Paths on Windows are short. */
 const LONGEST_NAME = 100;
@@ -33,5 +35,5 @@ export function defaultFile(test: TestRun | undefined): string {
     safeName(place.names.join(" ")) +
     (lookalikes > 0 ? `~${lookalikes + 1}` : "") +
     (turn > 1 ? `+${turn}` : "");
-  return join(dirname(place.file), "__recordings__", basename(place.file), `${name}.json`);
+  return join(dirname(place.file), RECORDINGS_FOLDER, basename(place.file), `${name}.json`);
 }

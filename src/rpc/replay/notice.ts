@@ -1,0 +1,20 @@
+import { relative } from "node:path";
+
+/** Tells the user something that is no failure. Unlike `console`, this adds no stack under Jest. */
+export function printNotice(...lines: string[]): void {
+  process.stderr.write(`grpc-testkit: ${lines.join("\n  ")}\n`);
+}
+
+/** A path from the working folder, unless it lies outside that. */
+export function shortPath(file: string): string {
+  const path = relative(".", file);
+  return path.startsWith("..") ? file : path;
+}
+
+const MOST_LISTED = 10;
+
+/** The first lines of a list, and then how many more there are. */
+export const firstOf = (lines: readonly string[]): string[] =>
+  lines.length > MOST_LISTED
+    ? [...lines.slice(0, MOST_LISTED), `… and ${lines.length - MOST_LISTED} more`]
+    : [...lines];

@@ -1,0 +1,73 @@
+/** One open call to the provider, driven step by step. */
+import { abortHard } from "../../../libraries/connect/hard-cancel.js";
+import { streamsRequests } from "../../../libraries/method.js";
+import { Bell } from "../../../support/bell.js";
+import { Queue } from "../../../support/queue.js";
+import { now, within } from "../../../support/real-clock.js";
+import { type ByteCall, type CallEnd, callInBytes, type Pairs } from "../../clients/byte-calls.js";
+import type { Carrier } from "../../clients/carrier.js";
+
+export class ProviderCall {
+  headers: Pairs | undefined;
+  readonly responses: Uint8Array[] = [];
+  /** Unset until the call has a status. It stays unset if we leave first. */
+  end: CallEnd | undefined;
+  private readonly outgoing = new Queue<Uint8Array | "end">();
+  private readonly leaving = new AbortController();
+  private readonly changed = new Bell();
+  private readonly reading: Promise<void>;
+
+  /** It reads at most `mostResponses`, since a stream may be endless. */
+  constructor(
+    carrier: Carrier,
+    private readonly method: ByteCall["method"],
+    metadata: Pairs,
+    private readonly mostResponses: number,
+  ) {
+    const onHeaders = (headers: Pairs): void => {
+      this.headers = headers;
+      this.changed.ring();
+    };
+    const { signal } = this.leaving;
+    this.reading = this.read(
+      callInBytes(carrier, { method, metadata, requests: this.requests(), signal, onHeaders }),
+    );
+  }
+
+  send(request: Uint8Array | "end"): void {
+    this.outgoing.push(request);
+    this.changed.ring();
+  }
+
+  /** Waits until `isSo`, the call's end, or `deadline` on the real clock. */
+  async until(isSo: () => boolean, deadline: number): Promise<void> {
+    while (!isSo() && !this.end && now() < deadline)
+      await within(deadline - now(), this.changed.wait());
+  }
+
+  async leave(): Promise<void> {
+    abortHard(this.leaving);
+    this.changed.ring();
+    await this.reading;
+  }
+
+  private async *requests(): AsyncGenerator<Uint8Array> {
+    while (!this.leaving.signal.aborted) {
+      const request = this.outgoing.shift();
+      if (request === "end") return;
+      if (request === undefined) await this.changed.wait();
+      else yield request;
+      if (request && !streamsRequests(this.method.kind)) return;
+    }
+  }
+
+  private async read(stream: AsyncGenerator<Uint8Array, CallEnd>): Promise<void> {
+    while (this.responses.length < this.mostResponses) {
+      const step = await stream.next();
+      if (!step.done) this.responses.push(step.value);
+      else if (!this.leaving.signal.aborted) this.end = step.value;
+      this.changed.ring();
+      if (step.done) return;
+    }
+  }
+}
