@@ -1,1 +1,4 @@
-module.exports = { setupFilesAfterEnv: [require.resolve("./dist/cjs/jest-setup.js")] };
+module.exports = {
+  globalSetup: require.resolve("./dist/cjs/jest-global-setup.js"),
+  setupFilesAfterEnv: [require.resolve("./dist/cjs/jest-setup.js")],
+};

@@ -12,6 +12,7 @@ const input = {
   "vitest-projects": "src/runners/vitest/projects.ts",
   jest: "src/runners/jest/index.ts",
   "jest-config": "src/runners/jest/config.ts",
+  "jest-global-setup": "src/runners/jest/global-setup.ts",
   "jest-reporter": "src/runners/jest/reporter.ts",
   "jest-setup": "src/runners/jest/setup.ts",
   arbitrary: "src/explore/arbitrary.ts",

@@ -65,6 +65,7 @@ export function suites(options: JestSuitesOptions = {}): JestProject[] {
     const { testTimeout: _, ...common } = shared;
 
     return {
+      globalSetup: "grpc-testkit/jest-global-setup",
       ...common,
       ...own,
       displayName: name,

@@ -20,6 +20,7 @@ interface CircusTest extends CircusNode {
   timeout?: number;
   errors: unknown[];
   concurrent: boolean;
+  status?: "done" | "skip" | "todo" | null;
 }
 
 interface CircusState {
@@ -105,11 +106,34 @@ export function onAsyncFailure(listener: (error: Error) => void): () => void {
   return () => void Reflect.deleteProperty(assertionErrors(), "message");
 }
 
-const placesIn = placesBy<CircusNode>((node) => node.children);
+const childrenOf = (node: CircusNode): CircusNode[] | undefined => node.children;
+/** `--randomize` shuffles the tree itself. Results come in the order of the run, and files are named by that of the source. */
+const [placesInRun, placesInSource] = [placesBy(childrenOf), placesBy(childrenOf)];
+
+/** Call it before the first test starts. */
+export function noteOrderOfTests(): void {
+  placesInSource(circus().rootDescribeBlock);
+}
 
 export function jestPlace(test: object | undefined): TestPlace | undefined {
-  const place = placesIn(circus().rootDescribeBlock).get(test);
-  return place && { ...place, file: expect.getState().testPath!, command: "npx jest" };
+  const root = circus().rootDescribeBlock;
+  const place = placesInRun(root).get(test);
+  if (!place) return undefined;
+  const { lookalikes } = placesInSource(root).get(test) ?? place;
+  return { ...place, lookalikes, file: expect.getState().testPath!, command: "npx jest" };
+}
+
+export function haveAllTestsPassed(): boolean {
+  const tests = [...placesInSource(circus().rootDescribeBlock).keys()] as CircusTest[];
+  return tests.every(
+    ({ status, errors }) => status === "todo" || (status === "done" && errors.length === 0),
+  );
+}
+
+/** Under `--ci`, Jest writes no new snapshot. That is the only trace of the flag in a worker. */
+export function isCi(): boolean {
+  const { snapshotState } = expect.getState() as { snapshotState?: { _updateSnapshot?: string } };
+  return snapshotState?._updateSnapshot === "none";
 }
 
 /** The tests that `register` adds to the block that is being described. */

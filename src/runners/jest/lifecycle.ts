@@ -2,16 +2,27 @@ import { afterAll, afterEach, beforeAll, beforeEach, expect, jest } from "@jest/
 import { transcriptOf } from "../../calls/transcript.js";
 import { snapshotSerializer } from "../../libraries/dialect.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
+import { runnerInfo } from "../../lifecycle/runner-info.js";
 import { openScopes } from "../../lifecycle/scope.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { currentFile, currentTest, startFile, TestRun } from "../../lifecycle/test-run.js";
 import type { MatcherContext, Verdict } from "../../matchers/verdict.js";
+import { setNote } from "../../rpc/replay/file/run-notes.js";
 import { asError, callSite, pointAt } from "../../support/call-site.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
-import { REPORT_FOLDER } from "../report-keys.js";
-import { beforeBody, circus, jestPlace, keepLast, requireAwait } from "./internals.js";
+import { REPORT_FOLDER, RUN_FOLDER_VARIABLE } from "../report-keys.js";
+import {
+  beforeBody,
+  circus,
+  haveAllTestsPassed,
+  isCi,
+  jestPlace,
+  keepLast,
+  noteOrderOfTests,
+  requireAwait,
+} from "./internals.js";
 import type { ReportFile } from "./report-file.js";
 import { watchExpect } from "./watch-expect.js";
 import { restoreWebGlobals } from "./web-globals.js";
@@ -74,6 +85,16 @@ export function install(): void {
     beforeAll(() => loading);
   }
 
+  const { testPath: testFile } = expect.getState();
+  const runFolder = process.env[RUN_FOLDER_VARIABLE];
+  Object.assign(runnerInfo, { testFile, runFolder, isCi: isCi() });
+  const noteResult = (isComplete: boolean): void => {
+    if (runFolder) setNote(runFolder, "tests", testFile!, { file: testFile, isComplete });
+  };
+  // A file that fails to load, or whose tests are all skipped, runs no hook.
+  noteResult(false);
+  beforeAll(noteOrderOfTests);
+
   let run: TestRun | undefined;
   const afterTest = async (): Promise<void> => {
     const test = circus().currentlyRunningTest;
@@ -87,6 +108,7 @@ export function install(): void {
       await scope.close().catch((error: unknown) => file.failures.add(asError(error)));
     reporting.file?.write();
     finishFile(file);
+    noteResult(haveAllTestsPassed());
   };
 
   beforeEach(() => {

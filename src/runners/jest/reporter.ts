@@ -5,14 +5,8 @@ import type { Findings, ReportedTest } from "../../report/data.js";
 import { checkReportOptions, type ReportOptions } from "../../report/options.js";
 import { writeReport } from "../../report/write-report.js";
 import { REPORT_FOLDER } from "../report-keys.js";
+import type { GlobalConfig } from "./filtered-run.js";
 import { type FileFindings, keyFor, prefixFor } from "./report-folder.js";
-
-interface GlobalConfig {
-  rootDir: string;
-  watch?: boolean;
-  watchAll?: boolean;
-  shard?: unknown;
-}
 
 interface TestFile {
   path: string;

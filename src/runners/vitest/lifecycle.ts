@@ -12,13 +12,14 @@ import { transcriptOf } from "../../calls/transcript.js";
 import { snapshotSerializer } from "../../libraries/dialect.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { throwAll } from "../../lifecycle/failures.js";
+import { runnerInfo } from "../../lifecycle/runner-info.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { currentFile, startFile, TestRun } from "../../lifecycle/test-run.js";
 import type { Collector } from "../../report/collector.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
-import { REPORT_KEY } from "../report-keys.js";
+import { REPORT_KEY, RUN_FOLDER_KEY } from "../report-keys.js";
 import { placesBy } from "../test-place.js";
 import {
   annotateFinished,
@@ -133,6 +134,8 @@ function collectFindings(): void {
 /** Registers the matchers and the end-of-test checks for the current test file. */
 export function superviseFile(): void {
   Object.assign(globalThis, { [SETTINGS_GLOBAL]: inject(SETTINGS_GLOBAL as never) });
+  runnerInfo.runFolder = inject(RUN_FOLDER_KEY as never);
+  runnerInfo.testFile = expect.getState().testPath;
   registerMatchers();
   const file = startFile();
   aroundEach((runTest, { task, annotate }) =>

@@ -12,6 +12,7 @@ import { planSuites, type Suite, type SuiteName, type SuiteOptions } from "../su
 import { builtFile, isBuiltFile } from "./built-files.js";
 import { injectSuites } from "./nested-suites.js";
 import { checkProjectOptions } from "./project-options.js";
+import { addRecordingsReporter } from "./recordings-reporter.js";
 import { addReporter } from "./reporter.js";
 import "./matcher-types.js";
 
@@ -125,6 +126,7 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
     async configureVitest(context) {
       const { config } = context.project;
       if (report) addReporter(context.vitest.config.reporters, report);
+      addRecordingsReporter(context.vitest.config.reporters, context.vitest);
       const isSuite = (config.provide as ProvidedSettings | undefined)?.[SETTINGS_GLOBAL]?.include;
       // A page cannot load Node's modules.
       if (config.browser?.enabled)

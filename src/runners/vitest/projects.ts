@@ -3,6 +3,7 @@ import type { TestProject } from "vitest/node";
 import { type Settings, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { REPORT_KEY } from "../report-keys.js";
 import { builtFile, isBuiltFile } from "./built-files.js";
+import { addRecordingsReporter } from "./recordings-reporter.js";
 import { addReporter } from "./reporter.js";
 
 const settingsOf = (project: TestProject): Settings =>
@@ -12,6 +13,7 @@ export function setup({ vitest }: TestProject): void {
   const shared = settingsOf(vitest.getRootProject());
   const report = Reflect.get(vitest.getRootProject().getProvidedContext(), REPORT_KEY);
   if (report) addReporter(Reflect.get(vitest, "reporters"), report, vitest);
+  addRecordingsReporter(Reflect.get(vitest, "reporters"), vitest, true);
   for (const project of vitest.projects) {
     const { config } = project;
     if (config.browser?.enabled) continue;
