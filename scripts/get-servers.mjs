@@ -1,4 +1,4 @@
-// Puts nats-server and victoria-metrics into .cache/bin, with no root and no change to the system.
+// Puts nats-server, victoria-metrics and etcd into .cache/bin, with no root and no change to the system.
 import { execFileSync } from "node:child_process";
 import {
   copyFileSync,
@@ -12,7 +12,9 @@ import {
 import { join, resolve } from "node:path";
 import { ensureBinary } from "grpc-testkit";
 
-const SERVERS = { "nats-server": "usr/sbin", "victoria-metrics": "usr/bin" };
+const SERVERS = { "nats-server": "usr/sbin", "victoria-metrics": "usr/bin", etcd: "usr/bin" };
+/** Where a package is not named after its program. */
+const PACKAGES = { etcd: "etcd-server" };
 const bin = resolve(".cache/bin");
 mkdirSync(bin, { recursive: true });
 
@@ -21,13 +23,13 @@ function unpackFromDebian(name) {
   const run = (command, ...args) => execFileSync(command, args, { cwd: work, stdio: "pipe" });
   try {
     try {
-      run("apt-get", "download", name);
+      run("apt-get", "download", PACKAGES[name] ?? name);
     } catch {
       // The system's package lists are missing or stale, so fetch lists of our own.
       mkdirSync(join(work, "lists/partial"), { recursive: true });
       const own = ["-o", `Dir::State::Lists=${work}/lists`, "-o", `Dir::Cache=${work}`];
       run("apt-get", ...own, "update");
-      run("apt-get", ...own, "download", name);
+      run("apt-get", ...own, "download", PACKAGES[name] ?? name);
     }
     run(
       "dpkg-deb",
