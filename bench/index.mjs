@@ -13,12 +13,11 @@ if (pattern === "--measure") {
   for (const [index, [name]] of MEASURES.entries()) {
     if (!new RegExp(pattern).test(name)) continue;
     const [ours, peer, ratio = ours / peer] = JSON.parse(
-      execFileSync(process.execPath, [
-        "--expose-gc",
-        import.meta.filename,
-        "--measure",
-        String(index),
-      ]),
+      execFileSync(
+        process.execPath,
+        ["--expose-gc", import.meta.filename, "--measure", String(index)],
+        { stdio: ["ignore", "pipe", "pipe"] },
+      ),
     );
     const shown = [ours, peer].map((value) => Number(value.toPrecision(3)).toLocaleString("en-US"));
     console.log(`| ${name} | ${shown.join(" | ")} | ${ratio.toPrecision(3)} |`);

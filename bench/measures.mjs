@@ -1,9 +1,8 @@
-import { mkdirSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
 import { createRpc, matchers } from "grpc-testkit";
 import { EchoService } from "../test/support/gen/kit_pb.js";
 import { backOff, instant } from "./clock.mjs";
 import { interleave, timeEach } from "./measure.mjs";
+import { CALLS, recording, replaying } from "./recordings.mjs";
 import { kitConnect, kitGrpcJs, routerTransport } from "./stacks.mjs";
 import { FILES, suites } from "./suites.mjs";
 
@@ -30,24 +29,6 @@ async function stubs(count) {
   const echo = mock.client(EchoService);
   for (let id = 0; id < count; id++) mock.on("say", { text: `key ${id}` }).reply({ id });
   for (let id = 0; id < count; id++) await echo.say({ text: `key ${id}` });
-  await rpc.close();
-}
-
-async function replayed(count) {
-  const file = ".cache/bench/calls.json";
-  const call = (id) => ({
-    method: "kit.v1.EchoService/Say",
-    messages: [{ request: { id } }, { response: { id } }],
-    status: { code: "OK" },
-  });
-  mkdirSync(dirname(file), { recursive: true });
-  writeFileSync(
-    file,
-    JSON.stringify({ version: 1, calls: Array.from({ length: count }, (_, id) => call(id)) }),
-  );
-  const rpc = createRpc();
-  const echo = (await rpc.replay(EchoService, { file, transport: "direct" })).client(EchoService);
-  for (let id = count - 1; id >= 0; id--) await echo.say({ id });
   await rpc.close();
 }
 
@@ -119,7 +100,10 @@ export const MEASURES = [
   ["ten times 1,000 generated requests", tenfold(1000, generated)],
   ["ten times 4,000 messages", tenfold(4000, (count) => streamed(count)(memory)())],
   ["ten times 1,000 stubs, each called once", tenfold(1000, stubs)],
-  ["ten times 1,000 replayed calls", tenfold(1000, replayed)],
+  ...Object.entries(CALLS).flatMap(([name, call]) => [
+    [`ten times 300 recorded calls: ${name}`, recording(call, 300)],
+    [`ten times 500 replayed calls: ${name}`, replaying(call, 500)],
+  ]),
   ["ten times 200 calls", tenfold(200, (count) => unary(count)(memory)())],
   ["ten times 50 servers, all open at once", tenfold(50, servers)],
   ["heap (KiB), Connect: 10,000 rounds to 1,000", () => heap(memory)],
