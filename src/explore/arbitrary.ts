@@ -3,10 +3,10 @@ import type { Arbitrary } from "fast-check";
 import { isSchema, protobuf } from "../libraries/protobuf-es.js";
 import { hasRules } from "../libraries/protovalidate.js";
 import { badArgument, checkChoice, checkOptions } from "../support/options.js";
-import { insisting } from "./insisting.js";
-import { Planner } from "./plans.js";
-import { checkRulesWereRead } from "./rules-check.js";
-import { fastCheck } from "./values.js";
+import { filterWithLimit } from "./generate/filter-with-limit.js";
+import { Planner } from "./generate/plans.js";
+import { checkRulesWereRead } from "./generate/rules-check.js";
+import { fastCheck } from "./generate/values.js";
 
 export interface ArbitraryOptions {
   /** `true` gives only messages that obey their protovalidate rules, and `false` only ones that break one. */
@@ -41,7 +41,9 @@ export function arbitraryMessage<Schema extends DescMessage>(
   const obeys = (message: MessageShape<DescMessage>): string | undefined =>
     planner.violations(schema, message).length > 0 ? undefined : "each obeyed the rules";
   const chosen =
-    valid === false ? insisting(source, obeys, `No invalid ${schema.typeName} was found`) : source;
+    valid === false
+      ? filterWithLimit(source, obeys, `No invalid ${schema.typeName} was found`)
+      : source;
   // Messages share their parts, and a test may change what it gets.
   return chosen.map((message) =>
     protobuf().fromBinary(schema, protobuf().toBinary(schema, message as never)),

@@ -1,5 +1,5 @@
 import { whileGenerating } from "../calls/generated.js";
-import type { AnyRequestOptions, Finding } from "../explore/any-request.js";
+import type { AnyRequestOptions, Finding } from "../explore/search/any-request.js";
 import { patience } from "../lifecycle/test-run.js";
 import { checkIsEndpoint } from "../rpc/clients/carrier.js";
 import { isError } from "../support/call-site.js";
@@ -30,7 +30,7 @@ export function toHandleAnyRequest(
   const judge = new Judge(this, "toHandleAnyRequest");
   const limitMs = patience(undefined, OUTSIDE_TESTS_MS);
   return whileGenerating(async () => {
-    const { explore } = await import("../explore/any-request.js");
+    const { explore } = await import("../explore/search/any-request.js");
     const { seed, sent, findings, doubts } = await explore(received, service, options, limitMs);
     const lines = (): string[] => [
       `Expected: ${judge.not}a sound answer to every generated request`,

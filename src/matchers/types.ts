@@ -1,5 +1,5 @@
 import type { DescMessage } from "@bufbuild/protobuf";
-import type { AnyRequestOptions } from "../explore/any-request.js";
+import type { AnyRequestOptions } from "../explore/search/any-request.js";
 import type { Service } from "../libraries/service-types.js";
 import type { MetadataPattern } from "../messages/metadata.js";
 import type { GrpcCode } from "../messages/status-codes.js";

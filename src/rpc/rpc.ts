@@ -1,5 +1,5 @@
-import type { EachFaultOptions } from "../explore/each-fault.js";
-import type { Fault } from "../explore/fault-run.js";
+import type { EachFaultOptions } from "../explore/faults/each-fault.js";
+import type { Fault } from "../explore/faults/fault-run.js";
 import type { Service } from "../libraries/service-types.js";
 import { mustAwait } from "../lifecycle/must-await.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
@@ -92,7 +92,7 @@ function rpcIn(scope: Scope): Rpc {
       if (typeof body !== "function")
         throw badArgument("The first argument of rpc.eachFault()", "a function", body);
       const running = blamingCaller(async (site) => {
-        const { eachFault } = await import("../explore/each-fault.js");
+        const { eachFault } = await import("../explore/faults/each-fault.js");
         return eachFault(scope, site, (own, fault) => body(rpcIn(own), fault), options);
       });
       return mustAwait("rpc.eachFault()", callSite(), running);

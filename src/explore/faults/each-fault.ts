@@ -1,14 +1,14 @@
-import { logsOf } from "../calls/call-log.js";
-import { printCalls } from "../calls/transcript.js";
-import { withContext } from "../lifecycle/failures.js";
-import { Scope } from "../lifecycle/scope.js";
-import { currentTest, patience } from "../lifecycle/test-run.js";
-import { testTime } from "../lifecycle/test-time.js";
-import { faultHooks } from "../rpc/mocks/faults.js";
-import { asError, type CallSite, framesOf, isUsers, pointAt } from "../support/call-site.js";
-import { badArgument, checkChoice, checkCount, checkOptions } from "../support/options.js";
-import { now, TIMED_OUT, within } from "../support/real-clock.js";
-import { plural } from "../support/text.js";
+import { logsOf } from "../../calls/call-log.js";
+import { printCalls } from "../../calls/transcript.js";
+import { withContext } from "../../lifecycle/failures.js";
+import { Scope } from "../../lifecycle/scope.js";
+import { currentTest, patience } from "../../lifecycle/test-run.js";
+import { testTime } from "../../lifecycle/test-time.js";
+import { faultHooks } from "../../rpc/mocks/faults.js";
+import { asError, type CallSite, framesOf, isUsers, pointAt } from "../../support/call-site.js";
+import { badArgument, checkChoice, checkCount, checkOptions } from "../../support/options.js";
+import { now, TIMED_OUT, within } from "../../support/real-clock.js";
+import { plural } from "../../support/text.js";
 import { type Fault, type FaultKind, FaultRun, type MockCall } from "./fault-run.js";
 
 export interface EachFaultOptions {

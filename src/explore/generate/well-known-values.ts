@@ -1,8 +1,8 @@
 /** Well-known types whose fields have rules of their own. What breaks those is no request that a client sends. */
 import type { DescMessage, JsonValue, Message } from "@bufbuild/protobuf";
-import { protobuf } from "../libraries/protobuf-es.js";
-import { SCALAR_TYPES } from "../messages/shape.js";
-import { wellKnownShape } from "../messages/well-known.js";
+import { protobuf } from "../../libraries/protobuf-es.js";
+import { SCALAR_TYPES } from "../../messages/shape.js";
+import { wellKnownShape } from "../../messages/well-known.js";
 import { boundsOf, fastCheck, named, scalarValues, type Values } from "./values.js";
 
 const FIRST_SECOND = -62_135_596_800n;

@@ -1,6 +1,6 @@
 import type { DescMethod, Message } from "@bufbuild/protobuf";
-import { streamsRequests } from "../libraries/method.js";
-import { breather, now } from "../support/real-clock.js";
+import { streamsRequests } from "../../libraries/method.js";
+import { breather, now } from "../../support/real-clock.js";
 import { smallerLists, smallerMessages } from "./shrink.js";
 import { type Flaw, type Trial, Trials } from "./trial.js";
 

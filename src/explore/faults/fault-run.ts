@@ -1,12 +1,12 @@
 /** One run's view of the calls that reach its mocks, and the one fault that it brings about. */
 import { once } from "node:events";
 import type { HandlerContext } from "@connectrpc/connect";
-import { statusError } from "../libraries/connect/errors.js";
-import { fullName, type RpcMethod, streamsResponses } from "../libraries/method.js";
-import { observing } from "../lifecycle/observer.js";
-import { UNAVAILABLE } from "../messages/status-codes.js";
-import type { FaultHook } from "../rpc/mocks/faults.js";
-import type { Handler } from "../rpc/routes.js";
+import { statusError } from "../../libraries/connect/errors.js";
+import { fullName, type RpcMethod, streamsResponses } from "../../libraries/method.js";
+import { observing } from "../../lifecycle/observer.js";
+import { UNAVAILABLE } from "../../messages/status-codes.js";
+import type { FaultHook } from "../../rpc/mocks/faults.js";
+import type { Handler } from "../../rpc/routes.js";
 
 export type FaultKind = "unavailable" | "lost-response" | "cut" | "hang";
 

@@ -1,11 +1,11 @@
 /** Sends one generated call, and says what was wrong with its outcome. */
 import { randomUUID } from "node:crypto";
 import type { DescMethod, Message } from "@bufbuild/protobuf";
-import { GENERATED_HEADER, generating } from "../calls/generated.js";
-import type { RpcRecord } from "../calls/rpc-record.js";
-import { abortHard } from "../libraries/connect/hard-cancel.js";
-import { type RpcMethod, streamsRequests, streamsResponses } from "../libraries/method.js";
-import { protobuf } from "../libraries/protobuf-es.js";
+import { GENERATED_HEADER, generating } from "../../calls/generated.js";
+import type { RpcRecord } from "../../calls/rpc-record.js";
+import { abortHard } from "../../libraries/connect/hard-cancel.js";
+import { type RpcMethod, streamsRequests, streamsResponses } from "../../libraries/method.js";
+import { protobuf } from "../../libraries/protobuf-es.js";
 import {
   ABORTED,
   CANCELLED,
@@ -16,14 +16,14 @@ import {
   OK,
   UNAVAILABLE,
   UNKNOWN,
-} from "../messages/status-codes.js";
-import { type CallEnd, callInBytes, type Pairs } from "../rpc/clients/byte-calls.js";
-import type { Carrier } from "../rpc/clients/carrier.js";
-import { isError, locationOf } from "../support/call-site.js";
-import { generate } from "../support/iterables.js";
-import { now, TIMED_OUT, turns, within } from "../support/real-clock.js";
-import { clip } from "../support/text.js";
-import type { Planner } from "./plans.js";
+} from "../../messages/status-codes.js";
+import { type CallEnd, callInBytes, type Pairs } from "../../rpc/clients/byte-calls.js";
+import type { Carrier } from "../../rpc/clients/carrier.js";
+import { isError, locationOf } from "../../support/call-site.js";
+import { generate } from "../../support/iterables.js";
+import { now, TIMED_OUT, turns, within } from "../../support/real-clock.js";
+import { clip } from "../../support/text.js";
+import type { Planner } from "../generate/plans.js";
 
 export interface Target {
   carrier: Carrier;

@@ -1,10 +1,10 @@
 /** A call as code to paste into a test. */
 import type { DescField, DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
-import { streamsRequests } from "../libraries/method.js";
-import { protobuf } from "../libraries/protobuf-es.js";
-import { isBytes } from "../messages/values.js";
-import { wellKnownShape } from "../messages/well-known.js";
-import { draftOf } from "./drafts.js";
+import { streamsRequests } from "../../libraries/method.js";
+import { protobuf } from "../../libraries/protobuf-es.js";
+import { isBytes } from "../../messages/values.js";
+import { wellKnownShape } from "../../messages/well-known.js";
+import { draftOf } from "../generate/drafts.js";
 
 const LONGEST_RUN = 20;
 

@@ -3,7 +3,7 @@ import type { Arbitrary } from "fast-check";
 const MOST_TRIES = 2000;
 
 /** `filter` alone would try for ever. */
-export function insisting<T>(
+export function filterWithLimit<T>(
   source: Arbitrary<T>,
   complaint: (value: T) => string | undefined,
   problem: string,

@@ -1,21 +1,21 @@
 /** Sends generated requests to each method, and finds the smallest of each kind that fails. */
 import type { DescMethod, Message } from "@bufbuild/protobuf";
-import { CALL_LOG } from "../calls/call-log.js";
-import { findMethod, fullName, type RpcMethod, streamsRequests } from "../libraries/method.js";
-import { hasRules } from "../libraries/protovalidate.js";
-import { methodsOf } from "../libraries/service.js";
-import { type MetadataInit, metadataPairs } from "../messages/metadata.js";
-import { type GrpcCode, INVALID_ARGUMENT, parseCode } from "../messages/status-codes.js";
-import { carrierOf } from "../rpc/clients/carrier.js";
-import { badArgument, checkCount } from "../support/options.js";
-import { now } from "../support/real-clock.js";
-import { plural } from "../support/text.js";
+import { CALL_LOG } from "../../calls/call-log.js";
+import { findMethod, fullName, type RpcMethod, streamsRequests } from "../../libraries/method.js";
+import { hasRules } from "../../libraries/protovalidate.js";
+import { methodsOf } from "../../libraries/service.js";
+import { type MetadataInit, metadataPairs } from "../../messages/metadata.js";
+import { type GrpcCode, INVALID_ARGUMENT, parseCode } from "../../messages/status-codes.js";
+import { carrierOf } from "../../rpc/clients/carrier.js";
+import { badArgument, checkCount } from "../../support/options.js";
+import { now } from "../../support/real-clock.js";
+import { plural } from "../../support/text.js";
 import { callCode } from "./as-code.js";
-import { Planner } from "./plans.js";
-import { checkRulesWereRead } from "./rules-check.js";
+import { Planner } from "../generate/plans.js";
+import { checkRulesWereRead } from "../generate/rules-check.js";
 import { Search } from "./search.js";
 import { type Flaw, type Target, Trials } from "./trial.js";
-import { fastCheck } from "./values.js";
+import { fastCheck } from "../generate/values.js";
 
 export interface AnyRequestOptions {
   /** Default: all of the service's. */

@@ -1,12 +1,12 @@
 /** What to try for a message. Its rules give hints, and protovalidate says which of those are valid. */
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import type { Arbitrary } from "fast-check";
-import { tracksPresence } from "../libraries/protobuf-es.js";
-import { rulesOf, type Violation, violationsOf } from "../libraries/protovalidate.js";
-import { SCALAR_TYPES } from "../messages/shape.js";
-import { wellKnownShape } from "../messages/well-known.js";
+import { tracksPresence } from "../../libraries/protobuf-es.js";
+import { rulesOf, type Violation, violationsOf } from "../../libraries/protovalidate.js";
+import { SCALAR_TYPES } from "../../messages/shape.js";
+import { wellKnownShape } from "../../messages/well-known.js";
 import { type Draft, finishDraft, isIndispensable } from "./drafts.js";
-import { insisting } from "./insisting.js";
+import { filterWithLimit } from "./filter-with-limit.js";
 import { enumerationValues, fastCheck, scalarValues, sizesIn, type Values } from "./values.js";
 import { wellKnownValues } from "./well-known-values.js";
 
@@ -92,7 +92,11 @@ export class Planner {
       fc.tuple(...groups.map((group) => oneOf(group, pick))).map((entries) => new Map(entries));
     const complaint = (draft: Draft): string | undefined =>
       this.violations(schema, finish(draft))[0]?.toString();
-    const valid = insisting(drafts("valid"), complaint, `No valid ${schema.typeName} was found`);
+    const valid = filterWithLimit(
+      drafts("valid"),
+      complaint,
+      `No valid ${schema.typeName} was found`,
+    );
 
     let base: Draft = new Map(groups.map(([field]) => [field!, plans.get(field!)!.ordinary[0]]));
     if (complaint(base)) base = fc.sample(valid, { seed: 1, numRuns: 1 })[0]!;
@@ -160,7 +164,11 @@ export class Planner {
     if (ordinary.length === 0)
       ordinary.push(
         ...fc.sample(
-          insisting(values.valid, complaint, `No valid ${parent.typeName}.${field.name} was found`),
+          filterWithLimit(
+            values.valid,
+            complaint,
+            `No valid ${parent.typeName}.${field.name} was found`,
+          ),
           { seed: 1, numRuns: 1 },
         ),
       );
