@@ -18,6 +18,8 @@ export interface Violation {
   ruleId: string;
   /** The steps to the field. Empty for a rule of the whole message. */
   field: { kind: string; name?: string }[];
+  /** True if it is the key of a map that breaks the rule. */
+  forKey?: boolean;
   toString(): string;
 }
 

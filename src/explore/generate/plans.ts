@@ -5,35 +5,27 @@ import { tracksPresence } from "../../libraries/protobuf-es.js";
 import { rulesOf, type Violation, violationsOf } from "../../libraries/protovalidate.js";
 import { SCALAR_TYPES } from "../../messages/shape.js";
 import { wellKnownShape } from "../../messages/well-known.js";
+import { listValues, mapValues, validValues } from "./collections.js";
 import { type Draft, finishDraft, isIndispensable } from "./drafts.js";
 import { filterWithLimit } from "./filter-with-limit.js";
-import { enumerationValues, fastCheck, scalarValues, sizesIn, type Values } from "./values.js";
+import { scalarValues } from "./scalars.js";
+import { enumerationValues, fastCheck, inTurns, type ValidValues } from "./values.js";
 import { wellKnownValues } from "./well-known-values.js";
 
-export interface Plan extends Values<Message> {
-  valid: Arbitrary<Message>;
+export interface Plan extends ValidValues<Message> {
+  /** The first of the edges, which change many fields at once. */
+  general: Message[];
   /** Valid but for one field, which may be anything. */
   nearlyValid: Arbitrary<Message>;
 }
 
-interface FieldPlan extends Values {
-  valid: Arbitrary<unknown>;
-}
-
-const USUAL_DEPTH = 3;
+export const USUAL_DEPTH = 3;
 /** For fields that must be set. */
 const REQUIRED_DEPTH = 8;
 const MOST_EDGES = 300;
 
-const LONG_LIST = 100;
-
-/** The first of each, then the second of each, and so on. */
-function inTurns<T>(lists: readonly (readonly T[])[]): T[] {
-  const longest = Math.max(0, ...lists.map(({ length }) => length));
-  return Array.from({ length: longest }, (_, turn) =>
-    lists.flatMap((list) => list.slice(turn, turn + 1)),
-  ).flat();
-}
+/** How many valid values of a field are kept to choose from. */
+const MOST_ORDINARY = 12;
 
 const distinct = <T>(items: T[]): T[] =>
   items.filter(
@@ -42,7 +34,7 @@ const distinct = <T>(items: T[]): T[] =>
   );
 
 /** Fields of which only one may be set. */
-function groupsOf(schema: DescMessage): DescField[][] {
+export function groupsOf(schema: DescMessage): DescField[][] {
   const byRule: DescField[][] = (rulesOf(schema)?.oneof ?? []).map(
     ({ fields }: { fields: string[] }) => schema.fields.filter(({ name }) => fields.includes(name)),
   );
@@ -55,6 +47,7 @@ function groupsOf(schema: DescMessage): DescField[][] {
 
 export class Planner {
   private readonly plans = new Map<string, Plan>();
+  private readonly fieldPlans = new Map<string, ValidValues>();
 
   /** Without `judges`, every message counts as valid. */
   constructor(private readonly judges: boolean) {}
@@ -72,7 +65,8 @@ export class Planner {
   private makePlan(schema: DescMessage, depth: number): Plan {
     const fc = fastCheck();
     const special = wellKnownValues(schema, undefined);
-    if (special) return { ...special, valid: special.any, nearlyValid: special.any };
+    if (special)
+      return { ...special, general: special.edges, valid: special.any, nearlyValid: special.any };
     if (depth > REQUIRED_DEPTH)
       throw new Error(`No ${schema.typeName} can be made: it requires itself without end.`);
     const plans = new Map(schema.fields.map((field) => [field, this.fieldPlan(field, depth)]));
@@ -117,11 +111,27 @@ export class Planner {
     const single = inTurns(
       schema.fields.map((field) => edgesOf(field).map((value) => changed(base, field, value))),
     );
+    // Only a rule keeps these fields apart, so a request can have them all.
+    const crowded = groups
+      .filter((group) => group.length > 1 && !group[0]!.oneof)
+      .map(
+        (group): Draft =>
+          new Map([
+            ...base,
+            ...group.map((field) => [field, plans.get(field)!.ordinary[0]] as const),
+          ]),
+      );
     const bare = new Map([...base].filter(([field]) => isIndispensable(field)));
     return {
       ordinary: [finish(base)],
-      edges: [bare, ...together, ...single].slice(0, MOST_EDGES).map(finish),
-      any: drafts("any").map(finish),
+      edges: [bare, ...together, ...crowded, ...single].slice(0, MOST_EDGES).map(finish),
+      general: [bare, ...together, ...crowded].map(finish),
+      any: fc
+        .oneof(
+          { weight: 4, arbitrary: drafts("any") },
+          ...crowded.map((draft) => ({ weight: 1, arbitrary: fc.constant(draft) })),
+        )
+        .map(finish),
       valid: valid.map(finish),
       nearlyValid: (schema.fields.length > 0
         ? fc
@@ -132,17 +142,29 @@ export class Planner {
     };
   }
 
-  private fieldPlan(field: DescField, depth: number): FieldPlan {
+  /** The rules that a field would break with this value. */
+  fieldViolations(field: DescField, value: unknown): Violation[] {
+    if (!this.judges || !(rulesOf(field) || field.message)) return [];
+    const { parent } = field;
+    return this.violations(parent, finishDraft(parent, new Map([[field, value]]))).filter(
+      ({ field: [step] }) => step?.kind === "field" && step.name === field.name,
+    );
+  }
+
+  /** What to try for one field. `undefined` leaves it unset. */
+  fieldPlan(field: DescField, depth: number): ValidValues {
+    const key = `${depth} ${field.parent.typeName}.${field.name}`;
+    if (!this.fieldPlans.has(key)) this.fieldPlans.set(key, this.makeFieldPlan(field, depth));
+    return this.fieldPlans.get(key)!;
+  }
+
+  private makeFieldPlan(field: DescField, depth: number): ValidValues {
     const fc = fastCheck();
     const { parent } = field;
     const rules = rulesOf(field);
     const unset = isIndispensable(field) ? [] : [undefined];
     const complaint = (value: unknown): string | undefined =>
-      this.judges && (rules || field.message)
-        ? this.violations(parent, finishDraft(parent, new Map([[field, value]])))
-            .find(({ field: [step] }) => step?.kind === "field" && step.name === field.name)
-            ?.toString()
-        : undefined;
+      this.fieldViolations(field, value)[0]?.toString();
     const isDeep = depth >= USUAL_DEPTH && field.message && !wellKnownShape(field.message.typeName);
     if (isDeep && unset.length > 0 && !complaint(undefined))
       return {
@@ -160,7 +182,9 @@ export class Planner {
       ...values.edges,
     ]);
     const fits = (value: unknown): boolean => !complaint(value);
-    const ordinary = [...values.ordinary, ...edges].filter(fits);
+    const ordinary = [...values.ordinary.slice(0, MOST_ORDINARY), ...edges].filter(fits);
+    // Rules may refuse all of the usual values, and leave only an edge such as the empty text.
+    if (!values.ordinary.includes(ordinary[0])) ordinary.unshift(...validValues(values, fits, 1));
     if (ordinary.length === 0)
       ordinary.push(
         ...fc.sample(
@@ -185,7 +209,7 @@ export class Planner {
     };
   }
 
-  private itemValues(field: DescField, rules: any, depth: number): FieldPlan {
+  private itemValues(field: DescField, rules: any, depth: number): ValidValues {
     const values = field.message
       ? (wellKnownValues(field.message, rules) ?? this.plan(field.message, depth + 1))
       : field.enum
@@ -194,63 +218,23 @@ export class Planner {
     return { valid: values.any, ...values };
   }
 
-  private fieldValues(field: DescField, rules: any, depth: number): FieldPlan {
+  private fieldValues(field: DescField, rules: any, depth: number): ValidValues {
     if (field.fieldKind !== "list" && field.fieldKind !== "map")
       return this.itemValues(field, rules, depth);
-    const fc = fastCheck();
     const items = this.itemValues(field, (rules?.items ?? rules?.values)?.type.value, depth);
-    const sizes = sizesIn(rules, ["minItems", "maxItems", "minPairs", "maxPairs"]).filter(
-      (size) => size <= 10 * LONG_LIST,
-    );
-    const minLength = Number(rules?.minItems ?? rules?.minPairs ?? 0);
-    const several = (values: Values, source: Arbitrary<unknown>, size: number): unknown[] =>
-      distinct([
-        ...values.ordinary.slice(0, 1),
-        ...fc.sample(source, { seed: 1, numRuns: field.message ? size : size * 3 }),
-      ]).slice(0, size);
-    const starts = Math.max(minLength, 1);
-    const lists: FieldPlan = {
-      ordinary: [
-        ...items.ordinary.slice(0, 20).map((item) => Array(starts).fill(item)),
-        several(items, items.valid, starts),
-      ],
-      edges: [
-        [],
-        ...inTurns([
-          items.edges.map((item) => [item]),
-          [2, LONG_LIST, ...sizes].map((size) => Array(size).fill(items.ordinary[0])),
-        ]),
-      ],
-      any: fc.array(items.any, { maxLength: 3 }),
-      valid: fc.array(items.valid, { minLength, maxLength: minLength + 2 }),
-    };
-    if (field.fieldKind === "list") return lists;
-
+    // A rule of the collection itself has a path of one step.
+    const breaksOwnRule = (value: unknown, isKey: boolean): boolean =>
+      this.fieldViolations(field, value).some(
+        (each) => each.field.length > 1 && Boolean(each.forKey) === isKey,
+      );
+    if (field.fieldKind === "list")
+      return listValues(items, rules, (item) => !breaksOwnRule([item], false));
     const keys = scalarValues(SCALAR_TYPES[field.mapKey]!, rules?.keys?.type.value);
-    // protobuf-es keeps a map in an object, which cannot have this key.
-    const usable = (all: unknown[]): unknown[] =>
-      distinct(all).filter((key) => key !== "__proto__");
-    const pool = usable([
-      ...keys.ordinary.slice(0, 1),
-      ...several(keys, keys.any, Math.max(LONG_LIST, ...sizes)),
-    ]);
-    const keyed = (list: unknown[], names = pool): unknown[] =>
-      list.slice(0, names.length).map((item, index) => [names[index], item]);
-    const anyKeyed = (source: Arbitrary<any>): Arbitrary<unknown> =>
-      fc
-        .tuple(source, fc.array(keys.any, { minLength, maxLength: minLength + 3 }))
-        .map(([list, names]) => keyed(list, usable(names)));
-    const ordinaryKeys = usable(keys.ordinary.slice(0, 20));
-    return {
-      ordinary: lists.ordinary.flatMap((list) =>
-        ordinaryKeys.map((key) => keyed(list, usable([key, ...pool]))),
-      ),
-      edges: inTurns([
-        lists.edges.map((list) => keyed(list)),
-        usable(keys.edges).map((key) => [[key, items.ordinary[0]]]),
-      ]),
-      any: anyKeyed(lists.any),
-      valid: anyKeyed(lists.valid),
-    };
+    const lists = listValues(
+      items,
+      rules,
+      (item) => !breaksOwnRule([[keys.ordinary[0], item]], false),
+    );
+    return mapValues(keys, lists, rules, (key) => !breaksOwnRule([[key, items.ordinary[0]]], true));
   }
 }

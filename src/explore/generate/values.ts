@@ -12,49 +12,31 @@ export const fastCheck: () => typeof import("fast-check") = lazyOptional(
 export interface Values<T = any> {
   /** Likely to get past a handler's first checks, the likeliest first. */
   ordinary: T[];
+  /** Further candidates, for where the rules refuse the ordinary ones or ask for many that differ. */
+  more?(): Iterable<T>;
   /** The most telling first. */
   edges: T[];
   any: Arbitrary<T>;
 }
 
-const LONG = 10_000;
+/** Values, with a source that makes mostly valid ones. */
+export interface ValidValues<T = any> extends Values<T> {
+  valid: Arbitrary<T>;
+}
+
 /** Past this, a rule's bound is not tried. */
 const LONGEST = 100_000;
 
-const ODD_TEXTS = [
-  "",
-  "a".repeat(LONG),
-  " ",
-  "%",
-  "😀e\u0301\u202eİß",
-  "\0",
-  "a",
-  "-1",
-  "__proto__",
-  "'\"\\(<[{/..",
-  "a\r\nb",
-];
-
-const SAMPLES: Record<string, string[]> = {
-  email: ["ada@example.test"],
-  hostname: ["example.test"],
-  address: ["example.test"],
-  hostAndPort: ["example.test:80"],
-  uri: ["https://example.test/a"],
-  uriRef: ["/a"],
-  ip: ["192.0.2.1"],
-  ipv4: ["192.0.2.1"],
-  ipv6: ["2001:db8::1"],
-  uuid: ["123e4567-e89b-42d3-a456-426614174000"],
-  tuuid: ["123e4567e89b42d3a456426614174000"],
-  ulid: ["01ARZ3NDEKTSV4RRFFQ69G5FAV"],
-  protobufFqn: ["a.B"],
-  protobufDotFqn: [".a.B"],
-};
-const PREFIXES = ["192.0.2.0/24", "2001:db8::/32"];
+/** The first of each, then the second of each, and so on. */
+export function inTurns<T>(lists: readonly (readonly T[])[]): T[] {
+  const longest = Math.max(0, ...lists.map(({ length }) => length));
+  return Array.from({ length: longest }, (_, turn) =>
+    lists.flatMap((list) => list.slice(turn, turn + 1)),
+  ).flat();
+}
 
 /** Whether a field of a rule was given. */
-const has = (rules: object | undefined, name: string): boolean =>
+export const has = (rules: object | undefined, name: string): boolean =>
   rules !== undefined && Object.hasOwn(rules, name);
 
 /** The values that rules name. */
@@ -74,7 +56,10 @@ export function sizesIn(rules: any, names: readonly string[]): number[] {
   );
 }
 
-function integers(type: ScalarType, rules: any): Values {
+/** 1, -1, 2, -2 and so on. */
+const STEPS = Array.from({ length: 400 }, (_, index) => ((index >> 1) + 1) * (index % 2 ? -1 : 1));
+
+export function integerValues(type: ScalarType, rules: any): Values {
   const fc = fastCheck();
   const bits = isWide(type) ? 64n : 32n;
   const [min, max] = isUnsigned(type)
@@ -95,6 +80,8 @@ function integers(type: ScalarType, rules: any): Values {
     fc.bigInt({ min: low, max: high }).map(convert);
   return {
     ordinary: fitting([...named(rules), 2, ...near]),
+    more: () =>
+      fitting([0n, ...bounds].flatMap((start) => STEPS.map((step) => start + BigInt(step)))),
     edges: fitting([
       0,
       max,
@@ -110,12 +97,15 @@ function integers(type: ScalarType, rules: any): Values {
   };
 }
 
-function floats(type: ScalarType, rules: any): Values {
+export function floatValues(type: ScalarType, rules: any): Values {
   const fc = fastCheck();
   const round = type === "float" ? Math.fround : Number;
   const bounds: number[] = boundsOf(rules);
   const [low = -1000, high = low + 2000] = bounds;
-  const near = [(low + high) / 2, ...bounds.flatMap((bound) => [bound, bound + 1, bound - 1])];
+  // Beside a large bound, a step of 1 is lost in rounding.
+  const beside = (bound: number): number[] =>
+    [0, 1, -1].map((side) => bound + side * Math.max(Math.abs(bound) / 1e6, 1));
+  const near = [(low + high) / 2, ...bounds.flatMap(beside)];
   return {
     ordinary: [...named(rules), 2, ...near].map(round),
     edges: [
@@ -129,83 +119,13 @@ function floats(type: ScalarType, rules: any): Values {
       -Infinity,
       1e-40,
       -0,
+      ...(rules?.notIn ?? []),
     ].map(round),
     any: fc.oneof(
       fc.nat(1000).map((part) => round(low + ((high - low) * part) / 1000)),
       type === "float" ? fc.float() : fc.double(),
     ),
   };
-}
-
-function matching(pattern: string | undefined): Arbitrary<string>[] {
-  try {
-    return pattern
-      ? [
-          fastCheck()
-            .stringMatching(new RegExp(pattern))
-            .filter((text) => !/\p{Surrogate}/u.test(text)),
-        ]
-      : [];
-  } catch {
-    // RE2 has syntax that JavaScript lacks. Other values may still fit.
-    return [];
-  }
-}
-
-function texts(rules: any): Values<string> {
-  const fc = fastCheck();
-  const part = (name: string): string =>
-    has(rules, name) ? Buffer.from(rules[name]).toString() : "";
-  const [head, tail] = [part("prefix") + part("contains"), part("suffix")];
-  const sized = sizesIn(rules, ["len", "minLen", "maxLen", "lenBytes", "minBytes", "maxBytes"]).map(
-    (size) => head.padEnd(size - tail.length, "a") + tail,
-  );
-  const kind: string | undefined = rules?.wellKnown?.case;
-  const samples = kind ? (SAMPLES[kind] ?? PREFIXES) : [];
-  const patterned = matching(rules?.pattern);
-  const examples = patterned.flatMap((each) => fc.sample(each, { seed: 1, numRuns: 200 }));
-  const formed = {
-    uuid: fc.uuid(),
-    ipv4: fc.ipV4(),
-    ipv6: fc.ipV6(),
-    email: fc.stringMatching(/^[a-z]{1,9}@example\.test$/),
-  }[kind ?? ""];
-  const free = fc.oneof(fc.string(), fc.string({ unit: "grapheme" }));
-  return {
-    ordinary: [...named(rules), ...samples, `${head}abc${tail}`, ...sized, ...examples],
-    edges: [ODD_TEXTS[0]!, ...sized, ...ODD_TEXTS.slice(1), ...(rules?.notIn ?? [])],
-    any: fc.oneof(
-      free.map((text) => head + text + tail),
-      ...patterned,
-      formed ?? free,
-    ),
-  };
-}
-
-function bytes(rules: any): Values<Uint8Array> {
-  const like = texts({ ...rules, const: "", in: [], notIn: [], example: [], wellKnown: undefined });
-  const encode = (text: string): Uint8Array => new TextEncoder().encode(text);
-  const framed = (size: number): Uint8Array =>
-    Uint8Array.of(
-      ...(rules?.prefix ?? []),
-      ...(rules?.contains ?? []),
-      ...new Uint8Array(size),
-      ...(rules?.suffix ?? []),
-    );
-  return {
-    ordinary: [...named(rules), ...like.ordinary.slice(1).map(encode), framed(4), framed(16)],
-    edges: [new Uint8Array(), Uint8Array.of(0xff, 0xfe, 0), ...like.edges.slice(1, -8).map(encode)],
-    any: fastCheck().oneof(fastCheck().uint8Array(), like.any.map(encode)),
-  };
-}
-
-/** `rules` are those of its type, such as `buf.validate.StringRules`. */
-export function scalarValues(type: ScalarType, rules: any): Values {
-  if (type === "string") return texts(rules);
-  if (type === "bytes") return bytes(rules);
-  if (type === "bool")
-    return { ordinary: [true, false], edges: [false, true], any: fastCheck().boolean() };
-  return type === "float" || type === "double" ? floats(type, rules) : integers(type, rules);
 }
 
 export function enumerationValues({ values, open }: DescEnum, rules: any): Values<number> {
