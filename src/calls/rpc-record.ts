@@ -6,6 +6,7 @@ import { explainMissedDeadline, Stopwatch } from "../lifecycle/test-time.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { CANCELLED, DEADLINE_EXCEEDED, describeStatus } from "../messages/status-codes.js";
 import { Bell } from "../support/bell.js";
+import type { CallSite } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
 import type { CallLog, CallRecord, CallSummary } from "./call-log.js";
 import { CALL_STATE, type CallState, type LoggedCall } from "./logged-call.js";
@@ -53,6 +54,8 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   code: number | undefined;
   message: string | undefined;
   error: unknown;
+  /** Where a handler passed on an `error` that has no stack of its own. Set only for a generated request. */
+  errorSite: CallSite | undefined;
   durationMs: number | undefined;
   /** In any form that `loggedMetadata` reads. Nobody may change them afterwards. */
   headers: unknown;

@@ -14,7 +14,7 @@ import { lowerFirst } from "../support/text.js";
 import { isThenable } from "../support/thenable.js";
 import { type Generator, kindOf, type MessageSpec, unknownBytes } from "./generator.js";
 
-type ValueInfo =
+export type ValueInfo =
   | { kind: "scalar"; T: number }
   | {
       kind: "enum";
@@ -22,18 +22,26 @@ type ValueInfo =
     }
   | { kind: "message"; T(): MessageType };
 
-type FieldInfo = { no: number; localName: string; repeat: number; opt: boolean; oneof?: string } & (
-  ValueInfo | { kind: "map"; K: number; V: ValueInfo }
-);
+export type FieldInfo = {
+  no: number;
+  name: string;
+  localName: string;
+  jsonName: string;
+  repeat: number;
+  opt: boolean;
+  oneof?: string;
+  options?: Record<string, unknown>;
+} & (ValueInfo | { kind: "map"; K: number; V: ValueInfo });
 
-interface MessageType {
+export interface MessageType {
+  options?: Record<string, unknown>;
   typeName: string;
   fields: readonly FieldInfo[];
   fromBinary(bytes: Uint8Array): unknown;
   toBinary(message: unknown): Uint8Array;
 }
 
-interface ServiceType {
+export interface ServiceType {
   typeName: string;
   methods: {
     name: string;
@@ -105,11 +113,17 @@ const specOf = (type: MessageType): MessageSpec => ({
 
 const typeIn = (message: object): MessageType | undefined => Reflect.get(message, MESSAGE_TYPE);
 
+export function isServiceType(service: unknown): service is ServiceType {
+  const { typeName, methods } = service as Partial<ServiceType>;
+  return (
+    Boolean(typeName) && Array.isArray(methods) && methods.every((method) => method?.I?.fromBinary)
+  );
+}
+
 export const protobufTs: Generator = {
   methodsOf(service) {
-    const { typeName, methods } = service as Partial<ServiceType>;
-    if (!typeName || !Array.isArray(methods) || !methods.every((method) => method?.I?.fromBinary))
-      return undefined;
+    if (!isServiceType(service)) return undefined;
+    const { typeName, methods } = service;
     return methods.map((method) => ({
       service: typeName,
       name: method.name,

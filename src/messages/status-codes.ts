@@ -37,6 +37,7 @@ export const UNKNOWN = 2;
 export const INVALID_ARGUMENT = 3;
 export const DEADLINE_EXCEEDED = 4;
 export const NOT_FOUND = 5;
+export const ALREADY_EXISTS = 6;
 export const PERMISSION_DENIED = 7;
 export const ABORTED = 10;
 export const UNIMPLEMENTED = 12;

@@ -1,24 +1,9 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { createRpc } from "grpc-testkit";
-import { test as base } from "grpc-testkit/vitest";
+import { test as base } from "./notices.js";
 
-export const test = base.extend<{ file: string; notices: string[] }>({
-  // What the kit has printed. It would fill the output otherwise.
-  notices: [
-    // oxlint-disable-next-line no-empty-pattern
-    async ({}, use) => {
-      const printed: string[] = [];
-      const { write } = process.stderr;
-      process.stderr.write = (text: any, ...rest: any[]) =>
-        String(text).startsWith("grpc-testkit: ")
-          ? printed.push(text) > 0
-          : write.call(process.stderr, text, ...rest);
-      await use(printed);
-      process.stderr.write = write;
-    },
-    { auto: true },
-  ],
+export const test = base.extend<{ file: string }>({
   file: async ({ system }, use) => use(join(await system.tempDir(), "calls.json")),
 });
 

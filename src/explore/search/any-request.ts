@@ -1,21 +1,30 @@
 /** Sends generated requests to each method, and finds the smallest of each kind that fails. */
 import type { DescMethod, Message } from "@bufbuild/protobuf";
 import { CALL_LOG } from "../../calls/call-log.js";
-import { findMethod, fullName, type RpcMethod, streamsRequests } from "../../libraries/method.js";
+import type { RpcLog } from "../../calls/rpc-log.js";
+import { findMethod, fullName, type RpcMethod } from "../../libraries/method.js";
 import { hasRules } from "../../libraries/protovalidate.js";
 import { methodsOf } from "../../libraries/service.js";
 import { type MetadataInit, metadataPairs } from "../../messages/metadata.js";
-import { type GrpcCode, INVALID_ARGUMENT, parseCode } from "../../messages/status-codes.js";
+import { describeStatus, type GrpcCode, parseCode } from "../../messages/status-codes.js";
 import { carrierOf } from "../../rpc/clients/carrier.js";
-import { badArgument, checkCount } from "../../support/options.js";
+import { badArgument, checkChoice, checkCount } from "../../support/options.js";
 import { now } from "../../support/real-clock.js";
 import { plural } from "../../support/text.js";
-import { callCode } from "./as-code.js";
 import { Planner } from "../generate/plans.js";
 import { checkRulesWereRead } from "../generate/rules-check.js";
+import { callCode } from "./as-code.js";
+import { describedMethod } from "./described-method.js";
+import { neverSucceeded, refusedThroughout } from "./doubts.js";
+import { pathsIn, valueAt } from "./field-paths.js";
+import type { Flaw, GeneratedCall } from "./flaws.js";
+import { byMethod, examplesIn, loggedCalls, pinsIn } from "./given-requests.js";
+import { KnownValues } from "./known-values.js";
+import { Random } from "./random.js";
+import { RequestSource } from "./request-source.js";
 import { Search } from "./search.js";
-import { type Flaw, type Target, Trials } from "./trial.js";
-import { fastCheck } from "../generate/values.js";
+import { sendInTurns } from "./turns.js";
+import { type Target, type Trial, Trials } from "./trial.js";
 
 export interface AnyRequestOptions {
   /** Default: all of the service's. */
@@ -28,6 +37,16 @@ export interface AnyRequestOptions {
   headers?: MetadataInit;
   /** Codes that are no failure. DEADLINE_EXCEEDED also allows a call that never answers. */
   allow?: readonly GrpcCode[];
+  /** Requests to start from, by method. One that does not get OK is a failure. */
+  examples?: Readonly<Record<string, readonly object[]>>;
+  /** Fields that every request has, by method. */
+  pin?: Readonly<Record<string, object>>;
+  /** Fails for a method that never answered OK. Without it, that is a warning. */
+  requireOk?: boolean;
+  /** Fails for a response that breaks its protovalidate rules. */
+  validateResponses?: boolean;
+  /** A property of your own, asked of every call. It fails by throwing, or by returning `false`. */
+  check?(call: GeneratedCall): unknown;
 }
 
 export interface Finding extends Omit<Flaw, "key"> {
@@ -35,136 +54,176 @@ export interface Finding extends Omit<Flaw, "key"> {
   /** How many requests failed alike. */
   count: number;
   code: string;
+  /** The calls that returned the ids in it. */
+  earlierCalls: string[];
 }
 
 export interface Exploration {
   seed: number;
   sent: number;
   findings: Finding[];
-  /** Why some methods were not really tested. */
+  /** Why some methods were not really tested. Each fails the matcher. */
   doubts: string[];
+  warnings: string[];
 }
 
-/** The share of the runs that the edges may take. */
-const EDGE_SHARE = 0.8;
 const LONGEST_WAIT_MS = 2000;
+const MOST_EARLIER_CALLS = 4;
 
-const AT_THE_DOOR = [
-  "UNAUTHENTICATED",
-  "PERMISSION_DENIED",
-  "UNIMPLEMENTED",
-  "UNAVAILABLE",
-  "RESOURCE_EXHAUSTED",
-];
+function checked(options: AnyRequestOptions): AnyRequestOptions & { runs: number; seed: number } {
+  const {
+    methods,
+    runs = 100,
+    seed = Math.floor(Math.random() * 2 ** 31),
+    allow = [],
+    check,
+  } = options;
+  checkCount("runs", runs, 1);
+  if (!Number.isSafeInteger(seed)) throw badArgument("seed", "an integer", seed);
+  if (!Array.isArray(allow)) throw badArgument("allow", "an array of codes", allow);
+  if (methods !== undefined && !(Array.isArray(methods) && methods.length > 0))
+    throw badArgument("methods", "an array of names", methods);
+  if (check !== undefined && typeof check !== "function")
+    throw badArgument("check", "a function", check);
+  for (const flag of ["requireOk", "validateResponses"] as const)
+    checkChoice(flag, options[flag] ?? false, [true, false]);
+  return { ...options, runs, seed };
+}
 
-function describedMethod(method: RpcMethod): DescMethod {
-  const desc = method.opaque
-    ? method
-        .file()
-        ?.services.find(({ typeName }) => typeName === method.service)
-        ?.methods.find(({ name }) => name === method.name)
-    : method.desc;
-  if (desc) return desc;
+/** The calls that made what a request refers to, the earliest first. */
+function callsBehind(desc: DescMethod, requests: readonly Message[], known: KnownValues): string[] {
+  const calls = new Set([{ method: desc, requests }]);
+  // The loop also visits what is added during it.
+  for (const call of calls)
+    for (const path of call.requests[0] ? pathsIn(call.method.input) : []) {
+      const value = valueAt(call.requests[0]!, path);
+      const origin =
+        typeof value === "object" && !Array.isArray(value)
+          ? undefined
+          : value && known.originOf(value);
+      if (origin && calls.size <= MOST_EARLIER_CALLS) calls.add(origin);
+    }
+  return [...calls]
+    .slice(1)
+    .toReversed()
+    .map((call) => callCode(call.method, call.requests));
+}
+
+function refuseIfNoResponseRules(descs: readonly DescMethod[]): void {
+  for (const { output } of descs) checkRulesWereRead(output);
+  if (descs.some(({ output }) => hasRules(output))) return;
   throw new TypeError(
-    `Requests cannot be generated for ${method.service}, whose code has no schema. Give it as loadService("….proto", "${method.service}").`,
+    "validateResponses could never fail, since no response has protovalidate rules. If the .proto file has some, give the service as loadService() returns it.",
   );
-}
-
-/** Each call's requests: the edges first, then random ones. */
-function callsFor(desc: DescMethod, planner: Planner, runs: number, seed: number): Message[][] {
-  const fc = fastCheck();
-  const { ordinary, edges, any, valid, nearlyValid } = planner.plan(desc.input);
-  const many = streamsRequests(desc.methodKind);
-  const one = fc.oneof(valid, nearlyValid, nearlyValid, any);
-  const first = [
-    ordinary,
-    ...(many ? [[], [...ordinary, ...ordinary]] : []),
-    ...edges.map((edge) => [edge]),
-  ].slice(0, Math.ceil(runs * EDGE_SHARE));
-  return [
-    ...first,
-    ...fc.sample(fc.array(one, { minLength: 1, maxLength: many ? 4 : 1 }), {
-      seed,
-      numRuns: runs - first.length,
-    }),
-  ];
-}
-
-/** A refusal for bad arguments may come before the door, so those do not count. */
-function turnedAway(
-  codes: readonly (number | undefined)[],
-  allowed: ReadonlySet<number>,
-): string | undefined {
-  const past = codes.filter((code) => code !== INVALID_ARGUMENT);
-  for (const name of AT_THE_DOOR.filter((each) => !allowed.has(parseCode(each)))) {
-    const count = past.filter((code) => code === parseCode(name)).length;
-    if (count >= past.length * 0.9 && count >= codes.length * 0.2)
-      return `${count} of its ${plural(codes.length, "request")} got ${name}`;
-  }
-  return undefined;
 }
 
 export async function explore(
   server: unknown,
   service: unknown,
-  options: AnyRequestOptions,
+  given: AnyRequestOptions,
   limitMs: number,
 ): Promise<Exploration> {
+  const options = checked(given);
+  const { runs, seed } = options;
   const all = methodsOf(service);
-  const {
-    methods: names,
-    runs = 100,
-    seed = Math.floor(Math.random() * 2 ** 31),
-    allow = [],
-  } = options;
-  checkCount("runs", runs, 1);
-  if (!Number.isSafeInteger(seed)) throw badArgument("seed", "an integer", seed);
-  if (!Array.isArray(allow)) throw badArgument("allow", "an array of codes", allow);
-  if (names !== undefined && !(Array.isArray(names) && names.length > 0))
-    throw badArgument("methods", "an array of names", names);
-  const methods = (names?.map((name) => findMethod(all, name)) ?? all).map((method) => ({
-    method,
-    desc: describedMethod(method),
-  }));
+  const described = new Map(all.map((method) => [method, describedMethod(method, service)]));
   const target: Target = {
     carrier: carrierOf(server, false)!,
     log: Reflect.get(server as object, CALL_LOG),
     headers: metadataPairs(options.headers),
-    allowed: new Set(allow.map(parseCode)),
+    allowed: new Set(options.allow?.map(parseCode)),
+    validatesResponses: options.validateResponses ?? false,
+    check: options.check,
   };
+  const result: Exploration = { seed, sent: 0, findings: [], doubts: [], warnings: [] };
+  const chosen = [...new Set(options.methods?.map((name) => findMethod(all, name)) ?? all)];
+  const methods = chosen.filter(({ kind }) => kind !== "bidi_streaming" || !target.carrier.isHttp1);
+  for (const method of chosen.filter((each) => !methods.includes(each)))
+    (methods.length === 0 || options.requireOk ? result.doubts : result.warnings).push(
+      `${fullName(method)} was skipped: it streams in both directions, which needs HTTP/2, and the server speaks HTTP/1.1.`,
+    );
+  if (target.validatesResponses)
+    refuseIfNoResponseRules(chosen.map((method) => described.get(method)!));
+  const [examples, pins] = [
+    byMethod("examples", options.examples, all),
+    byMethod("pin", options.pin, all),
+  ];
+
   const waitMs = Math.min(LONGEST_WAIT_MS, limitMs / 4);
   // The last call may still need its full wait.
   const endAt = now() + limitMs - waitMs;
-  const result: Exploration = { seed, sent: 0, findings: [], doubts: [] };
-
-  const searches: { method: RpcMethod; desc: DescMethod; search: Search }[] = [];
-  for (const { method, desc } of methods) {
+  const known = new KnownValues();
+  const searches = new Map<RpcMethod, Search>();
+  for (const method of methods) {
+    const desc = described.get(method)!;
     checkRulesWereRead(desc.input);
     const planner = new Planner(hasRules(desc.input));
-    const search = new Search(new Trials(target, method, desc, planner, waitMs), desc, endAt);
-    await search.send(now() < endAt ? callsFor(desc, planner, runs, seed) : []);
-    searches.push({ method, desc, search });
+    const source = new RequestSource(
+      desc,
+      planner,
+      known,
+      new Random(seed),
+      runs,
+      pinsIn(pins.get(method), method, desc),
+    );
+    searches.set(
+      method,
+      new Search(new Trials(target, method, desc, waitMs), desc, source, known, endAt),
+    );
   }
+  const toSend = [...examples].flatMap(([method, list]) =>
+    examplesIn(list, method, described.get(method)!).map((requests) => ({ method, requests })),
+  );
 
+  const logged = loggedCalls(target.log as RpcLog | undefined, described);
+  for (const call of logged) known.learn(call);
+  const sentExamples = new Map<Trial, RpcMethod>();
+  for (const { method, requests } of toSend)
+    if (searches.has(method))
+      sentExamples.set(await searches.get(method)!.sendExample(requests), method);
+  for (const { desc, source } of searches.values())
+    for (const { method, requests } of logged)
+      if (method === desc && requests[0]) source.startFrom(requests[0]);
+  await sendInTurns([...searches.values()], known, runs, endAt);
+
+  for (const [{ requests, certain }, method] of sentExamples) {
+    const { isOk, code, message } = await certain;
+    const answer = code === undefined ? "no answer" : describeStatus(code, message);
+    if (!isOk)
+      result.doubts.push(
+        `An example must get OK, but this one got ${answer}:\n  ${callCode(described.get(method)!, requests)}`,
+      );
+  }
   // Only now, so that all methods' silent calls are waited out together.
-  for (const { method, desc, search } of searches) {
-    const { codes, failures, lost } = await search.result();
+  for (const [method, search] of searches) {
+    const { outcomes, failures, lost } = await search.result();
+    const { desc } = search;
     const name = fullName(method);
-    result.sent += codes.length;
+    result.sent += outcomes.length;
     for (const { requests, flaw, count } of failures)
-      result.findings.push({ ...flaw, method: name, count, code: callCode(desc, requests) });
-    const refusal = codes.length > 0 && turnedAway(codes, target.allowed);
+      result.findings.push({
+        ...flaw,
+        method: name,
+        count,
+        code: callCode(desc, requests),
+        earlierCalls: callsBehind(desc, requests, known),
+      });
+    const refusal = refusedThroughout(outcomes, target.allowed);
     if (lost)
       result.doubts.push(
         `${name} lost its connection, with ${lost.status}. This request, or one before it, may have ended the server:\n  ${callCode(desc, lost.requests)}`,
       );
     else if (refusal)
       result.doubts.push(
-        `${name} was not tested: ${refusal}. Give "headers", leave it out with "methods", or "allow" the code.`,
+        `${name} was not tested: ${refusal}. Give "headers" or "examples", leave it out with "methods", or "allow" the code.`,
       );
-    if (codes.length < runs)
+    else if (outcomes.length > 0 && !outcomes.some(({ isOk }) => isOk))
+      (options.requireOk ? result.doubts : result.warnings).push(
+        neverSucceeded(name, desc.localName, outcomes),
+      );
+    if (outcomes.length < runs)
       result.doubts.push(
-        `${name} got only ${codes.length} of its ${plural(runs, "request")} before the test's timeout. Raise that, or lower "runs".`,
+        `${name} got only ${outcomes.length} of its ${plural(runs, "request")} before the test's timeout. Raise that, or lower "runs".`,
       );
   }
   return result;

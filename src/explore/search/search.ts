@@ -1,8 +1,13 @@
 import type { DescMethod, Message } from "@bufbuild/protobuf";
 import { streamsRequests } from "../../libraries/method.js";
-import { breather, now } from "../../support/real-clock.js";
+import { protobuf } from "../../libraries/protobuf-es.js";
+import { sameBytes } from "../../messages/values.js";
+import { now } from "../../support/real-clock.js";
+import type { Flaw } from "./flaws.js";
+import type { KnownValues } from "./known-values.js";
+import type { RequestSource } from "./request-source.js";
 import { smallerLists, smallerMessages } from "./shrink.js";
-import { type Flaw, type Trial, Trials } from "./trial.js";
+import type { Outcome, Trial, Trials } from "./trial.js";
 
 export interface Failure {
   /** The smallest that fail so. */
@@ -12,8 +17,8 @@ export interface Failure {
 }
 
 export interface SearchResult {
-  /** Of each call that was sent. Unset for one that was left open. */
-  codes: (number | undefined)[];
+  /** Of each call that was sent, apart from those that shrink a failure. */
+  outcomes: Outcome[];
   failures: Failure[];
   /** The first call that lost its connection. A server that has died would fail any smaller one too. */
   lost: { requests: readonly Message[]; status: string } | undefined;
@@ -31,30 +36,55 @@ export class Search {
 
   constructor(
     private readonly trials: Trials,
-    private readonly desc: DescMethod,
+    readonly desc: DescMethod,
+    readonly source: RequestSource,
+    private readonly known: KnownValues,
     private readonly endAt: number,
   ) {}
 
-  async send(calls: readonly Message[][]): Promise<void> {
-    const breathe = breather();
-    for (const requests of calls) {
-      if (now() >= this.endAt) break;
-      this.sent.push(await this.trials.run(requests));
-      await breathe();
-    }
-    for (const trial of this.sent) {
-      const { flaw } = trial.likely;
-      if (flaw && this.shrunk.size < MOST_KINDS) await this.shrink(trial, flaw.key);
-    }
+  get sentCount(): number {
+    return this.sent.length;
+  }
+
+  /** Sends one of the user's examples. */
+  async sendExample(example: readonly Message[]): Promise<Trial> {
+    const requests = example.map((request) => this.source.changer.pinned(request));
+    const trial = await this.send(requests);
+    if (trial.likely.isOk && requests[0]) this.source.startFrom(requests[0]);
+    return trial;
+  }
+
+  async sendNext(): Promise<Outcome> {
+    const requests = this.source.next();
+    const { likely } = await this.send(requests);
+    this.source.hear(requests, likely);
+    return likely;
+  }
+
+  /** A failure is shrunk at once, while the server still has what the request refers to. */
+  private async send(requests: readonly Message[]): Promise<Trial> {
+    const trial = await this.run(requests);
+    this.sent.push(trial);
+    const { flaw } = trial.likely;
+    if (flaw && this.shrunk.size < MOST_KINDS) await this.shrink(trial, flaw.key);
+    return trial;
+  }
+
+  private async run(requests: readonly Message[]): Promise<Trial> {
+    const trial = await this.trials.run(requests);
+    const { isOk, responses } = trial.likely;
+    if (isOk) this.known.learn({ method: this.desc, requests, responses });
+    return trial;
   }
 
   async result(): Promise<SearchResult> {
     let lost: SearchResult["lost"];
-    const codes: (number | undefined)[] = [];
+    const outcomes: Outcome[] = [];
     const kinds = new Map<string, { first: Trial; count: number }>();
     for (const trial of this.sent) {
-      const { code, flaw, lost: status } = await trial.certain;
-      codes.push(code);
+      const outcome = await trial.certain;
+      const { flaw, lost: status } = outcome;
+      outcomes.push(outcome);
       if (status) lost ??= { requests: trial.requests, status };
       if (flaw && kinds.has(flaw.key)) kinds.get(flaw.key)!.count++;
       else if (flaw && kinds.size < MOST_KINDS) kinds.set(flaw.key, { first: trial, count: 1 });
@@ -63,7 +93,7 @@ export class Search {
     for (const [key, { first, count }] of kinds)
       failures.push({ ...(await this.smallest(first, key)), count });
     await this.trials.ended();
-    return { codes, failures, lost };
+    return { outcomes, failures, lost };
   }
 
   /** A step that only seemed silent has led the shrinking astray, so it starts again from before that. */
@@ -89,12 +119,18 @@ export class Search {
     // This failure came after we had stopped waiting, and so may that of a smaller call.
     const isSlow = start.likely.flaw?.key !== key;
 
+    const bytesOf = (request: Message): Uint8Array => protobuf().toBinary(input, request);
+    const keepsPins = (request: Message): boolean => {
+      const pinned = this.source.changer.pinned(request);
+      return pinned === request || sameBytes(bytesOf(pinned), bytesOf(request));
+    };
     let tries = 0;
     const improve = async ({ requests: best }: Trial): Promise<Trial | undefined> => {
       for (const requests of smallerLists(best, (request) => smallerMessages(input, request))) {
         if (requests.length === 0 && !streamsRequests(methodKind)) continue;
+        if (!requests.every(keepsPins)) continue;
         if (++tries > MOST_SHRINKS || now() >= this.endAt) return undefined;
-        const trial = await this.trials.run(requests);
+        const trial = await this.run(requests);
         const { flaw } = isSlow ? await trial.certain : trial.likely;
         if (flaw?.key === key) return trial;
       }

@@ -4,45 +4,37 @@ import type { DescMethod, Message } from "@bufbuild/protobuf";
 import { GENERATED_HEADER, generating } from "../../calls/generated.js";
 import type { RpcRecord } from "../../calls/rpc-record.js";
 import { abortHard } from "../../libraries/connect/hard-cancel.js";
-import { type RpcMethod, streamsRequests, streamsResponses } from "../../libraries/method.js";
+import { type RpcMethod, streamsResponses } from "../../libraries/method.js";
 import { protobuf } from "../../libraries/protobuf-es.js";
+import type { Violation } from "../../libraries/protovalidate.js";
 import {
   ABORTED,
   CANCELLED,
-  DATA_LOSS,
   DEADLINE_EXCEEDED,
   describeStatus,
-  INTERNAL,
   OK,
   UNAVAILABLE,
-  UNKNOWN,
 } from "../../messages/status-codes.js";
 import { type CallEnd, callInBytes, type Pairs } from "../../rpc/clients/byte-calls.js";
 import type { Carrier } from "../../rpc/clients/carrier.js";
-import { isError, locationOf } from "../../support/call-site.js";
 import { generate } from "../../support/iterables.js";
 import { now, TIMED_OUT, turns, within } from "../../support/real-clock.js";
-import { clip } from "../../support/text.js";
-import type { Planner } from "../generate/plans.js";
+import { type Expectations, type Flaw, FlawFinder } from "./flaws.js";
 
-export interface Target {
+export interface Target extends Expectations {
   carrier: Carrier;
   /** Unset for a server that is not ours. */
   log: object | undefined;
   headers: Pairs;
-  allowed: ReadonlySet<number>;
-}
-
-export interface Flaw {
-  /** The same for like failures. */
-  key: string;
-  text: string;
-  thrown?: unknown;
 }
 
 export interface Outcome {
   /** Unset if the call was left open. */
   code: number | undefined;
+  message: string;
+  /** It ended with OK, or it is a stream that has sent a message and has not failed. */
+  isOk: boolean;
+  responses: Message[];
   flaw: Flaw | undefined;
   /** The client's words, if the connection broke or was refused. */
   lost?: string;
@@ -58,20 +50,19 @@ export interface Trial {
 
 /** How far one call has come. */
 interface Progress {
-  responses: number;
+  requests: readonly Message[];
+  /** A rule that the requests broke when they were sent. */
+  violation: Violation | undefined;
+  responses: Uint8Array[];
   end?: CallEnd;
 }
 
-const CRASHES = new Set([UNKNOWN, INTERNAL, DATA_LOSS]);
 /** What Connect's clients make of a connection that is gone. */
 const BREAKS = new Set([UNAVAILABLE, CANCELLED, ABORTED]);
 const MOST_RESPONSES = 20;
 /** Once a method has been silent, the next request follows this long after its slowest answer would have come. */
 const SHORT_WAIT_MS = 10;
 const TURNS_TO_ANSWER = 40;
-
-const withoutValues = (text: string): string =>
-  text.replace(/(["'`]).*\1|-?\d[\d.e+]*/gs, "_").slice(0, 40);
 
 /** On a busy machine the time can pass while the answer is still on its way, so that gets some turns too. */
 async function answerWithin<T>(ms: number, answer: Promise<T>): Promise<T | typeof TIMED_OUT> {
@@ -81,6 +72,7 @@ async function answerWithin<T>(ms: number, answer: Promise<T>): Promise<T | type
 }
 
 export class Trials {
+  private readonly flaws: FlawFinder;
   private slowestMs = 0;
   private readonly overlapping: Promise<unknown>[] = [];
   /** Whether a call has been silent for the full wait, before its first response and after. */
@@ -90,25 +82,31 @@ export class Trials {
     private readonly target: Target,
     private readonly method: RpcMethod,
     private readonly desc: DescMethod,
-    private readonly planner: Planner,
     private readonly waitMs: number,
-  ) {}
+  ) {
+    this.flaws = new FlawFinder(method, desc, target);
+  }
 
   /** Waiting out every silent call in turn would use up the test's time, so later ones overlap. */
   async run(requests: readonly Message[]): Promise<Trial> {
-    const progress: Progress = { responses: 0 };
-    const certain = this.judge(requests, progress);
+    const progress: Progress = {
+      requests,
+      violation: this.flaws.brokenRule(requests),
+      responses: [],
+    };
+    const certain = this.judge(progress);
     // Whoever reads it later gets its error.
     certain.catch(() => {});
     if (!this.wasSilent.includes(true)) return { requests, likely: await certain, certain };
     for (;;) {
-      const { responses } = progress;
+      const responses = progress.responses.length;
       const waitMs = this.slowestMs * 2 + SHORT_WAIT_MS;
       const likely = await answerWithin(waitMs, certain);
       if (likely !== TIMED_OUT) return { requests, likely, certain };
-      if (progress.responses > responses || !this.wasSilent[this.phaseOf(progress)]) continue;
+      if (progress.responses.length > responses || !this.wasSilent[this.phaseOf(progress)])
+        continue;
       this.overlapping.push(certain);
-      return { requests, likely: this.outcomeOf(requests, progress, undefined), certain };
+      return { requests, likely: this.outcomeOf(progress), certain };
     }
   }
 
@@ -118,36 +116,45 @@ export class Trials {
   }
 
   private phaseOf({ responses }: Progress): number {
-    return Number(streamsResponses(this.method.kind) && responses > 0);
+    return Number(streamsResponses(this.method.kind) && responses.length > 0);
   }
 
-  private async judge(requests: readonly Message[], progress: Progress): Promise<Outcome> {
+  private async judge(progress: Progress): Promise<Outcome> {
     const id = randomUUID();
     let record: RpcRecord | undefined;
     generating.listeners.set(id, { log: this.target.log, hear: (each) => (record ??= each) });
     try {
+      const requests = progress.requests.map((request) =>
+        protobuf().toBinary(this.desc.input, request),
+      );
       await this.call(requests, id, progress);
-      return this.outcomeOf(requests, progress, record?.error);
+      const outcome = this.outcomeOf(progress, record);
+      if (!outcome.flaw && !outcome.lost)
+        outcome.flaw = await this.flaws.failedCheck(requests, progress.responses, outcome.code);
+      return outcome;
     } finally {
       generating.listeners.delete(id);
     }
   }
 
-  private async call(requests: readonly Message[], id: string, progress: Progress): Promise<void> {
+  private async call(
+    requests: readonly Uint8Array[],
+    id: string,
+    progress: Progress,
+  ): Promise<void> {
     const leaving = new AbortController();
     const marker: Pairs = this.target.log ? [[GENERATED_HEADER, id]] : [];
-    const bytes = requests.map((request) => protobuf().toBinary(this.desc.input, request));
     const stream = callInBytes(
       this.target.carrier,
       {
         method: this.method,
         metadata: [...this.target.headers, ...marker],
-        requests: generate(bytes),
+        requests: generate(requests),
         signal: leaving.signal,
       },
       false,
     );
-    for (; progress.responses < MOST_RESPONSES; progress.responses++) {
+    while (progress.responses.length < MOST_RESPONSES) {
       const start = now();
       const step = await answerWithin(this.waitMs, stream.next());
       if (step === TIMED_OUT) {
@@ -159,50 +166,50 @@ export class Trials {
         progress.end = step.value;
         return;
       }
+      progress.responses.push(step.value);
     }
     abortHard(leaving);
     while (!(await stream.next()).done);
   }
 
-  private outcomeOf(requests: readonly Message[], progress: Progress, thrown: unknown): Outcome {
+  private outcomeOf(progress: Progress, record?: RpcRecord): Outcome {
     const { end } = progress;
+    const responses = progress.responses.flatMap((bytes) => this.parse(bytes));
     const isLost =
       end && !end.isServers && BREAKS.has(end.code) && !this.target.allowed.has(end.code);
     return {
       code: end?.code,
-      flaw: this.flawIn(requests, progress, thrown),
+      message: end?.message ?? "",
+      isOk: end ? end.code === OK : progress.responses.length > 0,
+      responses,
+      flaw: this.flawIn(progress, responses, record),
       lost: isLost ? describeStatus(end.code, end.message) : undefined,
     };
   }
 
-  private flawIn(
-    requests: readonly Message[],
-    progress: Progress,
-    thrown: unknown,
-  ): Flaw | undefined {
-    const { end } = progress;
-    const { allowed } = this.target;
-    if (!end && this.phaseOf(progress) === 0)
-      return allowed.has(DEADLINE_EXCEEDED)
-        ? undefined
-        : { key: "silent", text: `gave no answer in ${Math.round(this.waitMs)} ms` };
-    if (end && CRASHES.has(end.code) && !allowed.has(end.code)) {
-      const place = isError(thrown) ? locationOf(thrown) : withoutValues(end.message);
-      return {
-        key: `${end.code} ${place}`,
-        text: `ended with ${describeStatus(end.code, clip(end.message, 200))}`,
-        thrown,
-      };
+  /** A response that the schema cannot read has nothing to learn from. */
+  private parse(bytes: Uint8Array): Message[] {
+    try {
+      return [protobuf().fromBinary(this.desc.output, bytes)];
+    } catch {
+      return [];
     }
-    // A stream of requests that is still open may not have come to the bad one.
-    const wasAccepted = end ? end.code === OK : !streamsRequests(this.method.kind);
-    const [violation] = wasAccepted
-      ? requests.flatMap((request) => this.planner.violations(this.desc.input, request))
-      : [];
-    if (!violation) return undefined;
-    return {
-      key: `${violation.ruleId} ${violation.field.map(({ name }) => name ?? "")}`,
-      text: `accepted a request that breaks a rule: ${violation}`,
-    };
+  }
+
+  private flawIn(
+    progress: Progress,
+    responses: readonly Message[],
+    record?: RpcRecord,
+  ): Flaw | undefined {
+    const { end, violation, requests } = progress;
+    const { flaws } = this;
+    if (end || this.phaseOf(progress) === 1)
+      return (
+        (end && flaws.crash(end, record)) ??
+        flaws.acceptance(violation, requests, end) ??
+        flaws.badResponse(responses)
+      );
+    if (this.target.allowed.has(DEADLINE_EXCEEDED)) return undefined;
+    return { key: "silent", text: `gave no answer in ${Math.round(this.waitMs)} ms` };
   }
 }

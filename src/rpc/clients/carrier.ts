@@ -5,6 +5,7 @@ export interface Carrier {
   transport: Transport;
   /** The Connect protocol, which gives unary calls a form of their own. */
   isConnect: boolean;
+  isHttp1: boolean;
 }
 
 /** Hears of each call's headers as they leave, with those that the endpoint's own options add. */

@@ -160,7 +160,8 @@ export function createEndpoint(target: Target): Endpoint {
     };
     const options = onSend && { interceptors: [...interceptors, listening] };
     const transport = prepare("transport()", options, needsWire)();
-    return { transport, isConnect: protocol ? protocol === "connect" : httpVersion === "1.1" };
+    const isHttp1 = httpVersion === "1.1";
+    return { transport, isConnect: protocol ? protocol === "connect" : isHttp1, isHttp1 };
   };
 
   const endpoint: Endpoint = {

@@ -19,7 +19,7 @@ import { withContext } from "../../lifecycle/failures.js";
 import { copyMessage } from "../../messages/copy.js";
 import { Shape } from "../../messages/shape.js";
 import { UNKNOWN } from "../../messages/status-codes.js";
-import { asError } from "../../support/call-site.js";
+import { asError, callSite, isError } from "../../support/call-site.js";
 import { memoize } from "../../support/memoize.js";
 import { type AnyFunction, counted } from "../../support/patch.js";
 import { sharedState } from "../../support/shared-state.js";
@@ -59,7 +59,7 @@ class WatchedCall {
     if (ownership && !respond) watchWrites(surface, ownership, () => this.intercepted);
     this.watchListeners(surface);
     const answer = (error: unknown, message: unknown, ...rest: unknown[]): void => {
-      if (error) this.log.threw(this.call, error);
+      if (error) this.failedWith(error);
       else ownership?.sent(message, !this.intercepted);
       respond!(error, message, ...rest);
     };
@@ -75,11 +75,17 @@ class WatchedCall {
     }
   };
 
+  /** grpc-js takes a text or a plain object for an error too. */
+  private failedWith(error: unknown): void {
+    if (!this.call.isLogged && !isError(error)) this.call.errorSite ??= callSite();
+    this.log.threw(this.call, error);
+  }
+
   /** What a listener such as `call.on("data")` throws would crash the process too. */
   private watchListeners(surface: Writable & { call: WireCall }): void {
     const emit = surface.emit as AnyFunction;
     surface.emit = (event: string, ...args: unknown[]) => {
-      if (event === "error") this.log.threw(this.call, args[0]);
+      if (event === "error") this.failedWith(args[0]);
       try {
         return this.call.handling.run(() => emit.call(surface, event, ...args));
       } catch (error) {

@@ -1,10 +1,11 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import { expect, test } from "grpc-testkit/vitest";
+import { expect } from "grpc-testkit/vitest";
 import { collect, EchoClient, echoServer } from "../../support/echo.js";
 import { failure } from "../../support/failure.js";
 import { EveryService } from "../../support/gen/every_pb.js";
 import { EchoService } from "../../support/gen/kit_pb.js";
 import { GENERATORS } from "../../support/generators.js";
+import { test } from "../../support/notices.js";
 import { schema, Shop, validator } from "../../support/shop.js";
 
 const SEEDS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10];
@@ -261,6 +262,6 @@ test.for(GENERATORS)(
     const outcome = await failure(() =>
       expect(server).toHandleAnyRequest(service, { methods: ["get"], seed: 1 }),
     );
-    expect(outcome).toContain(/protobuf-es|loader/.test(name) ? "passed" : "loadService(");
+    expect(outcome).toContain(name.includes("ts-proto") ? "loadService(" : "passed");
   },
 );

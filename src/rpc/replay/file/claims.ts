@@ -2,7 +2,7 @@
 import { runnerInfo } from "../../../lifecycle/runner-info.js";
 import type { TestRun } from "../../../lifecycle/test-run.js";
 import { sharedState } from "../../../support/shared-state.js";
-import { shortPath } from "../notice.js";
+import { shortPath } from "../wording.js";
 import { addNoteOnce, digestOf } from "./run-notes.js";
 
 interface Claim {

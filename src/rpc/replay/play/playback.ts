@@ -14,7 +14,7 @@ import type { ByteAnswer } from "../../mocks/byte-answers.js";
 import { CallOrder } from "../call-order.js";
 import type { StoredRecording } from "../file/format.js";
 import type { MethodTypes } from "../method-types.js";
-import { firstOf } from "../notice.js";
+import { firstOf } from "../wording.js";
 import type { Precondition, RecordedCall } from "../recorded-call.js";
 import { loadRecording, type Recording } from "../recording.js";
 import type { Rules } from "../rules.js";

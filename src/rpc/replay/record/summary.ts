@@ -3,7 +3,7 @@ import type { RpcMethod } from "../../../libraries/method.js";
 import { SHORTEST_SEARCHED } from "../../../messages/secrets/values.js";
 import { plural } from "../../../support/text.js";
 import type { StoredCall } from "../file/format.js";
-import { firstOf, shortPath } from "../notice.js";
+import { firstOf, shortPath } from "../wording.js";
 import type { Composed } from "./compose.js";
 
 /** A text that is equal for two calls that ask the same, whatever their placeholders' numbers. */

@@ -1,10 +1,5 @@
 import { relative } from "node:path";
 
-/** Tells the user something that is no failure. Unlike `console`, this adds no stack under Jest. */
-export function printNotice(...lines: string[]): void {
-  process.stderr.write(`grpc-testkit: ${lines.join("\n  ")}\n`);
-}
-
 /** A path from the working folder, unless it lies outside that. */
 export function shortPath(file: string): string {
   const path = relative(".", file);
