@@ -85,6 +85,7 @@ export class ApplicationPort {
         log: this.log,
         methodOf: (arrival) => this.methodOf(arrival),
         other,
+        decodesResponses: true,
       }),
     );
   }

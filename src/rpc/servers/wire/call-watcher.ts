@@ -2,15 +2,24 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { type Packing, unpack } from "../../../calls/logged-messages.js";
 import type { RpcRecord } from "../../../calls/rpc-record.js";
+import { streamsResponses } from "../../../libraries/method.js";
 import { loggedMetadata } from "../../../messages/metadata.js";
-import { INTERNAL, OK } from "../../../messages/status-codes.js";
+import { INTERNAL, INVALID_ARGUMENT, OK } from "../../../messages/status-codes.js";
+import { isBytes } from "../../../messages/values.js";
+import {
+  type Asked,
+  askedBy,
+  missingStatus,
+  refusalOfHead,
+  withMessageCount,
+} from "./client-view.js";
 import { Envelopes } from "./envelopes.js";
 import type { ExchangeWatcher } from "./exchange.js";
 import {
   statusInEndOfStream,
   statusInTrailers,
   statusInWebTrailers,
-  statusOfHttpError,
+  statusOfConnectError,
   trailersInHeaders,
   type WireStatus,
 } from "./statuses.js";
@@ -59,6 +68,11 @@ class Body {
     if (!hasEnvelopes || this.bodyEncoding) this.whole = [];
   }
 
+  /** Whether it holds the start of a message that has not ended. */
+  get isCut(): boolean {
+    return this.envelopes?.hasPart ?? false;
+  }
+
   add(piece: Uint8Array): void {
     if (!this.whole) return this.envelopes!.add(piece);
     this.size += piece.length;
@@ -79,6 +93,7 @@ const textOf = (bytes: Uint8Array | undefined, packing: Packing): string =>
   Buffer.from((bytes && unpack(bytes, packing)) ?? []).toString();
 
 export class CallWatcher implements ExchangeWatcher {
+  private readonly asked: Asked;
   private readonly limit: number;
   private readonly request: Body | undefined;
   private response: Body | undefined;
@@ -90,7 +105,10 @@ export class CallWatcher implements ExchangeWatcher {
     /** The query of a Connect GET, which holds its request. */
     query: URLSearchParams | undefined,
     maxBytes: number,
+    /** Set for a server that may send what its schema cannot read. */
+    private readonly decodesResponses: boolean,
   ) {
+    this.asked = askedBy(headers, query);
     this.limit = Math.max(maxBytes, SMALLEST_LIMIT);
     if (query) {
       const bytes = Buffer.from(
@@ -121,18 +139,20 @@ export class CallWatcher implements ExchangeWatcher {
     const { call } = this;
     const headers: Headers = {};
     for (const name of Object.keys(given)) headers[name.toLowerCase()] = given[name] as string;
+    const refusal = refusalOfHead(this.asked, httpStatus, headers);
     // A status in place of headers: "trailers only".
-    this.status = statusInTrailers(headers);
+    this.status = this.asked.protocol.startsWith("grpc") ? statusInTrailers(headers) : undefined;
     if (!this.status) call.headers = headers;
-    const hasEnvelopes = httpStatus === 200 && isEnveloped(headers["content-type"]);
+    if (refusal) return this.finish(refusal, true);
+    const hasEnvelopes = this.asked.protocol !== "connect-unary";
     this.response = new Body(headers, hasEnvelopes, this.limit, (flags, bytes, packing) => {
       if (hasEnvelopes) return this.envelope(flags, bytes, packing);
-      if (httpStatus === 200) call.responses.add(bytes, packing);
+      if (httpStatus === 200) this.addResponse(bytes, packing);
       const status =
         httpStatus === 200
           ? { code: OK, message: "" }
-          : statusOfHttpError(httpStatus, textOf(bytes, packing));
-      this.status ??= { ...status, trailers: trailersInHeaders(loggedMetadata(headers)) };
+          : statusOfConnectError(httpStatus, textOf(bytes, packing));
+      this.status = { ...status, trailers: trailersInHeaders(loggedMetadata(headers)) };
     });
   }
 
@@ -144,7 +164,14 @@ export class CallWatcher implements ExchangeWatcher {
     const { call } = this;
     if (!call.isOpen) return;
     this.response?.end();
-    this.finish(statusInTrailers(trailers) ?? this.status);
+    if (this.response?.isCut)
+      return this.finish(
+        { code: INVALID_ARGUMENT, message: "protocol error: the response ends inside a message" },
+        true,
+      );
+    this.finish(
+      (this.asked.protocol === "grpc" ? statusInTrailers(trailers) : undefined) ?? this.status,
+    );
   }
 
   closed(): void {
@@ -155,16 +182,31 @@ export class CallWatcher implements ExchangeWatcher {
     if (flags & GRPC_WEB_TRAILERS) this.finish(statusInWebTrailers(textOf(bytes, packing)));
     else if (flags & CONNECT_END_OF_STREAM)
       this.finish(statusInEndOfStream(textOf(bytes, packing)));
-    else this.call.responses.add(bytes, packing);
+    else this.addResponse(bytes, packing);
   }
 
-  private finish(
-    status: WireStatus = { code: INTERNAL, message: "the response had no status" },
-  ): void {
+  /** A client gives up at a message that it cannot read. */
+  private addResponse(bytes: Uint8Array | undefined, packing: Packing): void {
+    const { method, responses } = this.call;
+    responses.add(bytes, packing);
+    if (this.decodesResponses && method.response.shape() && isBytes(responses.read().at(-1)))
+      this.finish({ code: INTERNAL, message: "a response could not be read by its schema" }, true);
+  }
+
+  /** With `isFinal`, the client gets this status whatever else has come. */
+  private finish(claimed: WireStatus | undefined, isFinal = false): void {
     const { call } = this;
     if (!call.isOpen) return;
+    const status = isFinal ? claimed! : this.asClientSeesIt(claimed);
     call.trailers = status.trailers;
     call.details = status.details;
     call.end(status.code, status.message);
+  }
+
+  private asClientSeesIt(claimed: WireStatus | undefined): WireStatus {
+    const { method, responses } = this.call;
+    if (!claimed) return missingStatus(this.asked.protocol, method.kind === "unary");
+    const hasOneResponse = method.kind !== undefined && !streamsResponses(method.kind);
+    return hasOneResponse ? withMessageCount(claimed, responses.count) : claimed;
   }
 }

@@ -14,6 +14,11 @@ export class Envelopes {
     private readonly limit: number,
   ) {}
 
+  /** Whether it holds the start of an envelope. */
+  get hasPart(): boolean {
+    return this.size > 0 || this.skipping > 0;
+  }
+
   add(given: Uint8Array): void {
     const skipped = Math.min(this.skipping, given.length);
     this.skipping -= skipped;

@@ -9,6 +9,7 @@ import {
   UNIMPLEMENTED,
   UNKNOWN,
 } from "../../../messages/status-codes.js";
+import { isRecord } from "../../../support/options.js";
 import { percentDecoded } from "../../../support/text.js";
 
 export interface WireStatus {
@@ -22,11 +23,13 @@ export interface WireStatus {
 export function statusInTrailers(
   trailers: Readonly<Record<string, unknown>> | undefined,
 ): WireStatus | undefined {
-  const code = trailers?.["grpc-status"];
-  if (code === undefined) return undefined;
-  const message =
-    Number(code) === OK ? "" : percentDecoded(String(trailers!["grpc-message"] ?? ""));
-  return { code: Number(code), message, trailers };
+  const given = trailers?.["grpc-status"];
+  if (given === undefined) return undefined;
+  const code = Number.parseInt(String(given), 10);
+  if (code === OK) return { code, message: "", trailers };
+  if (findCode(code) === undefined)
+    return { code: INTERNAL, message: `invalid grpc-status: ${String(given)}`, trailers };
+  return { code, message: percentDecoded(String(trailers!["grpc-message"] ?? "")), trailers };
 }
 
 export function statusInWebTrailers(text: string): WireStatus | undefined {
@@ -45,22 +48,35 @@ function parse(json: string): any {
   }
 }
 
-function connectError(error: any): WireStatus | undefined {
-  const code = typeof error?.code === "string" ? findCode(error.code) : undefined;
-  if (code === undefined) return undefined;
-  const details = [error.details ?? []].flat().map((detail) => ({
-    typeName: String(detail?.type),
-    bytes: Buffer.from(String(detail?.value), "base64"),
-  }));
-  return { code, message: String(error.message ?? ""), details };
+/** Connect's names of the codes. It has none for OK, and spells "canceled" with one "l". */
+function connectCode(name: unknown): number | undefined {
+  if (typeof name !== "string" || !/^[a-z_]+$/.test(name) || name === "cancelled") return undefined;
+  return findCode(name) || undefined;
 }
 
-export function statusInEndOfStream(json: string): WireStatus | undefined {
+/** `fallback` stands for an error that cannot be read, and gives its code to one that has none. */
+function connectError(error: any, fallback: WireStatus): WireStatus {
+  if (!isRecord(error) || typeof (error.message ?? "") !== "string") return fallback;
+  const given: any[] = Array.isArray(error.details) ? error.details : [];
+  if (given.some((each) => typeof each?.type !== "string" || typeof each.value !== "string"))
+    return fallback;
+  const details = given.map(({ type, value }) => ({
+    typeName: type,
+    bytes: Buffer.from(value, "base64"),
+  }));
+  return {
+    code: connectCode(error.code) ?? fallback.code,
+    message: String(error.message ?? ""),
+    details,
+  };
+}
+
+export function statusInEndOfStream(json: string): WireStatus {
   const end = parse(json);
-  const status = end?.error ? connectError(end.error) : end && { code: OK, message: "" };
-  return (
-    status && { ...status, trailers: typeof end.metadata === "object" ? end.metadata : undefined }
-  );
+  const invalid = { code: UNKNOWN, message: "invalid end stream" };
+  if (!isRecord(end) || !isRecord(end.metadata ?? {})) return invalid;
+  const status = end.error == null ? { code: OK, message: "" } : connectError(end.error, invalid);
+  return { ...status, trailers: end.metadata };
 }
 
 /** As gRPC and Connect both specify for a response that has no status of its own. */
@@ -75,14 +91,13 @@ const BY_HTTP_STATUS: Record<number, number> = {
   504: UNAVAILABLE,
 };
 
-export function statusOfHttpError(httpStatus: number, body: string): WireStatus {
-  return (
-    connectError(parse(body)) ?? {
-      code: BY_HTTP_STATUS[httpStatus] ?? UNKNOWN,
-      message: `HTTP ${httpStatus}`,
-    }
-  );
-}
+export const statusOfHttpCode = (httpStatus: number): WireStatus => ({
+  code: BY_HTTP_STATUS[httpStatus] ?? UNKNOWN,
+  message: `HTTP ${httpStatus}`,
+});
+
+export const statusOfConnectError = (httpStatus: number, body: string): WireStatus =>
+  connectError(parse(body), statusOfHttpCode(httpStatus));
 
 /** A unary Connect call sends its trailers as headers with a prefix. */
 export function trailersInHeaders(headers: LoggedMetadata): [string, string][] {

@@ -22,6 +22,8 @@ export interface Watching {
   log: RpcLog;
   /** `undefined` for a request that is no RPC. */
   methodOf(arrival: Arrival): LoggedMethod | undefined;
+  /** Set for an application, which may answer with anything. */
+  decodesResponses?: boolean;
   /** Hands on a request that is no RPC. */
   other?(request: NodeRequest, response: NodeResponse, handle: () => boolean): boolean;
 }
@@ -36,7 +38,7 @@ export function callOf(carrier: object): RpcRecord | undefined {
 /** Gives the way to stop watching. */
 export function watchHttpServer(
   server: net.Server,
-  { log, methodOf, other }: Watching,
+  { log, methodOf, other, decodesResponses = false }: Watching,
 ): () => void {
   const begin = (
     carrier: ServerHttp2Stream | IncomingMessage,
@@ -51,7 +53,7 @@ export function watchHttpServer(
     Reflect.set(carrier, CALL, call);
     call.handling.follow(carrier);
     const inQuery = httpMethod === "GET" ? new URLSearchParams(query) : undefined;
-    return [call, new CallWatcher(call, headers, inQuery, log.limits.maxBytes)];
+    return [call, new CallWatcher(call, headers, inQuery, log.limits.maxBytes, decodesResponses)];
   };
 
   const onStream = (
