@@ -5,7 +5,7 @@ import { currentTest, isConcurrent, patience, TestRun } from "../lifecycle/test-
 import { testTime } from "../lifecycle/test-time.js";
 import { callSite, pointAt } from "../support/call-site.js";
 import { fakeClockOf, hasFakeTimers } from "../support/fake-timers.js";
-import { badArgument, checkOptions } from "../support/options.js";
+import { badArgument, checkChoice, checkOptions } from "../support/options.js";
 import { TIMED_OUT, wallClock, within } from "../support/real-clock.js";
 import { Driver } from "./driver.js";
 import { VirtualTime } from "./virtual-time.js";
@@ -13,6 +13,8 @@ import { VirtualTime } from "./virtual-time.js";
 export interface SkipWaitsOptions {
   /** What `Date` starts from. Default: the present. */
   now?: Date | number;
+  /** Also moves `process.hrtime` and `process.uptime`. Default `false`, since runners time their tests with those. */
+  hrtime?: boolean;
 }
 
 /** Time that costs nothing to wait for. */
@@ -46,6 +48,7 @@ export function createClock(): Clock {
     new Driver({ isEnding: () => test?.isEnding ?? false, check: () => check() });
   let driver = start();
   let isSkipping = false;
+  let stopWatchingRunner: (() => void) | undefined;
   let elapsedAtEnd: number | undefined;
 
   const stop = (): void => {
@@ -53,6 +56,7 @@ export function createClock(): Clock {
     if (isSkipping) {
       elapsedAtEnd = driver.elapsedMs;
       testTime.skipped = undefined;
+      stopWatchingRunner?.();
     }
     isSkipping = false;
     check = () => {};
@@ -64,18 +68,20 @@ export function createClock(): Clock {
   return {
     skipWaits(options) {
       scope.assertOpen();
-      checkOptions("clock.skipWaits()", options, ["now"]);
+      checkOptions("clock.skipWaits()", options, ["now", "hrtime"]);
+      const movesHrtime = checkChoice("hrtime", options?.hrtime ?? false, [true, false]);
       if (isConcurrent())
         throw new Error(
           "clock.skipWaits() cannot run in a concurrent test: the process has one clock, which the other tests would share.",
         );
-      if (isSkipping && options?.now === undefined) return;
+      if (isSkipping && options?.now === undefined && !movesHrtime) return;
       if (testTime.skipped)
         throw new Error(
           "clock.skipWaits() is on already, and the process has one clock. Close the other first.",
         );
       if (hasFakeTimers()) throw new Error(FAKE_TIMERS);
-      driver.drive(new VirtualTime(startOf(options?.now)));
+      driver.drive(new VirtualTime(startOf(options?.now), movesHrtime));
+      stopWatchingRunner = testTime.watchRunnerWaits?.();
       testTime.skipped = driver;
       isSkipping = true;
       const site = callSite();

@@ -1,4 +1,4 @@
-import type { SkippedTime } from "../lifecycle/test-time.js";
+import { type SkippedTime, testTime } from "../lifecycle/test-time.js";
 import { now, quietImmediate, setTimeout } from "../support/real-clock.js";
 import { Activity } from "./activity.js";
 import type { Moment, VirtualTime } from "./virtual-time.js";
@@ -70,6 +70,11 @@ export class Driver implements SkippedTime {
       this.hasNews ||= isFirst;
       this.lookers.add(look);
     });
+  }
+
+  setLimit(expire: () => void, ms: number): () => void {
+    this.quiet = 0;
+    return this.time!.armLimit(expire, this.behindMs() + ms).cancel;
   }
 
   stop(): void {
@@ -153,6 +158,7 @@ export class Driver implements SkippedTime {
       return this.tell([...this.lookers]);
     }
     this.owner.check();
+    testTime.rests++;
     if (nextAt < Infinity) this.fire();
     this.rest();
     return nextAt === Infinity;
@@ -160,6 +166,7 @@ export class Driver implements SkippedTime {
 
   private tell(waiters: (() => void)[]): false {
     this.quiet = 0;
+    testTime.rests++;
     this.rest();
     for (const resolve of waiters) resolve();
     return false;

@@ -3,6 +3,7 @@
  * whenever that was imported. We leave the object to Node, and decide only when it fires.
  */
 import { AsyncResource } from "node:async_hooks";
+import { testTime } from "../lifecycle/test-time.js";
 import { filesAbove } from "../support/call-site.js";
 import { clearTimeout, LONGEST_TIMER_MS } from "../support/real-clock.js";
 
@@ -24,25 +25,33 @@ const RUNNERS =
 /** The default pause of `expect.poll`. */
 const POLL_MS = 50;
 
+/** The file that set the timer: the first one after the frames of our hook and of Node's timers. */
 function callerOfTimer(): string {
   const files = filesAbove(callerOfTimer, 16);
-  const outer = files.slice(
-    files.findLastIndex((file) => file.includes("node:internal/async_hooks")) + 1,
-  );
-  return outer.find((file) => !/node:(?:internal\/)?timers/.test(file)) ?? "";
+  const hook = files.findIndex((file) => file.includes("node:internal/async_hooks"));
+  const isNodes = (file: string): boolean =>
+    /node:(?:internal\/)?(?:timers|async_hooks)/.test(file);
+  return files.slice(hook + 1).find((file) => !isNodes(file)) ?? "";
 }
 
 /**
- * A runner's own timeouts stay real, but its polling must keep pace with what it polls. Nobody waits
- * for the timer that renews Node's `date` header.
+ * A runner's own timeouts stay real, but its polling must keep pace with what it polls, and a limit
+ * that the user wrote for that is virtual. Nobody waits for the timer that renews Node's `date` header.
  */
-export function purposeOf(timeout: NodeTimeout): "runner" | "upkeep" | "work" {
+export function purposeOf(timeout: NodeTimeout): "runner" | "upkeep" | "limit" | "work" {
   const file = callerOfTimer();
   if (/node:internal\/http\b(?!\/)/.test(file)) return "upkeep";
-  const polls =
-    /[/\\](?:vitest|@vitest[/\\]utils)[/\\]dist[/\\]/.test(file) &&
-    (timeout._repeat !== null || timeout._idleTimeout <= POLL_MS);
-  return RUNNERS.test(file) && !polls ? "runner" : "work";
+  if (!RUNNERS.test(file)) return "work";
+  if (!/[/\\](?:vitest|@vitest[/\\]utils)[/\\]dist[/\\]/.test(file)) return "runner";
+  if (timeout._repeat !== null) return "work";
+  const ms = timeout._idleTimeout;
+  const waits = [...testTime.runnerWaits];
+  const limited = waits.find(({ timeoutMs }) => timeoutMs === ms);
+  if (limited) {
+    limited.timeoutMs = undefined;
+    return "limit";
+  }
+  return ms <= POLL_MS || waits.some(({ intervalMs }) => intervalMs === ms) ? "work" : "runner";
 }
 
 /** A timer that Node holds for ever, and that fires when its virtual twin does. */
@@ -88,10 +97,16 @@ export class HeldTimer {
   /** Libraries leave their housekeeping unreferenced, and need it later. It goes on in real time. */
   end(virtualNow: number): void {
     const { timeout } = this;
-    if (timeout.hasRef()) return clearTimeout(timeout);
+    if (timeout.hasRef() || !this.callback) return this.clear();
     this.release();
     timeout._idleTimeout = Math.max(Math.ceil(this.twin.at - virtualNow), 1);
     timeout.refresh();
+  }
+
+  /** Node clears only a timer that has a callback, and one that was cleared and then refreshed has none. */
+  private clear(): void {
+    this.callback ??= () => {};
+    clearTimeout(this.timeout);
   }
 
   private rearm(): void {
@@ -113,17 +128,21 @@ export class HeldTimer {
   private readonly fire = (): void => {
     const { timeout, callback } = this;
     const args = timeout._timerArgs;
-    if (timeout._repeat === null) {
-      clearTimeout(timeout);
+    const isInterval = timeout._repeat !== null && Boolean(callback);
+    if (!isInterval) {
+      this.clear();
       // As after any timer has fired, `refresh()` starts it again.
       Object.assign(timeout, {
         _onTimeout: callback,
         _timerArgs: args,
         _idleTimeout: this.delayMs,
       });
-    } else {
-      this.rearm();
     }
-    this.context.runInAsyncScope(callback, timeout, ...(args ?? []));
+    try {
+      if (callback) this.context.runInAsyncScope(callback, timeout, ...(args ?? []));
+    } finally {
+      // As in Node, an interval starts again after its callback, and so behind the timers which that has set.
+      if (isInterval && this.held.has(this)) this.rearm();
+    }
   };
 }

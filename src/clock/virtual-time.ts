@@ -1,10 +1,14 @@
-import { performance } from "node:perf_hooks";
-import { lazyRequire } from "../support/lazy-require.js";
-import { patch } from "../support/patch.js";
-import { LONGEST_TIMER_MS, now } from "../support/real-clock.js";
+import { together } from "../support/patch.js";
+import {
+  clearTimeout,
+  LONGEST_TIMER_MS,
+  now,
+  quietImmediate,
+  setTimeout,
+} from "../support/real-clock.js";
 import { type Arm, HeldTimer, type NodeTimeout, purposeOf } from "./node-timers.js";
-
-const fakeTimers = lazyRequire<typeof import("@sinonjs/fake-timers")>("@sinonjs/fake-timers");
+import { TimerQueue } from "./timer-queue.js";
+import { patchDate, patchHrtime, patchPerformance } from "./virtual-globals.js";
 
 /** One moment, on both clocks. */
 export interface Moment {
@@ -12,58 +16,72 @@ export interface Moment {
   virtual: number;
 }
 
+interface VirtualTimer {
+  since: Moment;
+  at: number;
+  /** Unset once it is cancelled. */
+  fire: (() => void) | undefined;
+}
+
+/** What a test waits for may still come from a timer that is older than `skipWaits()`, and so is real. */
+const LONGEST_GRACE_MS = 200;
+
 /** The timers of a test, and what its clocks read. It moves only when told. */
 export class VirtualTime {
-  private readonly queue = fakeTimers().createClock(0);
+  elapsedMs = 0;
+  private readonly queue = new TimerQueue<VirtualTimer>();
   private readonly held = new Set<HeldTimer>();
-  /** When each timer that somebody may wait for was set, and when it is due. */
-  private readonly armed = new Set<{ since: Moment; at: number }>();
-  private readonly undo: (() => void)[];
+  /** The timers that somebody may wait for. */
+  private readonly awaited = new Set<VirtualTimer>();
+  /** The real timers of the limits that have run out, and give their last grace. */
+  private readonly graces = new Set<NodeJS.Timeout>();
+  private readonly undo: () => void;
 
-  constructor(startsAt: number) {
-    const RealDate = Date;
-    const origin = Math.ceil(performance.now());
-    // A proxy, so that `instanceof` holds. One that is kept tells the real time again afterwards.
-    const VirtualDate = new Proxy(RealDate, {
-      construct: (target, args, kind) =>
-        Reflect.construct(target, args.length > 0 ? args : [target.now()], kind),
-      apply: (target) => new target(target.now()).toString(),
-    });
-    globalThis.Date = VirtualDate;
-    RealDate.prototype.constructor = VirtualDate;
-    this.undo = [
-      patch(RealDate, "now", () => () => startsAt + this.elapsedMs),
-      ...[...new Set([performance, globalThis.performance])].map((each) =>
-        patch(each, "now", () => () => origin + this.elapsedMs),
-      ),
-      () => {
-        RealDate.prototype.constructor = RealDate;
-        if (globalThis.Date === VirtualDate) globalThis.Date = RealDate;
-      },
-    ];
+  constructor(startsAt: number, movesHrtime: boolean) {
+    const elapsedMs = (): number => this.elapsedMs;
+    const patches = [patchDate(startsAt, elapsedMs), patchPerformance(elapsedMs)];
+    this.undo = together(movesHrtime ? [...patches, patchHrtime(elapsedMs)] : patches);
   }
 
-  get elapsedMs(): number {
-    return this.queue.now;
-  }
-
-  /** When the next timer is due. */
+  /** When the next timer is due. No timer is while a limit gives its grace. */
   get nextAt(): number {
-    return this.queue.timerHeap?.peek()?.callAt ?? Infinity;
+    return this.graces.size > 0 ? Infinity : this.queue.nextTime;
   }
 
   /**
-   * Gives false for a timer that stays real. One of the greatest length only keeps a process alive.
-   * A wait starts `behindMs` from now.
+   * Takes over a timer of Node's, or returns false if it stays real. One of the greatest length only
+   * keeps a process alive. A wait starts `behindMs` from now.
    */
   hold(timeout: NodeTimeout, behindMs: () => number): boolean {
     if (timeout._idleTimeout >= LONGEST_TIMER_MS) return false;
     const purpose = purposeOf(timeout);
     if (purpose === "runner") return false;
     const arm: Arm = (fire, ms) =>
-      this.arm(fire, Math.min(behindMs() + ms, LONGEST_TIMER_MS), purpose === "work");
+      purpose === "limit"
+        ? this.armLimit(fire, behindMs() + ms)
+        : this.arm(fire, behindMs() + ms, purpose === "work");
     this.held.add(new HeldTimer(timeout, arm, this.held));
     return true;
+  }
+
+  /** A timer for a limit that the user wrote. Virtual time stands still at it for a moment of real time. */
+  armLimit(fire: () => void, ms: number): ReturnType<Arm> {
+    const startedAt = now();
+    let grace: NodeJS.Timeout | undefined;
+    const endGrace = (): void => {
+      clearTimeout(grace);
+      this.graces.delete(grace!);
+    };
+    const { at, cancel } = this.arm(
+      () => {
+        const graceMs = Math.min(startedAt + ms - now(), LONGEST_GRACE_MS);
+        grace = setTimeout(together([endGrace, fire]), Math.max(Math.ceil(graceMs), 1));
+        this.graces.add(grace);
+      },
+      ms,
+      true,
+    );
+    return { at, cancel: together([cancel, endGrace]) };
   }
 
   /**
@@ -74,7 +92,7 @@ export class VirtualTime {
     const real = now();
     let limit = Infinity;
     let isOverdue = false;
-    for (const { since, at } of this.armed) {
+    for (const { since, at } of this.awaited) {
       const start = since.real > rested.real ? since : rested;
       // Rounded up, or a row of short-lived timers would hold time still.
       const reached = start.virtual + Math.ceil(real - start.real);
@@ -84,29 +102,38 @@ export class VirtualTime {
     return isOverdue ? limit : undefined;
   }
 
+  /**
+   * Fires the timers that are due next. Each gets an immediate of its own, all in one turn. So, as in
+   * Node, the promises of each run before the next one, and their immediates after the last.
+   */
   fireNext(): void {
-    this.queue.next();
+    this.elapsedMs = Math.max(this.elapsedMs, this.queue.nextTime);
+    for (const timer of this.queue.takeNext()) {
+      this.awaited.delete(timer);
+      quietImmediate(() => timer.fire?.());
+    }
   }
 
   /** `time` must lie before the next timer. */
   moveTo(time: number): void {
-    if (time > this.elapsedMs) this.queue.tick(time - this.elapsedMs);
+    if (this.graces.size === 0) this.elapsedMs = Math.max(this.elapsedMs, time);
   }
 
   end(): void {
     for (const timer of this.held) timer.end(this.elapsedMs);
-    for (const step of this.undo) step();
+    this.undo();
   }
 
   private arm(fire: () => void, ms: number, isAwaited: boolean): ReturnType<Arm> {
-    const timer = { since: { real: now(), virtual: this.elapsedMs }, at: this.elapsedMs + ms };
-    // Its `HeldTimer` also cancels one that has fired.
-    const id = this.queue.setTimeout(fire, ms);
+    const at = this.elapsedMs + Math.trunc(Math.min(ms, LONGEST_TIMER_MS));
+    const timer: VirtualTimer = { since: { real: now(), virtual: this.elapsedMs }, at, fire };
+    this.queue.add(at, timer);
+    if (isAwaited) this.awaited.add(timer);
     const cancel = (): void => {
-      this.armed.delete(timer);
-      this.queue.clearTimeout(id);
+      timer.fire = undefined;
+      this.awaited.delete(timer);
+      this.queue.remove(at, timer);
     };
-    if (isAwaited) this.armed.add(timer);
-    return { at: timer.at, cancel };
+    return { at, cancel };
   }
 }

@@ -1,14 +1,15 @@
 import { asError, type CallSite, callSite, pointAt } from "../support/call-site.js";
 import { badArgument, checkOptions } from "../support/options.js";
-import { now, pause, TIMED_OUT, within } from "../support/real-clock.js";
+import { TIMED_OUT, within } from "../support/real-clock.js";
 import { retrying } from "./failed-expects.js";
 import { withContext } from "./failures.js";
 import { mustAwait } from "./must-await.js";
-import { currentTest, patience } from "./test-run.js";
+import { currentTest } from "./test-run.js";
 import { testTime } from "./test-time.js";
+import { WaitLimit } from "./wait-limit.js";
 
 export interface EventuallyOptions {
-  /** Default: until shortly before the test's own timeout. */
+  /** Default: until shortly before the test's own timeout. Under `clock.skipWaits()`, this counts virtual time. */
   timeoutMs?: number;
 }
 
@@ -28,40 +29,41 @@ export function eventually<T>(
   }
   checkOptions("eventually()", options, ["timeoutMs"]);
   const site = callSite();
-  const limitMs = patience(options?.timeoutMs);
+  const limit = new WaitLimit(options?.timeoutMs);
   return mustAwait(
     "eventually()",
     site,
-    retrying(() => retry(attempt, limitMs, site)),
+    retrying(() => retry(attempt, limit, site).finally(() => limit.stop())),
   );
 }
 
 async function retry<T>(
   attempt: () => T | PromiseLike<T>,
-  limitMs: number,
+  limit: WaitLimit,
   site: CallSite,
 ): Promise<T> {
   const test = currentTest();
-  const end = now() + limitMs;
   let last = pointAt(site, new Error("The function never finished."));
   for (let tries = 1; ; tries++) {
+    const isLastTry = limit.isOver;
     try {
-      const result = await within(end - now(), Promise.resolve(attempt()));
-      if (result === false) last = pointAt(site, new Error("The function returned false."));
-      else if (result !== TIMED_OUT) return result;
+      const result = await limit.race(Promise.resolve(attempt()));
+      // A try that never finishes must not be started again.
+      if (result === TIMED_OUT) break;
+      if (result !== false) return result;
+      last = pointAt(site, new Error("The function returned false."));
     } catch (error) {
       last = asError(error);
     }
-    if (now() >= end) break;
+    if (isLastTry) break;
     // Virtual time would pass a state by while we slept, so there we look before each jump.
     const { skipped } = testTime;
     if (skipped)
-      await within(
-        end - now(),
+      await limit.race(
         skipped.nextLook(Math.min(tries * 2, LONGEST_VIRTUAL_PAUSE_MS), tries === 1),
       );
-    else await pause(Math.min(tries * 2, LONGEST_PAUSE_MS, end - now()));
+    else await within(Math.min(tries * 2, LONGEST_PAUSE_MS), limit.over);
     if (test?.finished) break;
   }
-  throw withContext(`eventually() gave up after ${Math.round(limitMs)} ms. The last try:`, last);
+  throw withContext(`eventually() gave up after ${Math.round(limit.ms)} ms. The last try:`, last);
 }

@@ -8,9 +8,31 @@ export interface SkippedTime {
   readonly elapsedMs: number;
   /** Resolves after `ms`, or sooner once all stands still: the first time, or after a timer has fired. */
   nextLook(ms: number, isFirst: boolean): Promise<void>;
+  /** Calls `expire` once a limit of `ms` has run out in virtual time. Returns the way to cancel that. */
+  setLimit(expire: () => void, ms: number): () => void;
 }
 
-export const testTime: { skipped?: SkippedTime } = sharedState("test-time", () => ({}));
+/** A wait of the runner's own, with a limit that the user wrote. */
+export interface RunnerWait {
+  /** Unset once the clock has taken that timer. */
+  timeoutMs: number | undefined;
+  intervalMs: number | undefined;
+}
+
+interface TestTime {
+  /** Set while `skipWaits()` is on. */
+  skipped?: SkippedTime;
+  /** How often a clock has found that nothing can move. */
+  rests: number;
+  runnerWaits: Set<RunnerWait>;
+  /** The runner's way to announce its waits while `skipWaits()` is on. It returns the way to stop. */
+  watchRunnerWaits?(): () => void;
+}
+
+export const testTime: TestTime = sharedState("test-time", () => ({
+  rests: 0,
+  runnerWaits: new Set(),
+}));
 
 /** Times one call, on the virtual clock if that is on. */
 export class Stopwatch {

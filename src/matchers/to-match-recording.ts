@@ -1,4 +1,4 @@
-import { patience } from "../lifecycle/test-run.js";
+import { WaitLimit } from "../lifecycle/wait-limit.js";
 import { isUndecided } from "../messages/difference.js";
 import { printDifferences } from "../messages/print.js";
 import { checkIsEndpoint } from "../rpc/clients/carrier.js";
@@ -28,14 +28,14 @@ export function toMatchRecording(
   ]);
   checkIsEndpoint(received);
   const judge = new Judge(this, "toMatchRecording");
-  const limitMs = patience(options.timeoutMs, 60_000);
+  const limit = new WaitLimit(options.timeoutMs, 60_000);
   return import("../rpc/replay/verify/verify.js").then(async ({ verifyRecording }) => {
     const { count, failures, ...recording } = await verifyRecording(
       received,
       file,
       options,
-      limitMs,
-    );
+      limit,
+    ).finally(() => limit.stop());
     const lines = (): string[] => [
       `Expected: ${judge.not}the answers in ${recording.file}`,
       `Received: other answers to ${failures.length} of its ${plural(count, "call")}`,

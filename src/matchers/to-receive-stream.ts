@@ -2,14 +2,14 @@ import { printValue, receivedForm } from "../libraries/dialect.js";
 import { Expectation } from "../libraries/expectation.js";
 import { isGrpcJsCall } from "../libraries/grpc-js/call-reader.js";
 import { responseShapeOf } from "../libraries/notes.js";
-import { patience } from "../lifecycle/test-run.js";
+import { WaitLimit } from "../lifecycle/wait-limit.js";
 import { type Difference, isUndecided } from "../messages/difference.js";
 import { printDifferences } from "../messages/print.js";
 import { atStep } from "../messages/reading.js";
 import { Shape } from "../messages/shape.js";
 import { describeStatus, type GrpcCode, OK, parseCode } from "../messages/status-codes.js";
-import { badArgument, checkChoice } from "../support/options.js";
-import { breather, TIMED_OUT, within } from "../support/real-clock.js";
+import { badArgument, checkChoice, checkMilliseconds } from "../support/options.js";
+import { breather, TIMED_OUT } from "../support/real-clock.js";
 import { plural } from "../support/text.js";
 import { isThenable } from "../support/thenable.js";
 import { type MessageOptions, shapeInOptions } from "./message-verdict.js";
@@ -128,7 +128,7 @@ export function toReceiveStream(
   if (options.open && expected.length === 0)
     throw new TypeError('toReceiveStream() with "open" and no messages could never fail.');
   const code = parseCode(options.code ?? OK);
-  const limitMs = patience(options.timeoutMs);
+  if (options.timeoutMs !== undefined) checkMilliseconds("timeoutMs", options.timeoutMs);
   if (isGrpcJsCall(received) && !received.read)
     throw new TypeError(
       "This grpc-js call gives its one response to its callback, so it has no stream to receive.",
@@ -151,7 +151,9 @@ export function toReceiveStream(
   const pairing = options.anyOrder ? new Pairing(expected) : undefined;
   const reading: Reading = { messages: [], shape, pairing };
 
-  return within(limitMs, read(reader, expected, options, reading)).then((result) => {
+  const limit = new WaitLimit(options.timeoutMs);
+  const finished = limit.race(read(reader, expected, options, reading)).finally(() => limit.stop());
+  return finished.then((result) => {
     reading.stopped = true;
     void reader.return?.();
     const { messages, misfit, outcome } = reading;
@@ -159,7 +161,7 @@ export function toReceiveStream(
     const ending = status
       ? `then ${describeStatus(status.code, status.message)}`
       : result === TIMED_OUT
-        ? `and the stream was still open after ${Math.round(limitMs)} ms`
+        ? `and the stream was still open after ${Math.round(limit.ms)} ms`
         : "and no end was awaited";
     const missing = !misfit && messages.length < expected.length;
     const lines = (): (string | false)[] => [

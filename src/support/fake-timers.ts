@@ -3,6 +3,7 @@ import type { AnyFunction } from "./patch.js";
 import { LONGEST_TIMER_MS } from "./real-clock.js";
 
 export interface FakeClock {
+  now?: number;
   tickMode?: { mode: string };
   _nextTick?: AnyFunction;
 }

@@ -1,14 +1,18 @@
 /**
- * Maps a stream, and lets `onError` watch it. Unlike a generator, it hands `return` and
+ * Maps a stream, and lets `onError` and `onEnd` watch it. Unlike a generator, it hands `return` and
  * `throw` on at once, even while a `next` is pending: that is how Connect cancels a handler.
  */
 export function mapIterable<In, Out>(
   source: AsyncIterable<In>,
   each: (item: In) => Out,
   onError?: (error: unknown) => void,
+  onEnd?: () => void,
 ): AsyncIterable<Out> {
-  const pass = (result: IteratorResult<In>): IteratorResult<Out> =>
-    result.done ? result : { done: false, value: each(result.value) };
+  const pass = (result: IteratorResult<In>): IteratorResult<Out> => {
+    if (!result.done) return { done: false, value: each(result.value) };
+    onEnd?.();
+    return result;
+  };
   const fail = (error: unknown): never => {
     onError?.(error);
     throw error;

@@ -58,6 +58,54 @@ test("the runner's polling keeps pace", async ({ clock }) => {
   expect(clock.elapsedMs).toBeLessThan(2100);
 });
 
+const WAITS = {
+  "vi.waitFor": (isDone, timeout) => vi.waitFor(() => expect(isDone()).toBe(true), { timeout }),
+  "vi.waitUntil": (isDone, timeout) => vi.waitUntil(isDone, timeout),
+  "expect.poll": (isDone, timeout) => expect.poll(isDone, { timeout }).toBe(true),
+  "expect.poll with an interval": (isDone, timeout) =>
+    expect.poll(isDone, { timeout, interval: 200 }).toBe(true),
+  eventually: (isDone, timeoutMs) => kit.eventually(isDone, { timeoutMs }),
+  toReceiveStream(isDone, timeoutMs) {
+    async function* stream() {
+      while (!isDone()) await sleep(50);
+      yield { id: 1 };
+    }
+    return expect(stream()).toReceiveStream([{ id: 1 }], { timeoutMs });
+  },
+};
+
+test.for(Object.entries(WAITS))(
+  "the limit of %s gives the real clock's verdict",
+  async ([, wait]) => {
+    const verdicts = async (isVirtual: boolean) => {
+      await using clock = kit.createClock();
+      if (isVirtual) clock.skipWaits();
+      const passes = async (takesMs: number, limitMs: number) => {
+        let isDone = false;
+        const timer = setTimeout(() => (isDone = true), takesMs);
+        const outcome = await failure(() => wait(() => isDone, limitMs));
+        clearTimeout(timer);
+        return outcome === "passed";
+      };
+      return [await passes(60_000, 300), await passes(100, 20_000)];
+    };
+    expect([await verdicts(true), await verdicts(false)]).toEqual([
+      [false, true],
+      [false, true],
+    ]);
+  },
+);
+
+test("the runner's waits are as they were, in whichever order the fixtures close", async () => {
+  const { waitFor } = vi;
+  const [rpc, clock] = [kit.createRpc(), kit.createClock()];
+  await rpc.mock(EchoService);
+  clock.skipWaits();
+  await rpc.close();
+  await clock.close();
+  expect(vi.waitFor).toBe(waitFor);
+});
+
 test("it refuses the runner's fake timers", async ({ clock }) => {
   vi.useFakeTimers();
   expect(() => clock.skipWaits()).toThrow("beside the runner's fake timers");

@@ -148,10 +148,7 @@ module.exports = (it, { eventually }, EchoService) => {
     assert.deepEqual([early, clock.elapsedMs], [[], 600]);
   });
 
-  it("eventually sees a state before time moves on, and gives up in real time", async ({
-    rpc,
-    clock,
-  }) => {
+  it("eventually sees a state before time moves on", async ({ rpc, clock }) => {
     clock.skipWaits();
     const mock = await rpc.mock(EchoService, { transport: "memory" });
     mock.on("say").delay(3_600_000).reply({});
@@ -159,13 +156,35 @@ module.exports = (it, { eventually }, EchoService) => {
     await eventually(() => mock.calls.length === 1);
     assert.equal(clock.elapsedMs, 0);
     await call;
-    setInterval(() => {}, 1);
-    const start = realNow();
-    await assert.rejects(
-      eventually(() => false, { timeoutMs: 100 }),
-      /gave up after 100 ms/,
-    );
-    assert.ok(realNow() - start >= 99);
+  });
+
+  it("a limit that the user wrote counts virtual time", async ({ clock }) => {
+    clock.skipWaits();
+    const afterAMinute = () => {
+      const end = Date.now() + 60_000;
+      setTimeout(() => {}, 60_000);
+      return () => Date.now() >= end;
+    };
+    await assert.rejects(eventually(afterAMinute(), { timeoutMs: 1000 }), /gave up after 1000 ms/);
+    assert.equal(clock.elapsedMs, 1000);
+    await eventually(afterAMinute(), { timeoutMs: 60_000 });
+    await eventually(afterAMinute());
+  });
+
+  it("such a limit waits a moment for a timer that is still real", async ({ clock }) => {
+    let isDone = false;
+    setTimeout(() => (isDone = true), 20);
+    clock.skipWaits();
+    await eventually(() => isDone, { timeoutMs: 60_000 });
+  });
+
+  it("hrtime moves only on request", async ({ clock }) => {
+    clock.skipWaits({ hrtime: true });
+    const [nanos, pair, uptime] = [process.hrtime.bigint(), process.hrtime(), process.uptime()];
+    await sleep(61_500);
+    assert.equal(process.hrtime.bigint() - nanos, 61_500_000_000n);
+    assert.deepEqual([...process.hrtime(pair)], [61, 500_000_000]);
+    assert.equal(Math.round(process.uptime() - uptime + 0.5), 62);
   });
 
   let ticks = 0;
@@ -177,8 +196,9 @@ module.exports = (it, { eventually }, EchoService) => {
   });
 
   it("the next test has the real clock, and none of those timers", async () => {
-    const [before, start] = [ticks, realNow()];
+    const [before, start, nanos] = [ticks, realNow(), process.hrtime.bigint()];
     await sleep(20);
+    assert.ok(process.hrtime.bigint() > nanos);
     assert.ok(realNow() - start >= 15 && Date.now() > 1e12);
     assert.equal(ticks, before);
   });

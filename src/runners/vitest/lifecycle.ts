@@ -15,7 +15,10 @@ import { throwAll } from "../../lifecycle/failures.js";
 import { runnerInfo } from "../../lifecycle/runner-info.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { currentFile, startFile, TestRun } from "../../lifecycle/test-run.js";
+import { testTime } from "../../lifecycle/test-time.js";
 import type { Collector } from "../../report/collector.js";
+import type { Findings } from "../../report/data.js";
+import { memoize } from "../../support/memoize.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
@@ -29,6 +32,7 @@ import {
   requireAwait,
 } from "./internals.js";
 import { watchExpect } from "./watch-expect.js";
+import { watchWrittenLimits } from "./written-limits.js";
 
 const state = sharedState("vitest", () => ({
   runs: new Map<RunnerTestCase, TestRun>(),
@@ -40,6 +44,7 @@ export function registerMatchers(): void {
   if (state.registered.has(expect)) return;
   state.registered.add(expect);
   setExpectWatcher(watchExpect);
+  testTime.watchRunnerWaits = watchWrittenLimits;
   const matchers = adaptMatchers({ note: currentNote });
   expect.extend(matchers);
   for (const name of Object.keys(matchers)) requireAwait(name);
@@ -75,14 +80,20 @@ function beginRun(task: RunnerTestCase): TestRun {
   return run;
 }
 
+const repeatsOf = memoize((_task: RunnerTestCase): (Findings | undefined)[] => []);
+
 /** Runs the end-of-test checks, and gives their failures. */
 async function endRun(task: RunnerTestCase, run: TestRun): Promise<Error[]> {
   state.runs.delete(task);
   // After a failed `afterEach`, Vitest has not torn the fixtures down yet.
   await run.closeFixtures();
   const failures = run.finish(hasPassedSoFar(task));
-  // A retry replaces the attempt before it.
-  if (state.collector) Reflect.set(task.meta, SETTINGS_GLOBAL, state.collector.takeTest(run));
+  if (state.collector) {
+    const repeats = repeatsOf(task);
+    // A retry replaces the attempt before it.
+    repeats[task.result?.repeatCount ?? 0] = state.collector.takeTest(run);
+    Reflect.set(task.meta, SETTINGS_GLOBAL, state.collector.withRepeats(repeats));
+  }
   return failures;
 }
 

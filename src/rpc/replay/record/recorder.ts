@@ -1,11 +1,11 @@
 import { existsSync, readFileSync, rmSync } from "node:fs";
 import type { RpcMethod } from "../../../libraries/method.js";
 import { currentTest, type TestRun } from "../../../lifecycle/test-run.js";
+import { isUnderFault } from "../../../stubs/faults.js";
 import { asError, pointAt } from "../../../support/call-site.js";
 import { printNotice } from "../../../support/notice.js";
 import { plural } from "../../../support/text.js";
 import type { Pairs } from "../../clients/byte-calls.js";
-import { isUnderFault } from "../../mocks/faults.js";
 import { claimFile } from "../file/claims.js";
 import { LARGEST_FILE, type Side, type StoredCall } from "../file/format.js";
 import { readRecording } from "../file/read-file.js";

@@ -1,9 +1,9 @@
 /** One open call to the provider, driven step by step. */
 import { abortHard } from "../../../libraries/connect/hard-cancel.js";
 import { streamsRequests } from "../../../libraries/method.js";
+import type { WaitLimit } from "../../../lifecycle/wait-limit.js";
 import { Bell } from "../../../support/bell.js";
 import { Queue } from "../../../support/queue.js";
-import { now, within } from "../../../support/real-clock.js";
 import { type ByteCall, type CallEnd, callInBytes, type Pairs } from "../../clients/byte-calls.js";
 import type { Carrier } from "../../clients/carrier.js";
 
@@ -39,10 +39,9 @@ export class ProviderCall {
     this.changed.ring();
   }
 
-  /** Waits until `isSo`, the call's end, or `deadline` on the real clock. */
-  async until(isSo: () => boolean, deadline: number): Promise<void> {
-    while (!isSo() && !this.end && now() < deadline)
-      await within(deadline - now(), this.changed.wait());
+  /** Waits until `isSo`, the call's end, or the limit. */
+  async until(isSo: () => boolean, limit: WaitLimit): Promise<void> {
+    while (!isSo() && !this.end && !limit.isOver) await limit.race(this.changed.wait());
   }
 
   async leave(): Promise<void> {

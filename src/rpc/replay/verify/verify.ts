@@ -6,12 +6,13 @@ import { knownMethods, knownType } from "../../../libraries/known-types.js";
 import { fullName, type LoggedMethod } from "../../../libraries/method.js";
 import { methodsOf } from "../../../libraries/service.js";
 import type { Service } from "../../../libraries/service-types.js";
+import type { WaitLimit } from "../../../lifecycle/wait-limit.js";
 import type { Difference } from "../../../messages/difference.js";
 import { type MetadataInit, metadataPairs } from "../../../messages/metadata.js";
 import { applyPolicy } from "../../../messages/secrets/in-force.js";
 import { memoize } from "../../../support/memoize.js";
 import { checkChoice } from "../../../support/options.js";
-import { now } from "../../../support/real-clock.js";
+import { within } from "../../../support/real-clock.js";
 import { type Carrier, carrierOf } from "../../clients/carrier.js";
 import { pathIn, readRecording } from "../file/read-file.js";
 import { noteUsed } from "../file/run-notes.js";
@@ -53,8 +54,7 @@ interface Run {
   carrier: Carrier;
   schedule: Schedule;
   secrets: GivenSecrets;
-  /** On the real clock. */
-  deadline: number;
+  limit: WaitLimit;
   watchCancelledMs: number;
 }
 
@@ -96,7 +96,7 @@ async function playCall(
         const isHeaders = event.kind === "headers";
         await provider.until(
           isHeaders ? () => provider.headers !== undefined : hasMoreThan(received),
-          run.deadline,
+          run.limit,
         );
         if (received === 0) check.headers(provider.headers);
         if (isHeaders) continue;
@@ -106,10 +106,8 @@ async function playCall(
     }
     const wasLeft = typeof call.status === "string";
     await waitForOthers(wasLeft);
-    await provider.until(
-      hasMoreThan(expected),
-      wasLeft ? now() + run.watchCancelledMs : run.deadline,
-    );
+    const ending = provider.until(hasMoreThan(expected), run.limit);
+    await (wasLeft ? within(run.watchCancelledMs, ending) : ending);
     if (received === 0) check.headers(provider.headers);
     check.end(provider);
   } finally {
@@ -150,9 +148,8 @@ export async function verifyRecording(
   server: unknown,
   given: unknown,
   options: RecordingOptions,
-  limitMs: number,
+  limit: WaitLimit,
 ): Promise<Outcome> {
-  const deadline = now() + limitMs;
   const log = Reflect.get(server as object, CALL_LOG) as RpcLog | undefined;
   const file = resolve(pathIn("The argument of toMatchRecording()", given));
   noteUsed(file);
@@ -205,7 +202,7 @@ export async function verifyRecording(
     5,
   );
   const schedule = new Schedule(calls);
-  const run: Run = { carrier, schedule, secrets, deadline, watchCancelledMs };
+  const run: Run = { carrier, schedule, secrets, limit, watchCancelledMs };
 
   const failed = new Map<RecordedCall, Difference[]>();
   const thrown: unknown[] = [];
@@ -234,9 +231,9 @@ export async function verifyRecording(
       .catch((error: unknown) => thrown.push(error))
       .finally(() => schedule.finish(call));
     await schedule.settle();
-    if (thrown.length > 0 || (failed.size > 0 && now() >= deadline)) break;
+    if (thrown.length > 0 || (failed.size > 0 && limit.isOver)) break;
   }
-  if (thrown.length > 0) run.deadline = 0;
+  if (thrown.length > 0) limit.expire();
   await schedule.drain();
   if (thrown.length > 0) throw thrown[0];
 

@@ -1,0 +1,48 @@
+/** Makes the functions that tell the time tell the virtual one. Each function here returns the way back. */
+import { performance } from "node:perf_hooks";
+import { patch, together } from "../support/patch.js";
+
+/** Milliseconds of virtual time since it began. */
+type Elapsed = () => number;
+
+export function patchDate(startsAt: number, elapsedMs: Elapsed): () => void {
+  const RealDate = Date;
+  // A proxy, so that `instanceof` holds. One that is kept tells the real time again afterwards.
+  const VirtualDate = new Proxy(RealDate, {
+    construct: (target, args, kind) =>
+      Reflect.construct(target, args.length > 0 ? args : [target.now()], kind),
+    apply: (target) => new target(target.now()).toString(),
+  });
+  globalThis.Date = VirtualDate;
+  RealDate.prototype.constructor = VirtualDate;
+  const undo = patch(RealDate, "now", () => () => startsAt + elapsedMs());
+  return () => {
+    undo();
+    RealDate.prototype.constructor = RealDate;
+    if (globalThis.Date === VirtualDate) globalThis.Date = RealDate;
+  };
+}
+
+export function patchPerformance(elapsedMs: Elapsed): () => void {
+  const origin = Math.ceil(performance.now());
+  const holders = new Set([performance, globalThis.performance]);
+  return together([...holders].map((each) => patch(each, "now", () => () => origin + elapsedMs())));
+}
+
+const SECOND = 1_000_000_000n;
+
+export function patchHrtime(elapsedMs: Elapsed): () => void {
+  const [origin, uptime] = [process.hrtime.bigint(), process.uptime()];
+  const nanos = (): bigint => origin + BigInt(Math.round(elapsedMs() * 1e6));
+  // The replacement of `hrtime` copies the `bigint` that it finds, so that goes first.
+  const undoBigint = patch(process.hrtime, "bigint", () => nanos);
+  const undoPair = patch(process, "hrtime", () => ([seconds, rest]: [number, number] = [0, 0]) => {
+    const since = nanos() - BigInt(seconds) * SECOND - BigInt(rest);
+    return [Number(since / SECOND), Number(since % SECOND)];
+  });
+  return together([
+    undoPair,
+    undoBigint,
+    patch(process, "uptime", () => () => uptime + elapsedMs() / 1000),
+  ]);
+}
