@@ -11,6 +11,7 @@ import { asError, type CallSite } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
 import { checkChoice, checkCount, checkOptions } from "../support/options.js";
 import { DEFAULT_MAX_BODY_BYTES } from "./body.js";
+import { watchFetch } from "./watch-fetch.js";
 
 export interface HttpOptions extends Settings, ListenOptions {
   /** `key` and `cert` in PEM form, for HTTPS. */
@@ -107,6 +108,7 @@ export async function host<Call>(
     secure: options.tls !== undefined,
   });
   watchTraffic(scope, traffic);
+  scope.defer(watchFetch());
   log.address = address;
   return withLog({ address, url, stop, start, ...scope.closable() }, log);
 }

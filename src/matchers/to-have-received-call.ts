@@ -1,7 +1,7 @@
 import { CALL_LOG, type CallLog, type CallRecord } from "../calls/call-log.js";
 import { printPattern } from "../calls/pattern.js";
 import { printBriefly } from "../libraries/dialect.js";
-import { isUndecided, nearestOf } from "../messages/difference.js";
+import { type Difference, isUndecided, nearestOf } from "../messages/difference.js";
 import {
   checkMetadataPattern,
   compareMetadata,
@@ -9,8 +9,10 @@ import {
   printMetadata,
 } from "../messages/metadata.js";
 import { printDifferences } from "../messages/print.js";
+import { currentPolicy } from "../messages/secrets/in-force.js";
 import { badArgument, checkCount, checkOptions } from "../support/options.js";
 import { plural } from "../support/text.js";
+import { checkLaterArrivals, streamsItsRequests } from "./later-arrivals.js";
 import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
 
 export interface ReceivedCallOptions {
@@ -25,8 +27,13 @@ const MOST_SHOWN = 10;
 function listCalls(records: readonly CallRecord[]): string[] {
   if (records.length === 0) return ["", "The server got no calls."];
   const lines = records.slice(-MOST_SHOWN).map((record) => {
-    const { title, requests } = record.summary();
-    return `  ${[title, ...requests.slice(0, 3).map(printBriefly)].join(" ")}${requests.length > 3 ? " …" : ""}`;
+    const { title, requests, outcome = "OK" } = record.summary();
+    const call = [title, ...requests.slice(0, 3).map(printBriefly)].join(" ");
+    // A request may have been refused before any stub saw it, as for its size.
+    const failure = /^(?:OK|notification|[123]\d\d)/.test(outcome)
+      ? ""
+      : `, which ended with ${currentPolicy().masked(outcome)}`;
+    return `  ${call}${requests.length > 3 ? " …" : ""}${failure}`;
   });
   return [
     "",
@@ -58,11 +65,13 @@ export function toHaveReceivedCall(
   const metadata =
     options.metadata === undefined ? undefined : checkMetadataPattern("metadata", options.metadata);
   const query = log.query(name, pattern);
+  const metadataDifferences = (record: CallRecord): Difference[] =>
+    metadata ? compareMetadata(metadata, record.summary().metadata) : [];
 
   const candidates = log.records
     .filter((record) => query.covers(record.name))
     .map((record) => {
-      const inMetadata = metadata ? compareMetadata(metadata, record.summary().metadata) : [];
+      const inMetadata = metadataDifferences(record);
       const differences = [...query.differences(record.entry), ...inMetadata];
       // What was dropped might have matched; and an array speaks of all requests, so also of those.
       const unsure =
@@ -128,5 +137,16 @@ export function toHaveReceivedCall(
       : []),
     ...listCalls(log.records),
   ];
-  return judge.verdict(times === undefined ? matches > 0 : matches === times, lines);
+  const holds = (count: number): boolean => (times === undefined ? count > 0 : count === times);
+  if (holds(matches) !== Boolean(this.isNot) && (this.isNot || times !== undefined))
+    checkLaterArrivals(log, {
+      assertion: `${judge.not}${wanted}`,
+      covers: query.covers,
+      // What a stream goes on to send after the assertion is no part of its start.
+      matches: (record) =>
+        !(query.looksInside && streamsItsRequests(record)) &&
+        query.differences(record.entry).length + metadataDifferences(record).length === 0,
+      wouldFail: (more) => holds(matches + more) !== holds(matches),
+    });
+  return judge.verdict(holds(matches), lines);
 }

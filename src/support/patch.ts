@@ -2,6 +2,13 @@ import { sharedState } from "./shared-state.js";
 
 export type AnyFunction = (this: any, ...args: any[]) => any;
 
+/** For each patch that has been undone, what it had replaced. */
+const undone = sharedState("undone-patches", () => new WeakMap<AnyFunction, AnyFunction>());
+
+/** Two patches of one method may be undone in either order, and neither must stay. */
+const withoutUndone = (method: AnyFunction): AnyFunction =>
+  undone.has(method) ? withoutUndone(undone.get(method)!) : method;
+
 /**
  * Replaces a method and gives the way back. If somebody has wrapped ours in the meantime, theirs
  * stays in place and ours turns into a plain pass-through.
@@ -26,9 +33,10 @@ export function patch(
   holder[key] = hook;
   return () => {
     current = original;
+    undone.set(hook, original);
     if (holder[key] !== hook) return;
     if (isInherited) delete holder[key];
-    else holder[key] = original;
+    else holder[key] = withoutUndone(original);
   };
 }
 

@@ -1,4 +1,5 @@
 import type { Scope } from "../../lifecycle/scope.js";
+import { noteStarted, serverKeyOf } from "../../lifecycle/started-calls.js";
 import { testTime } from "../../lifecycle/test-time.js";
 import { tryParseAddress } from "../../network/address.js";
 import type { Period } from "../../network/address-book.js";
@@ -33,6 +34,10 @@ function onUse(channel: Channel): void {
   if (!testTime.skipped) endBackOff(channel);
 }
 
+function onStart({ target: { scheme, path } }: Channel, method: string): () => void {
+  return noteStarted(serverKeyOf(scheme === "unix" ? `unix:${path}` : path), method.slice(1));
+}
+
 /**
  * While `scope` lives, the application's own grpc-js clients reach a server of ours as soon as it
  * listens, whatever failed before, and work under fake timers. Afterwards they stop dialling it.
@@ -45,7 +50,7 @@ export function assistGrpcJsClients(scope: Scope): void {
   for (const { path, grpc } of loadedCopies()) {
     if (state.patched.has(path)) continue;
     state.patched.set(path, [
-      watchChannels(path, onUse),
+      watchChannels(path, { onUse, onStart }),
       // It schedules its first look at the channel with `setImmediate`.
       patch(
         grpc.Client.prototype,

@@ -155,8 +155,15 @@ export interface Channel {
   enterIdle(): void;
 }
 
-/** Calls `onUse` before any channel of this copy starts a call or is asked for its state. */
-export function watchChannels(entryPath: string, onUse: (channel: Channel) => void): () => void {
+interface ChannelListener {
+  /** Runs before a channel starts a call or is asked for its state. */
+  onUse(channel: Channel): void;
+  /** A call has passed its interceptors. Returns what to run at its end. */
+  onStart(channel: Channel, path: string): () => void;
+}
+
+/** Watches every channel of this copy of grpc-js. */
+export function watchChannels(entryPath: string, { onUse, onStart }: ChannelListener): () => void {
   const { prototype } = requireHere(
     join(dirname(entryPath), "internal-channel.js"),
   ).InternalChannel;
@@ -168,7 +175,15 @@ export function watchChannels(entryPath: string, onUse: (channel: Channel) => vo
       (original) =>
         function (this: Channel, ...args) {
           onUse(this);
-          return original.apply(this, args);
+          const result = original.apply(this, args);
+          if (name !== "createCall") return result;
+          if (!result.addStatusWatcher) throw unsupported("ResolvingCall.addStatusWatcher");
+          const { start } = result;
+          result.start = (...given: unknown[]) => {
+            result.addStatusWatcher(onStart(this, args[0]));
+            return start.apply(result, given);
+          };
+          return result;
         },
     );
   });

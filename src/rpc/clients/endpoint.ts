@@ -16,7 +16,9 @@ import { learn } from "../../libraries/known-types.js";
 import type { RpcMethod } from "../../libraries/method.js";
 import { connectMethod, methodsOf } from "../../libraries/service.js";
 import type { Client, GrpcClientConstructor, Service } from "../../libraries/service-types.js";
+import { observing } from "../../lifecycle/observer.js";
 import type { Scope } from "../../lifecycle/scope.js";
+import { serverKeyOf } from "../../lifecycle/started-calls.js";
 import { explainMissedDeadline } from "../../lifecycle/test-time.js";
 import { metadataPairs } from "../../messages/metadata.js";
 import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
@@ -27,6 +29,7 @@ import { CARRIER, type CarrierFactory } from "./carrier.js";
 import { type CallOwner, clientMethod, type OnFailure } from "./client-method.js";
 import { CLIENT_OPTIONS, type ClientOptions } from "./client-options.js";
 import { createGrpcClient } from "./grpc-client.js";
+import { notingStarts, remoteCallCounter, startsNoter } from "./watch-calls.js";
 
 /** Something to call: a server of ours, or one that already runs. */
 export interface Endpoint {
@@ -94,6 +97,7 @@ export function createEndpoint(target: Target): Endpoint {
     };
   };
   const sharedConnections = connectionsWith(target.tls);
+  const serverKey = serverKeyOf(address);
   let ending = false;
   scope.beforeClose(() => (ending = true));
 
@@ -101,7 +105,7 @@ export function createEndpoint(target: Target): Endpoint {
   const prepare = (
     where: "client()" | "transport()",
     given: ClientOptions | undefined,
-    needsWire = false,
+    { needsWire = false, isForUser = true } = {},
   ): ((method?: RpcMethod) => Transport) => {
     scope.assertOpen();
     checkOptions(where, given, CLIENT_OPTIONS);
@@ -125,18 +129,21 @@ export function createEndpoint(target: Target): Endpoint {
     const compressing = compression !== undefined && compressingWith(compression);
     const pairs = metadataPairs(headers);
     return (method) => {
-      const options = {
-        ...compressing,
-        ...rest,
-        protocol,
-        interceptors: method ? seeingMessages(method, interceptors) : interceptors,
-      };
+      const own = method ? seeingMessages(method, interceptors) : interceptors;
+      // The carrier's calls are the kit's own, such as generated requests.
+      const isCounted = isForUser && !log && observing.observer !== undefined;
+      const watchers = [
+        ...(own.length > 0 ? [startsNoter(serverKey)] : []),
+        ...(isCounted ? [remoteCallCounter(address)] : []),
+      ];
+      const options = { ...compressing, ...rest, protocol, interceptors: [...own, ...watchers] };
       const wire = lazy(() => wireTransport(url, connection(), options));
       const chosen = needsWire ? undefined : target.shortCut?.(options, wire);
-      return withHeaders(() => {
+      const transport = withHeaders(() => {
         scope.assertOpen();
         return chosen ?? wire();
       }, pairs);
+      return isForUser && own.length === 0 ? notingStarts(serverKey, transport) : transport;
     };
   };
 
@@ -159,7 +166,7 @@ export function createEndpoint(target: Target): Endpoint {
       return next(request);
     };
     const options = onSend && { interceptors: [...interceptors, listening] };
-    const transport = prepare("transport()", options, needsWire)();
+    const transport = prepare("transport()", options, { needsWire, isForUser: false })();
     const isHttp1 = httpVersion === "1.1";
     return { transport, isConnect: protocol ? protocol === "connect" : isHttp1, isHttp1 };
   };

@@ -21,6 +21,7 @@ import { fullName } from "../../libraries/method.js";
 import { noteResponses } from "../../libraries/notes.js";
 import { tryMethodsOf } from "../../libraries/service.js";
 import type { GrpcClientConstructor } from "../../libraries/service-types.js";
+import { observing } from "../../lifecycle/observer.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import { explainMissedDeadline } from "../../lifecycle/test-time.js";
 import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
@@ -92,6 +93,8 @@ export function createGrpcClient(
     (call as EventEmitter).once("status", (status: GrpcJsStatus) => {
       open.delete(call);
       keepStatus(call, status);
+      if (!log)
+        observing.observer?.onRemoteCall(address, methodDefinition.path.slice(1), status.code);
       if (status.code === DEADLINE_EXCEEDED) explainMissedDeadline();
     });
     const requestSerialize = log?.checks.ownership

@@ -168,6 +168,11 @@ module.exports = (expect, timers) => [
     await server.client(EchoService).say({ id: 1 });
     expect(server).toHaveReceivedCall("say", { id: 2 }); // here
   } },
+  { name: "no call, while one is on its way", fails: ["toHaveReceivedCall() passed only because it came too soon. It expected not a call of say", "await clock.idle()"], async run({ rpc }) {
+    const server = await rpc.serve(routes);
+    server.client(EchoService).say({}).catch(swallow);
+    expect(server).not.toHaveReceivedCall("say"); // here
+  } },
   { name: "a misspelt method under not", fails: ['There is no method "sya". Did you mean "say"?'], async run({ rpc }) {
     expect(await rpc.serve(routes)).not.toHaveReceivedCall("sya"); // here
   } },
