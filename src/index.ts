@@ -25,7 +25,7 @@ export type { OpenStream } from "./rpc/clients/open-stream.js";
 export type { Remote, RemoteOptions } from "./rpc/clients/remote.js";
 export type { MockOptions, ReplayOptions } from "./rpc/replay/replay.js";
 export type { Fault } from "./explore/faults/fault-run.js";
-export { createRpc, type Rpc } from "./rpc/rpc.js";
+export { createRpc, type FaultContext, type Rpc } from "./rpc/rpc.js";
 export type { LaunchedServer, LaunchOptions } from "./rpc/servers/launch.js";
 export { loadService, type LoadServiceOptions } from "./libraries/schemas/load-service.js";
 export type { RpcServer } from "./rpc/servers/serve.js";

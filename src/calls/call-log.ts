@@ -2,6 +2,7 @@ import { watchTraffic } from "../lifecycle/arrivals.js";
 import { watchExpects } from "../lifecycle/failed-expects.js";
 import { observing } from "../lifecycle/observer.js";
 import type { Scope } from "../lifecycle/scope.js";
+import { noteArrived, serverKeyOf } from "../lifecycle/started-calls.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import { Stopwatch } from "../lifecycle/test-time.js";
 import type { Difference } from "../messages/difference.js";
@@ -87,7 +88,9 @@ export class CallLog<Entry> {
   readonly test: TestRun | undefined;
   /** What the report calls this server, where its methods do not tell. */
   label = "HTTP server";
-  address: string | undefined;
+  private serverAddress: string | undefined;
+  /** How the calls that clients have started name this server. */
+  serverKey = "";
   /** Calls and their requests so far, kept or not. */
   arrivals = 0;
   /** Made at the first look, and kept up to date from then on. */
@@ -117,8 +120,18 @@ export class CallLog<Entry> {
     observing.observer?.onLog(this);
   }
 
+  get address(): string | undefined {
+    return this.serverAddress;
+  }
+
+  set address(address: string) {
+    this.serverAddress = address;
+    this.serverKey = serverKeyOf(address);
+  }
+
   /** For a call that has no `RpcRecord`. */
   enter(record: CallRecord<Entry>): boolean {
+    noteArrived(this.serverKey, record);
     noteIfGenerated(record, this.test);
     observing.observer?.onCall(this, record);
     return this.add(record);

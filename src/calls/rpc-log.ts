@@ -11,6 +11,7 @@ import { Handling } from "../lifecycle/failed-expects.js";
 import { observing } from "../lifecycle/observer.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
+import { noteArrived } from "../lifecycle/started-calls.js";
 import { currentFile, currentTest, TestRun } from "../lifecycle/test-run.js";
 import { type Difference, nearestOf, under } from "../messages/difference.js";
 import { CANCELLED, INTERNAL, INVALID_ARGUMENT, UNAVAILABLE } from "../messages/status-codes.js";
@@ -75,6 +76,7 @@ export class RpcLog extends CallLog<LoggedCall> {
       handling,
       generator === undefined,
     );
+    noteArrived(this.serverKey, call);
     generator?.(call);
     if (generator) generating.caused.add(call);
     else noteIfGenerated(call, this.test);

@@ -41,14 +41,16 @@ export function printCalls(
   logs: readonly CallLog<unknown>[],
   since: number,
   where = "in this test",
+  alwaysShown: readonly unknown[] = [],
 ): string | undefined {
-  return printWithSecretsMasked(currentTest(), () => listCalls(logs, since, where));
+  return printWithSecretsMasked(currentTest(), () => listCalls(logs, since, where, alwaysShown));
 }
 
 function listCalls(
   logs: readonly CallLog<unknown>[],
   since: number,
   where: string,
+  alwaysShown: readonly unknown[],
 ): string | undefined {
   const records = logs
     .flatMap((log) =>
@@ -61,12 +63,16 @@ function listCalls(
   const skipped = Math.max(records.length - MOST_CALLS, 0);
   // A login that is not shown may hold a secret that a later call repeats.
   for (const record of records.slice(0, Math.min(skipped, MOST_SEARCHED))) printCall(record, 0);
+  const shown = [...records.entries()].filter(
+    ([index, record]) => index >= skipped || alwaysShown.includes(record),
+  );
+  const which = `, of which the last ${MOST_CALLS}${shown.length > MOST_CALLS ? " and those with a fault" : ""}`;
   const dropped = logs
     .flatMap((log) => [...log.dropped.values()])
     .reduce((sum, count) => sum + count, 0);
   return [
-    `${plural(records.length, "call")} ${where}${skipped > 0 ? `, of which the last ${MOST_CALLS}` : ""}:`,
-    ...records.slice(skipped).map((record, index) => printCall(record, skipped + index + 1)),
+    `${plural(records.length, "call")} ${where}${skipped > 0 ? which : ""}:`,
+    ...shown.map(([index, record]) => printCall(record, index + 1)),
     ...(dropped > 0 ? [`… and ${plural(dropped, "later call")} past the log's limit.`] : []),
   ].join("\n");
 }

@@ -18,7 +18,10 @@ export interface Http extends Closable {
 
 /** What the `http` fixture is. Close it when you are done. */
 export function createHttp(): Http {
-  const scope = new Scope("http");
+  return httpIn(new Scope("http"));
+}
+
+export function httpIn(scope: Scope): Http {
   const start = <T>(
     where: string,
     options: HttpOptions | undefined,

@@ -12,12 +12,15 @@ import {
   loggedMetadata,
 } from "../messages/metadata.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
+import { type MockWatcher, watcherFor } from "../stubs/faults.js";
 import { MockChecks } from "../stubs/mock-checks.js";
+import type { Stub } from "../stubs/stub.js";
 import { StubSet } from "../stubs/stub-set.js";
 import { atCaller } from "../support/call-site.js";
 import { suggest } from "../support/nearest.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { checkNesting, decompress, readBody, RefusedBody } from "./body.js";
+import { breakOff, refuseByFault } from "./faults.js";
 import { host, type HttpServer, type HttpSetup } from "./host.js";
 import { type JsonRpcCall, recordOf } from "./json-rpc-call.js";
 import {
@@ -32,7 +35,7 @@ import {
 } from "./json-rpc-protocol.js";
 import { type Answer, type JsonRpcStub, JsonRpcStubBuilder } from "./json-rpc-stub.js";
 import type { HttpStubOptions } from "./mock.js";
-import { encodeBody, send } from "./response-body.js";
+import { encodeBody, type EncodedBody, send } from "./response-body.js";
 
 /** A JSON-RPC 2.0 server that answers from stubs, at any path. */
 export interface JsonRpcMock extends HttpServer<JsonRpcCall> {
@@ -49,7 +52,14 @@ export interface JsonRpcMock extends HttpServer<JsonRpcCall> {
 interface Reply {
   headers: [string, string][];
   left: () => AbortSignal;
+  /** The stubs that have answered with a result. */
+  succeeded: Stub<JsonRpcCall, Answer>[];
 }
+
+const jsonBody = (json: string): EncodedBody => ({
+  type: "application/json",
+  bytes: Buffer.from(json),
+});
 
 function paramsMatcher(written: unknown): (call: JsonRpcCall) => Difference[] {
   const pattern = RequestPattern.forJson(written);
@@ -60,6 +70,7 @@ class MockedNode {
   readonly log: CallLog<JsonRpcCall>;
   private stubs!: StubSet<JsonRpcCall, Answer>;
   private readonly checks: MockChecks;
+  private readonly watcher: MockWatcher | undefined;
 
   constructor(private readonly setup: HttpSetup) {
     this.log = new CallLog<JsonRpcCall>(setup.scope, setup.options.log, (name, pattern) => ({
@@ -69,6 +80,7 @@ class MockedNode {
     }));
     this.log.label = "JSON-RPC mock";
     this.checks = new MockChecks(setup.scope, setup.site, setup.checks);
+    this.watcher = watcherFor(setup.scope);
     this.reset();
   }
 
@@ -97,9 +109,9 @@ class MockedNode {
     left: () => AbortSignal,
   ): Promise<void> {
     const headers = loggedMetadata(request.headers);
-    const reply: Reply = { headers: [], left };
+    const reply: Reply = { headers: [], left, succeeded: [] };
     const sendJson = (status: number, json: string): void =>
-      send(response, status, { type: "application/json", bytes: Buffer.from(json) }, reply.headers);
+      send(response, status, jsonBody(json), reply.headers);
     if (request.method !== "POST") {
       this.malformed(`it is a ${request.method} request`, INVALID_REQUEST, "null");
       return send(response, 405, encodeBody("JSON-RPC takes POST"), [["allow", "POST"]]);
@@ -121,12 +133,21 @@ class MockedNode {
     }
 
     const { envelopes, isBatch } = parsed;
+    const method = envelopes.map((each) => each.request?.method).join(", ");
+    const watched = this.watcher?.({ service: "JSON-RPC", method }, undefined);
+    if (watched && (await refuseByFault(watched, response, left))) return;
     const answers = await Promise.all(
       envelopes.map((each) => this.answer(each, headers, size / envelopes.length, reply)),
     );
     const texts = answers.filter((text) => text !== undefined);
+    const json = isBatch ? `[${texts.join(",")}]` : texts[0];
+    if (texts.length > 0) watched?.noteCuttable();
+    if (watched?.fault) {
+      for (const stub of reply.succeeded) stub.giveBackUse();
+      return breakOff(watched, response, 200, jsonBody(json ?? ""), reply.headers);
+    }
     if (texts.length === 0) send(response, 204, encodeBody(undefined), reply.headers);
-    else sendJson(200, isBatch ? `[${texts.join(",")}]` : texts[0]!);
+    else sendJson(200, json!);
   }
 
   private malformed(reason: string, error: JsonRpcError, idText: string): string {
@@ -201,6 +222,7 @@ class MockedNode {
     const answer = await stub.ready(Date.now(), reply.left);
     if (!answer) return undefined;
     reply.headers.push(...answer.headers);
+    if (answer.member === "result") reply.succeeded.push(stub);
     const handling = this.checks.handling(stub);
     try {
       return [answer.member, await handling.run(() => answer.json(call))];

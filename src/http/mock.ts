@@ -10,6 +10,7 @@ import {
 import { asWritten } from "../messages/print.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
+import { type MockWatcher, watcherFor } from "../stubs/faults.js";
 import { MockChecks } from "../stubs/mock-checks.js";
 import type { Stub } from "../stubs/stub.js";
 import { StubSet } from "../stubs/stub-set.js";
@@ -18,6 +19,7 @@ import { lazy } from "../support/lazy-require.js";
 import { suggest } from "../support/nearest.js";
 import { checkOptions } from "../support/options.js";
 import { decompress, parseBody, readBody, RefusedBody } from "./body.js";
+import { asksForRetry, breakOff, hasCuttableBody, refuseByFault } from "./faults.js";
 import { host, type HttpServer, type HttpSetup } from "./host.js";
 import { type HttpCall, HttpRecord } from "./logged-request.js";
 import { encodeBody, send, sendStream } from "./response-body.js";
@@ -53,11 +55,13 @@ class MockedApi {
   private stubs!: StubSet<HttpCall, HttpAnswer>;
   private readonly routes = new WeakMap<Stub<HttpCall, HttpAnswer>, HttpRoute>();
   private readonly checks: MockChecks;
+  private readonly watcher: MockWatcher | undefined;
 
   constructor(private readonly setup: HttpSetup) {
     this.log = new CallLog(setup.scope, setup.options.log, queryByRoute);
     this.log.label = "HTTP mock";
     this.checks = new MockChecks(setup.scope, setup.site, setup.checks);
+    this.watcher = watcherFor(setup.scope);
     this.reset();
   }
 
@@ -133,6 +137,9 @@ class MockedApi {
       return refuse(error.status, `refused: ${error.message}`);
     }
 
+    const watched = this.watcher?.({ service: "HTTP", method: this.routeOf(call) }, record);
+    if (watched && (await refuseByFault(watched, response, left))) return;
+
     let stub: Stub<HttpCall, HttpAnswer> | undefined;
     try {
       // HEAD asks for what GET would answer, unless it has a stub of its own.
@@ -154,6 +161,11 @@ class MockedApi {
     try {
       await handling.run(async () => {
         const { status, given, body } = await answer.make(call);
+        if (watched && hasCuttableBody(response, status, body)) watched.noteCuttable();
+        if (watched?.fault) {
+          if (!asksForRetry(status)) stub.giveBackUse();
+          return breakOff(watched, response, status, body, answer.headers);
+        }
         if ("pieces" in body) {
           entry.status = status;
           await sendStream(response, status, body, answer.headers, left());
@@ -168,6 +180,13 @@ class MockedApi {
       if (response.headersSent) response.destroy();
       else refuse(500, "the stub failed");
     }
+  }
+
+  /** A path may hold an id that differs in each run, so a call is known by the route that it fits. */
+  private routeOf({ method, path }: HttpCall): string {
+    const routes = this.stubs.all.map((stub) => this.routes.get(stub)!);
+    const route = routes.find((each) => each.method === method && each.params(path));
+    return `${method} ${route?.path ?? path}`;
   }
 
   private unmatched(

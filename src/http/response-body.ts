@@ -140,6 +140,19 @@ export function send(
   response.end(body.bytes);
 }
 
+/** Sets the head for a body that the caller then writes piece by piece. */
+export function sendHead(
+  response: NodeResponse,
+  status: number,
+  body: EncodedBody | StreamedBody,
+  headers: [string, string][],
+): ServerResponse {
+  const bodyHeaders = ("headers" in body && body.headers) || [];
+  const own = bodyHeaders.filter(([name]) => !headers.some(([other]) => other === name));
+  setHead(response, status, body.type, [...own, ...headers]);
+  return response as unknown as ServerResponse;
+}
+
 /** Rejects if the source does, or gives a piece that is neither text nor bytes. */
 export async function sendStream(
   response: NodeResponse,
@@ -148,9 +161,7 @@ export async function sendStream(
   headers: [string, string][],
   left: AbortSignal,
 ): Promise<void> {
-  const own = (body.headers ?? []).filter(([name]) => !headers.some(([other]) => other === name));
-  setHead(response, status, body.type, [...own, ...headers]);
-  const out = response as unknown as ServerResponse;
+  const out = sendHead(response, status, body, headers);
   if (response.req.method === "HEAD" || left.aborted) {
     body.cancel?.();
     out.end();

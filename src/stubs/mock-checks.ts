@@ -5,6 +5,7 @@ import type { Checks } from "../lifecycle/settings.js";
 import { currentTest } from "../lifecycle/test-run.js";
 import { printDifferences } from "../messages/print.js";
 import { asError, type CallSite, fallBackTo, locationOf, pointAt } from "../support/call-site.js";
+import { isUnderFault } from "./faults.js";
 import type { Condition, Stub } from "./stub.js";
 import { type StubSet, UndecidedStub } from "./stub-set.js";
 
@@ -13,16 +14,18 @@ const MOST_REPORTS = 10;
 
 /** Picks the stub for each call of one mock, and fails the test where that goes wrong. */
 export class MockChecks {
+  readonly enabled: Required<Checks>;
   private reports = 0;
-
   private readonly unchecked = new Set<Stub<any, any>>();
 
   constructor(
     private readonly scope: Scope,
     /** Where the mock was made. */
     private readonly site: CallSite,
-    readonly enabled: Required<Checks>,
+    checks: Required<Checks>,
   ) {
+    // A fault keeps stubs from their calls.
+    this.enabled = { ...checks, unusedStubs: checks.unusedStubs && !isUnderFault(scope) };
     scope.beforeClose(() => {
       for (const stub of this.unchecked) {
         const failure = this.checkUsed(stub);

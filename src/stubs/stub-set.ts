@@ -3,7 +3,7 @@ import { printDifferences } from "../messages/print.js";
 import { type Condition, Stub } from "./stub.js";
 
 class Bucket<S> {
-  readonly limited = new Set<S>();
+  limited = new Set<S>();
   readonly standing: S[] = [];
 }
 
@@ -28,10 +28,14 @@ export class StubSet<Call, Answer> {
 
   add(condition: Condition<Call>): Stub<Call, Answer> {
     const bucket = this.bucketFor(condition);
-    const stub = new Stub<Call, Answer>(condition, this.all.length, () => {
-      bucket.standing.splice(bucket.standing.lastIndexOf(stub), 1);
-      bucket.limited.add(stub);
-    });
+    const onLimit = (limited: Stub<Call, Answer>): void => {
+      bucket.standing.splice(bucket.standing.lastIndexOf(limited), 1);
+      bucket.limited.add(limited);
+    };
+    const onRefill = (refilled: Stub<Call, Answer>): void => {
+      bucket.limited = new Set([...bucket.limited, refilled].toSorted((a, b) => a.order - b.order));
+    };
+    const stub = new Stub<Call, Answer>(condition, this.all.length, onLimit, onRefill);
     bucket.standing.push(stub);
     this.all.push(stub);
     return stub;

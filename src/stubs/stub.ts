@@ -25,7 +25,13 @@ export class Stub<Call, Answer> {
     readonly condition: Condition<Call>,
     readonly order: number,
     readonly onLimit: (stub: Stub<Call, Answer>) => void,
+    private readonly onRefill: (stub: Stub<Call, Answer>) => void,
   ) {}
+
+  /** Lets a limited stub answer once more, since an answer of it has not reached its caller. */
+  giveBackUse(): void {
+    if (this.remaining !== undefined && this.remaining++ === 0) this.onRefill(this);
+  }
 
   /**
    * Waits out the delay, on the test's clock. It runs from `arrivedAt`, since a test may advance

@@ -4,22 +4,24 @@ import { withContext } from "../../lifecycle/failures.js";
 import { Scope } from "../../lifecycle/scope.js";
 import { currentTest, patience } from "../../lifecycle/test-run.js";
 import { testTime } from "../../lifecycle/test-time.js";
-import { faultHooks } from "../../rpc/mocks/faults.js";
+import { faultHooks, type FaultKind } from "../../stubs/faults.js";
 import { asError, type CallSite, framesOf, isUsers, pointAt } from "../../support/call-site.js";
 import { badArgument, checkChoice, checkCount, checkOptions } from "../../support/options.js";
 import { now, TIMED_OUT, within } from "../../support/real-clock.js";
 import { plural } from "../../support/text.js";
-import { type Fault, type FaultKind, FaultRun, type MockCall } from "./fault-run.js";
+import { type Fault, FaultRun, idOf, type MockCall, type PlannedFault } from "./fault-run.js";
 
 export interface EachFaultOptions {
   /** Default: all but `"hang"`. */
   kinds?: readonly FaultKind[];
   /** More runs than this are a failure. Default 100. */
   maxRuns?: number;
+  /** With 2, each run that passed is repeated with a second fault at each of its later calls. Default 1. */
+  depth?: 1 | 2;
 }
 
 /** Runs the user's body with a new `rpc` that lives in `scope`. */
-type Body = (scope: Scope, fault: Fault | undefined) => unknown;
+type Body = (scope: Scope, faults: readonly Fault[]) => unknown;
 
 const KINDS: readonly FaultKind[] = ["unavailable", "lost-response", "cut", "hang"];
 const OUTSIDE_TESTS_MS = 120_000;
@@ -36,7 +38,7 @@ interface Outcome {
 async function runOnce(
   owner: Scope,
   body: Body,
-  planned: { call: MockCall; kind: FaultKind } | undefined,
+  planned: readonly PlannedFault[],
   limitMs: number,
 ): Promise<Outcome> {
   const startedAt = now();
@@ -44,8 +46,8 @@ async function runOnce(
   const forget = owner.defer(() => scope.close());
   let giveUp: (error: Error) => void;
   const givenUp = new Promise<never>((_, reject) => (giveUp = reject));
-  let timer: NodeJS.Timeout | undefined;
-  const run = new FaultRun(planned, (hasDeadline) => {
+  const timers: NodeJS.Timeout[] = [];
+  const run = new FaultRun(planned, (hasDeadline, left) => {
     if (hasDeadline) return;
     const ms = testTime.skipped ? VIRTUAL_HANG_MS : Math.min(HANG_MS, limitMs / 2);
     const fire = (): void =>
@@ -54,17 +56,21 @@ async function runOnce(
           `The call has no deadline, and the body was still waiting after ${Math.round(ms)} ms.`,
         ),
       );
-    timer = (testTime.skipped ? globalThis.setTimeout : setTimeout)(fire, ms);
+    const timer = setTimeout(fire, ms);
+    timers.push(timer);
+    // The caller had a timeout of its own after all.
+    left.addEventListener("abort", () => clearTimeout(timer));
   });
   faultHooks.set(scope, run);
   const errors: Error[] = [];
   try {
-    const fault = planned && {
-      kind: planned.kind,
-      method: planned.call.name,
-      index: planned.call.index,
-    };
-    if ((await within(limitMs, Promise.race([body(scope, fault), givenUp]))) === TIMED_OUT)
+    const faults = planned.map(({ kind, call: { service, method, index } }) => ({
+      kind,
+      service,
+      method,
+      index,
+    }));
+    if ((await within(limitMs, Promise.race([body(scope, faults), givenUp]))) === TIMED_OUT)
       errors.push(
         new Error(
           `The body was still running after ${Math.round(limitMs)} ms, when the test's time was up.`,
@@ -73,7 +79,7 @@ async function runOnce(
   } catch (error) {
     errors.push(asError(error));
   }
-  clearTimeout(timer);
+  for (const timer of timers) clearTimeout(timer);
   const test = currentTest();
   const logs = logsOf(test);
   forget();
@@ -82,7 +88,12 @@ async function runOnce(
   for (const log of logs) if (log.scope.isWithin(scope)) test?.logs.delete(log);
   const [first, second] = errors;
   const error = first && second ? withContext(second.message, first) : first;
-  return { run, error, transcript: (error && printCalls(logs, startedAt, "in that run")) || "" };
+  return {
+    run,
+    error,
+    transcript:
+      (error && printCalls(logs, startedAt, "in that run", [...run.reached.values()])) || "",
+  };
 }
 
 function describeFailure({ error, transcript }: Outcome): string {
@@ -91,65 +102,109 @@ function describeFailure({ error, transcript }: Outcome): string {
   return text.replace(/^(?=.)/gm, "  ");
 }
 
+/** `calls` are those of the run that the fault was planned from. */
+function describeFault({ kind, call }: PlannedFault, calls: readonly MockCall[]): string {
+  const { service, method, mock, index } = call;
+  const hasTwins = calls.some(
+    (each) => each.service === service && each.method === method && each.mock !== mock,
+  );
+  const name =
+    service === "HTTP" || service === "JSON-RPC" ? `${service} ${method}` : `${service}/${method}`;
+  return `"${kind}" at call ${index} of ${name}${hasTwins ? ` on mock ${mock}` : ""}`;
+}
+
+/** Returns `undefined` for a run that went well. */
+function reportOn(outcome: Outcome, calls: readonly MockCall[]): string | undefined {
+  const { planned, reached } = outcome.run;
+  const name = planned.map((fault) => describeFault(fault, calls)).join(", and then ");
+  const details = outcome.error ? `\n${describeFailure(outcome)}` : "";
+  if (planned.some((fault) => !reached.has(fault)))
+    return `${name} was never reached: the body does not make the same calls each time.${details}`;
+  return outcome.error && `With ${name}:${details}`;
+}
+
 export async function eachFault(
   owner: Scope,
   site: CallSite,
   body: Body,
   options: EachFaultOptions = {},
 ): Promise<{ runs: number }> {
-  checkOptions("rpc.eachFault()", options, ["kinds", "maxRuns"]);
-  const { kinds = KINDS.slice(0, 3), maxRuns = 100 } = options;
+  checkOptions("rpc.eachFault()", options, ["kinds", "maxRuns", "depth"]);
+  const { kinds = KINDS.slice(0, 3), maxRuns = 100, depth = 1 } = options;
   checkCount("maxRuns", maxRuns, 1);
+  checkChoice("depth", depth, [1, 2]);
   if (!Array.isArray(kinds) || kinds.length === 0)
     throw badArgument("kinds", "an array of faults' names", kinds);
   for (const kind of kinds) checkChoice("A kind of fault", kind, KINDS);
   const endAt = now() + patience(undefined, OUTSIDE_TESTS_MS);
   const failure = (message: string): Error => pointAt(site, new Error(message));
+  const faultsAt = (calls: readonly MockCall[]): PlannedFault[] =>
+    calls.flatMap((call) =>
+      [...new Set(kinds)]
+        .filter((kind) => kind !== "cut" || call.canBeCut)
+        .map((kind) => ({ call, kind })),
+    );
 
-  const first = await runOnce(owner, body, undefined, endAt - now());
+  const first = await runOnce(owner, body, [], endAt - now());
   if (first.error)
     throw failure(`The body of rpc.eachFault() fails with no fault:\n${describeFailure(first)}`);
   const { calls } = first.run;
   if (calls.length === 0)
     throw failure(
-      "The body of rpc.eachFault() made no call to a mock, so no fault was tried. Make the mocks with the rpc that the body is given.",
+      "The body of rpc.eachFault() made no call to a mock, so no fault was tried. Make the mocks with the rpc or the http that the body is given.",
     );
-  const plans = calls.flatMap((call) =>
-    [...new Set(kinds)]
-      .filter((kind) => kind !== "cut" || call.canBeCut)
-      .map((kind) => ({ call, kind })),
-  );
-  if (plans.length === 0) throw failure('No mock sent a stream, so "cut" could not be tried.');
-  const runs = plans.length + 1;
-  if (runs > maxRuns)
-    throw failure(
-      `rpc.eachFault() needs ${runs} runs for ${plural(calls.length, "call")}, but maxRuns is ${maxRuns}. Raise it, or name fewer kinds.`,
-    );
+  const singles = faultsAt(calls).map((fault) => [fault]);
+  if (singles.length === 0) throw failure('No mock sent a stream, so "cut" could not be tried.');
 
   const reports: string[] = [];
-  let tried = 0;
-  for (const plan of plans) {
-    if (now() >= endAt) break;
-    tried++;
-    const outcome = await runOnce(owner, body, plan, endAt - now());
-    const hasTwins = calls.some(
-      ({ method, mock }) => method === plan.call.method && mock !== plan.call.mock,
-    );
-    const name = `"${plan.kind}" at call ${plan.call.index} of ${plan.call.method}${hasTwins ? ` on mock ${plan.call.mock}` : ""}`;
-    if (!outcome.run.isReached)
-      reports.push(
-        `${name} was never reached: the body does not make the same calls each time.${outcome.error ? `\n${describeFailure(outcome)}` : ""}`,
+  let [planned, tried] = [0, 0];
+  /** Returns the runs that went well. */
+  const tryAll = async (plans: readonly PlannedFault[][]): Promise<FaultRun[]> => {
+    planned += plans.length;
+    if (planned + 1 > maxRuns)
+      throw failure(
+        [
+          `rpc.eachFault() needs ${planned + 1} runs for ${plural(calls.length, "call")}, but maxRuns is ${maxRuns}. Raise it, or name fewer kinds.`,
+          ...reports,
+        ].join("\n\n"),
       );
-    else if (outcome.error) reports.push(`With ${name}:\n${describeFailure(outcome)}`);
+    const passed: FaultRun[] = [];
+    for (const plan of plans) {
+      if (now() >= endAt) break;
+      tried++;
+      const outcome = await runOnce(owner, body, plan, endAt - now());
+      const report = reportOn(outcome, calls);
+      if (report) reports.push(report);
+      else passed.push(outcome.run);
+    }
+    return passed;
+  };
+  const passed = await tryAll(singles);
+  if (depth === 2) {
+    const pairs = passed.flatMap((run) =>
+      faultsAt(run.laterCalls).map((second) => [...run.planned, second]),
+    );
+    // Concurrent calls may arrive in either order, and then give one pair twice.
+    const keyOf = (pair: PlannedFault[]): string =>
+      String(pair.map(({ call, kind }) => `${kind} ${idOf(call)}`).toSorted());
+    await tryAll([...new Map(pairs.map((pair) => [keyOf(pair), pair])).values()]);
   }
-  const heading = `rpc.eachFault() failed under ${reports.length} of ${plural(plans.length, "fault")}.`;
+
+  const unit =
+    depth === 2 ? `${plural(planned, "fault")} and pairs of faults` : plural(planned, "fault");
   const unfinished =
-    tried < plans.length
+    tried < planned
       ? [
           `Only ${tried} were tried before the test's timeout. Raise that, or use clock.skipWaits().`,
         ]
       : [];
   if (reports.length + unfinished.length > 0)
-    throw failure([heading, ...reports, ...unfinished].join("\n\n"));
-  return { runs };
+    throw failure(
+      [
+        `rpc.eachFault() failed under ${reports.length} of ${unit}.`,
+        ...reports,
+        ...unfinished,
+      ].join("\n\n"),
+    );
+  return { runs: planned + 1 };
 }

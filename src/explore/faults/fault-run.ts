@@ -1,112 +1,78 @@
-/** One run's view of the calls that reach its mocks, and the one fault that it brings about. */
+/** One run's view of the calls that reach its mocks, and the faults that it brings about. */
 import { once } from "node:events";
-import type { HandlerContext } from "@connectrpc/connect";
-import { statusError } from "../../libraries/connect/errors.js";
-import { fullName, type RpcMethod, streamsResponses } from "../../libraries/method.js";
 import { observing } from "../../lifecycle/observer.js";
-import { UNAVAILABLE } from "../../messages/status-codes.js";
-import type { FaultHook } from "../../rpc/mocks/faults.js";
-import type { Handler } from "../../rpc/routes.js";
+import type { CallTarget, FaultHook, FaultKind, MockWatcher } from "../../stubs/faults.js";
 
-export type FaultKind = "unavailable" | "lost-response" | "cut" | "hang";
-
+/** One fault that `rpc.eachFault` brings about. */
 export interface Fault {
   kind: FaultKind;
-  /** As in the `.proto` file, such as `GetUser`. */
+  /** The service's full name, such as `users.v1.UserService`. For the mocks of `http`, it is "HTTP" or "JSON-RPC". */
+  service: string;
+  /** As in the `.proto` file, such as `GetUser`. For HTTP, it is the stub's route, such as `GET /users/:id`. */
   method: string;
   /** Which of the mock's calls of that method, from 0. */
   index: number;
 }
 
-/** A call is known by these three, so that concurrent calls do not shift it. */
-export interface MockCall {
+/** A call is known by its mock, its method and its index, so that concurrent calls do not shift it. */
+export interface MockCall extends CallTarget {
   mock: number;
-  method: string;
   index: number;
-  name: string;
-  /** It was a stream, and sent a message. */
+  /** Its answer had a part after which it could be cut. */
   canBeCut: boolean;
 }
 
+export interface PlannedFault {
+  call: MockCall;
+  kind: FaultKind;
+}
+
+export const idOf = ({ mock, service, method, index }: MockCall): string =>
+  `${mock} ${service}/${method} ${index}`;
+
 export class FaultRun implements FaultHook {
   readonly calls: MockCall[] = [];
-  isReached = false;
+  /** The log's record of each call that has suffered its fault. */
+  readonly reached: Map<PlannedFault, object | undefined> = new Map();
   private mocks = 0;
 
   constructor(
-    private readonly planned: { call: MockCall; kind: FaultKind } | undefined,
-    private readonly onHang: (hasDeadline: boolean) => void,
+    readonly planned: readonly PlannedFault[],
+    private readonly onHang: (hasDeadline: boolean, left: AbortSignal) => void,
   ) {}
 
   get hasFault(): boolean {
-    return this.planned !== undefined;
+    return this.planned.length > 0;
   }
 
-  forMock(): ReturnType<FaultHook["forMock"]> {
+  /** The calls that came after the last one with a fault. */
+  get laterCalls(): MockCall[] {
+    const faulted = new Set(this.planned.map(({ call }) => idOf(call)));
+    return this.calls.slice(this.calls.findLastIndex((call) => faulted.has(idOf(call))) + 1);
+  }
+
+  forMock(): MockWatcher {
     const mock = this.mocks++;
-    return (method, handler) => {
-      let turn = 0;
-      const arrive = (): [MockCall, FaultKind | undefined] => {
-        const call = {
-          mock,
-          method: fullName(method),
-          index: turn++,
-          name: method.name,
-          canBeCut: false,
-        };
-        this.calls.push(call);
-        const wanted = this.planned?.call;
-        if (wanted?.mock !== mock || wanted.method !== call.method || wanted.index !== call.index)
-          return [call, undefined];
-        this.isReached = true;
-        observing.observer?.onFault(undefined, `${this.planned!.kind}: ${method.name}`);
-        return [call, this.planned!.kind];
-      };
-      return this.faulty(method, handler, arrive);
-    };
-  }
-
-  private faulty(
-    method: RpcMethod,
-    handler: Handler,
-    arrive: () => [MockCall, FaultKind | undefined],
-  ): Handler {
-    const injected = (kind: FaultKind): Error =>
-      statusError(UNAVAILABLE, `the fault "${kind}" of rpc.eachFault()`);
-    const before = async (
-      kind: FaultKind | undefined,
-      { signal, timeoutMs }: HandlerContext,
-    ): Promise<void> => {
-      if (kind === "unavailable") throw injected(kind);
-      if (kind !== "hang") return;
-      this.onHang(timeoutMs() !== undefined);
-      if (!signal.aborted) await once(signal, "abort");
-      throw signal.reason;
-    };
-    if (!streamsResponses(method.kind)) {
-      return async (input, context) => {
-        const [, kind] = arrive();
-        await before(kind, context);
-        if (!kind) return handler(input, context);
-        // A stub that crashes has failed the run by itself.
-        await handler(input, context).catch(() => {});
-        throw injected(kind);
-      };
-    }
-    return async function* (input, context) {
-      const [call, kind] = arrive();
-      await before(kind, context);
-      try {
-        for await (const response of handler(input, context)) {
-          if (kind === "lost-response") break;
-          call.canBeCut = true;
-          yield response;
-          if (kind === "cut") break;
-        }
-      } catch (error) {
-        if (!kind) throw error;
+    const counts = new Map<string, number>();
+    return (target, record) => {
+      const name = `${target.service}/${target.method}`;
+      const call = { ...target, mock, index: counts.get(name) ?? 0, canBeCut: false };
+      counts.set(name, call.index + 1);
+      this.calls.push(call);
+      const planned = this.planned.find((each) => idOf(each.call) === idOf(call));
+      if (planned) {
+        this.reached.set(planned, record);
+        observing.observer?.onFault(undefined, `${planned.kind}: ${call.method}`);
       }
-      if (kind) throw injected(kind);
+      return {
+        fault: planned?.kind,
+        noteCuttable: () => void (call.canBeCut = true),
+        hang: async (left, hasDeadline) => {
+          if (left.aborted) return;
+          this.onHang(hasDeadline, left);
+          await once(left, "abort");
+        },
+      };
     };
   }
 }

@@ -1,17 +1,67 @@
-import type { RpcMethod } from "../../libraries/method.js";
-import { Scope } from "../../lifecycle/scope.js";
-import type { Handler } from "../routes.js";
+/** Brings the faults of `rpc.eachFault` about in an RPC mock. */
+import type { HandlerContext } from "@connectrpc/connect";
+import { statusError } from "../../libraries/connect/errors.js";
+import { type RpcMethod, streamsResponses } from "../../libraries/method.js";
+import { UNAVAILABLE } from "../../messages/status-codes.js";
+import {
+  type FaultKind,
+  faultMessage,
+  type MockWatcher,
+  type WatchedCall,
+} from "../../stubs/faults.js";
+import type { Stub } from "../../stubs/stub.js";
+import { type Handler, trackedIn } from "../routes.js";
 
-/** How `rpc.eachFault` reaches into the mocks of one run's `rpc`. */
-export interface FaultHook {
-  /** False in the first run, which only watches. */
-  readonly hasFault: boolean;
-  /** Called once for each mock. Gives what wraps its handlers. */
-  forMock(): (method: RpcMethod, handler: Handler) => Handler;
+/** The stubs that have answered each call whose answer is going to be lost. */
+export const stubsUsedBy: WeakMap<HandlerContext, Stub<any, any>[]> = new WeakMap();
+
+const injected = (kind: FaultKind): Error => statusError(UNAVAILABLE, faultMessage(kind));
+
+export function withFaults(method: RpcMethod, handler: Handler, watch: MockWatcher): Handler {
+  const arrive = async (context: HandlerContext): Promise<WatchedCall> => {
+    const call = watch(
+      { service: method.service, method: method.name },
+      trackedIn(context.values)?.call,
+    );
+    if (call.fault === "unavailable") throw injected(call.fault);
+    if (call.fault === "hang") {
+      await call.hang(context.signal, context.timeoutMs() !== undefined);
+      throw context.signal.reason;
+    }
+    if (call.fault) stubsUsedBy.set(context, []);
+    return call;
+  };
+  // The caller never got this answer, so its retry is owed the same one.
+  const giveBack = (context: HandlerContext): void => {
+    for (const stub of stubsUsedBy.get(context) ?? []) stub.giveBackUse();
+  };
+
+  if (!streamsResponses(method.kind)) {
+    return async (input, context) => {
+      const { fault } = await arrive(context);
+      if (!fault) return handler(input, context);
+      // A stub that crashes has failed the run by itself. One that fails has lost nothing.
+      await handler(input, context).then(
+        () => giveBack(context),
+        () => {},
+      );
+      throw injected(fault);
+    };
+  }
+  return async function* (input, context) {
+    const call = await arrive(context);
+    const { fault } = call;
+    try {
+      for await (const response of handler(input, context)) {
+        if (fault === "lost-response") break;
+        call.noteCuttable();
+        yield response;
+        if (fault === "cut") break;
+      }
+      giveBack(context);
+    } catch (error) {
+      if (!fault) throw error;
+    }
+    if (fault) throw injected(fault);
+  };
 }
-
-/** By the scope of the `rpc`. */
-export const faultHooks: WeakMap<Scope, FaultHook> = new WeakMap();
-
-export const isUnderFault = (scope: Scope): boolean =>
-  faultHooks.get(scope.outermost)?.hasFault ?? false;

@@ -1,6 +1,7 @@
 import { findMethod, fullName, type RpcMethod } from "../../libraries/method.js";
 import { methodsOf } from "../../libraries/service.js";
 import type { Scope } from "../../lifecycle/scope.js";
+import { watcherFor } from "../../stubs/faults.js";
 import { MockChecks } from "../../stubs/mock-checks.js";
 import type { CallSite } from "../../support/call-site.js";
 import { suggest } from "../../support/nearest.js";
@@ -8,7 +9,7 @@ import { badArgument, checkOptions } from "../../support/options.js";
 import { hostRoutes, openRpcLog } from "../servers/serve.js";
 import { connectOptionsOf, ROUTES_OPTIONS, type RoutesOptions } from "../servers/server-options.js";
 import type { Elsewhere } from "./byte-answers.js";
-import { faultHooks, isUnderFault } from "./faults.js";
+import { withFaults } from "./faults.js";
 import { MockedMethod } from "./mocked-method.js";
 import type { RpcMock } from "./types.js";
 
@@ -44,19 +45,17 @@ export async function mock(
   const methods = mockedMethods(services);
 
   const log = openRpcLog(scope, site, options);
-  // A fault keeps stubs from their calls.
-  const unusedStubs = log.checks.unusedStubs && !isUnderFault(scope);
-  const checks = new MockChecks(scope, site, { ...log.checks, unusedStubs });
+  const checks = new MockChecks(scope, site, log.checks);
   const elsewhere = lookElsewhere(checks);
   log.isMock = true;
   const mocked = new Map(
     methods.map((method) => [method, new MockedMethod(method, checks, elsewhere)]),
   );
-  const wrap = faultHooks.get(scope.outermost)?.forMock();
+  const watcher = watcherFor(scope);
   const shared = connectOptionsOf(options);
   const routes = [...mocked.values()].map((each) => ({
     method: each.method,
-    handler: wrap ? wrap(each.method, each.handler()) : each.handler(),
+    handler: watcher ? withFaults(each.method, each.handler(), watcher) : each.handler(),
     options: shared,
     isMock: true,
   }));

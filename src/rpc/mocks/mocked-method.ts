@@ -22,6 +22,7 @@ import { type Handler, trackedIn } from "../routes.js";
 import { type Answer, checkedResponse, RpcStubBuilder } from "./answers.js";
 import { carriedInputs, type Elsewhere, inMessages } from "./byte-answers.js";
 import { conditionFor, type Incoming, keyIn, type RpcCondition } from "./conditions.js";
+import { stubsUsedBy } from "./faults.js";
 
 type RpcStub = Stub<Incoming, Answer>;
 
@@ -243,6 +244,7 @@ export class MockedMethod {
         `no stub matched this ${isLater ? "message" : "call"} of ${fullName(method)}`,
       );
     }
+    stubsUsedBy.get(context)?.push(stub);
     const arrivedAt = isPerMessage(stub) ? undefined : trackedIn(context.values)?.call.arrivedAt;
     const answer = await stub.ready(arrivedAt ?? Date.now(), () => context.signal);
     if (!answer) throw context.signal.reason;

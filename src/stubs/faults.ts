@@ -1,0 +1,44 @@
+/** How `rpc.eachFault` reaches into the mocks of one run, whatever their protocol. */
+import type { Scope } from "../lifecycle/scope.js";
+
+export type FaultKind = "unavailable" | "lost-response" | "cut" | "hang";
+
+/** What a call asks for. */
+export interface CallTarget {
+  /** Such as `users.v1.UserService`, or "HTTP" or "JSON-RPC". */
+  service: string;
+  /** Such as `GetUser` or `GET /users/:id`. */
+  method: string;
+}
+
+/** One call that has reached a mock. */
+export interface WatchedCall {
+  /** The fault that this call must suffer, if any. */
+  readonly fault: FaultKind | undefined;
+  /** Tells that the answer has a part after which it could be cut. */
+  noteCuttable(): void;
+  /** Never answers. Resolves once the caller has left. */
+  hang(left: AbortSignal, hasDeadline: boolean): Promise<void>;
+}
+
+/** Hears of each call of one mock. `record` is the call's entry in the log. */
+export type MockWatcher = (target: CallTarget, record: object | undefined) => WatchedCall;
+
+export interface FaultHook {
+  /** False in the first run, which only watches. */
+  readonly hasFault: boolean;
+  /** Called once for each mock. */
+  forMock(): MockWatcher;
+}
+
+/** By the scope of the run's `rpc`. */
+export const faultHooks: WeakMap<Scope, FaultHook> = new WeakMap();
+
+export const isUnderFault = (scope: Scope): boolean =>
+  faultHooks.get(scope.outermost)?.hasFault ?? false;
+
+/** Unset for a mock outside `rpc.eachFault`. */
+export const watcherFor = (scope: Scope): MockWatcher | undefined =>
+  faultHooks.get(scope.outermost)?.forMock();
+
+export const faultMessage = (kind: FaultKind): string => `the fault "${kind}" of rpc.eachFault()`;
