@@ -7,6 +7,8 @@ export interface Observer {
   onCall(log: any, record: any): void;
   onMessage(record: any, side: "request" | "response"): void;
   onEnd(record: any): void;
+  /** A call through `rpc.connect` has ended. `name` is the method's full name. */
+  onRemoteCall(address: string, name: string, code: number): void;
   onFault(address: string | undefined, fault: string): void;
 }
 

@@ -5,12 +5,14 @@ import { RpcLog } from "../calls/rpc-log.js";
 import type { RpcRecord } from "../calls/rpc-record.js";
 import { fullName } from "../libraries/method.js";
 import { type Observer, observing } from "../lifecycle/observer.js";
+import { serverKeyOf } from "../lifecycle/started-calls.js";
 import { currentTest, type TestRun } from "../lifecycle/test-run.js";
 import { testTime } from "../lifecycle/test-time.js";
 import { printWithSecretsMasked } from "../messages/secrets/in-force.js";
 import { CANCELLED, codeName } from "../messages/status-codes.js";
 import { now } from "../support/real-clock.js";
 import { Callers } from "./callers.js";
+import { sumCoverage } from "./coverage.js";
 import type { Coverage, Diagram, Findings } from "./data.js";
 import { type Call, drawDiagram, type Happening, isRpcLog, isStandard } from "./diagram.js";
 
@@ -35,6 +37,11 @@ class Notes {
       testTime.skipped?.elapsedMs ?? (this.isVirtual ? this.lastMs : now() - this.startedAt);
     if (this.happenings.length < MOST_HAPPENINGS) this.happenings.push(make(this.lastMs));
     else this.omitted++;
+  }
+
+  count(isMock: boolean, method: string, code: number): void {
+    const codes = this.codesOf(isMock, method);
+    codes[codeName(code)] = (codes[codeName(code)] ?? 0) + 1;
   }
 
   codesOf(isMock: boolean, method: string): Record<string, number> {
@@ -88,6 +95,16 @@ export class Collector implements Observer {
     this.count(call, notes.isTaken ? this.ofFile : notes);
   }
 
+  /** A server on this machine that is none of the kit's is taken for a child process of the test's. */
+  onRemoteCall(address: string, name: string, code: number): void {
+    const key = serverKeyOf(address);
+    const isOnThisMachine = key !== address || address.startsWith("unix:");
+    if (!isOnThisMachine || isStandard(name) || [...this.logs].some((log) => log.serverKey === key))
+      return;
+    const notes = this.notes();
+    (notes.isTaken ? this.ofFile : notes).count(false, name, code);
+  }
+
   onFault(address: string | undefined, text: string): void {
     const log = [...this.logs].find((each) => each.address === address);
     this.notes().add((ms) => ({
@@ -102,6 +119,12 @@ export class Collector implements Observer {
   takeTest(run: TestRun): Findings | undefined {
     const notes = this.ofTests.get(run);
     return notes && this.take(notes, run);
+  }
+
+  /** Adds the counts of a test's earlier repeats to those of its latest, which has the diagram. */
+  withRepeats(repeats: readonly (Findings | undefined)[]): Findings | undefined {
+    const found = repeats.filter((each) => each !== undefined);
+    return found.length > 1 ? { ...found.at(-1), ...sumCoverage(found) } : found[0];
   }
 
   takeFile(): Findings {
@@ -122,8 +145,7 @@ export class Collector implements Observer {
     const { method, code = CANCELLED } = record as RpcRecord;
     // A path that the server does not have has no names.
     if (!isRpcLog(log) || method.aliases.length === 0) return;
-    const codes = notes.codesOf(log.isMock, record.name);
-    codes[codeName(code)] = (codes[codeName(code)] ?? 0) + 1;
+    notes.count(log.isMock, record.name, code);
   }
 
   private take(notes: Notes, run?: TestRun): Findings {

@@ -22,25 +22,46 @@ export function sumCoverage(parts: readonly Coverage[]): Coverage {
   return { served: sum("served"), mocked: sum("mocked") };
 }
 
+/** A call that got UNIMPLEMENTED has reached no implementation, so it counts for nothing. */
+const answersIn = (codes: MethodRow["codes"]): string[] =>
+  Object.keys(codes).filter((code) => code !== "UNIMPLEMENTED");
+
+const wasCalled = ({ codes }: Pick<MethodRow, "codes">): boolean => answersIn(codes).length > 0;
+
 /** A caller that leaves has not seen the method fail. */
 const hasFailed = ({ codes }: Pick<MethodRow, "codes">): boolean =>
-  Object.keys(codes).some((code) => code !== "OK" && code !== "CANCELLED");
+  answersIn(codes).some((code) => code !== "OK" && code !== "CANCELLED");
+
+function verdictOn(codes: MethodRow["codes"]): MethodRow["verdict"] {
+  if (!wasCalled({ codes })) return codes.UNIMPLEMENTED ? "not implemented" : "never called";
+  return hasFailed({ codes }) || !codes.OK ? "" : "only OK";
+}
 
 export function rowsOf(counts: Counts): MethodRow[] {
   return Object.entries(counts).map(([method, codes]) => {
     const calls = Object.values(codes).reduce((sum, count) => sum + count, 0);
-    return {
-      method,
-      calls,
-      codes,
-      verdict: calls === 0 ? "never called" : hasFailed({ codes }) || !codes.OK ? "" : "only OK",
-    };
+    return { method, calls, codes, verdict: verdictOn(codes) };
   });
 }
 
+/** Empty counts for these methods. A service's name stands for its methods, which only serving it can tell. */
+export function listedCoverage(names: readonly string[], served: Counts): Coverage {
+  const isServed = (service: string): boolean =>
+    Object.keys(served).some((method) => method.startsWith(`${service}/`));
+  const methods = names.flatMap((name) =>
+    name.includes("/") ? [name] : isServed(name) ? [] : [`${name}/*`],
+  );
+  return { served: Object.fromEntries(methods.map((method) => [method, {}])), mocked: {} };
+}
+
 const MEASURES = {
-  methods: { met: (row: MethodRow) => row.calls > 0, did: "called", lacks: "Never called" },
+  methods: { met: wasCalled, did: "called", lacks: "Never called" },
   errors: { met: hasFailed, did: "seen to fail", lacks: "Never seen to fail" },
+  ok: {
+    met: ({ codes }: MethodRow) => "OK" in codes,
+    did: "seen to succeed",
+    lacks: "Never seen to succeed",
+  },
 };
 
 const percentOf = (count: number, rows: readonly MethodRow[]): number =>

@@ -48,7 +48,7 @@ export interface MethodRow {
   method: string;
   calls: number;
   codes: Record<string, number>;
-  verdict: "never called" | "only OK" | "";
+  verdict: "never called" | "not implemented" | "only OK" | "";
 }
 
 export interface PageData {

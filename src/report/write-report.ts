@@ -3,7 +3,14 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import { clip } from "../support/text.js";
-import { printTable, rowsOf, sumCoverage, summarise, unmetThresholds } from "./coverage.js";
+import {
+  listedCoverage,
+  printTable,
+  rowsOf,
+  sumCoverage,
+  summarise,
+  unmetThresholds,
+} from "./coverage.js";
 import type { Findings, PageData, ReportedTest } from "./data.js";
 import type { ReportOptions } from "./options.js";
 
@@ -11,8 +18,10 @@ export interface Run {
   root: string;
   tests: ReportedTest[];
   outsideTests: Findings[];
-  /** Only the merged shards can be held to a threshold. */
-  isShard: boolean;
+  /** Set if the run has left tests out. Only a whole run can be held to a threshold. */
+  part: "one shard" | "a filtered run" | undefined;
+  /** The option `services`, as names. */
+  listed: readonly string[];
 }
 
 const LONGEST_FAILURE = 3000;
@@ -55,13 +64,11 @@ function pageTest({ findings, failure, ...test }: ReportedTest): PageData["tests
 
 /** Writes the files. Gives the text for the terminal, and that of each unmet threshold. */
 export function writeReport(
-  { root, tests, outsideTests, isShard }: Run,
+  { root, tests, outsideTests, part, listed }: Run,
   options: ReportOptions,
 ): { text: string; unmet: string[] } {
-  const coverage = sumCoverage([
-    ...outsideTests,
-    ...tests.flatMap(({ findings }) => findings ?? []),
-  ]);
+  const seen = sumCoverage([...outsideTests, ...tests.flatMap(({ findings }) => findings ?? [])]);
+  const coverage = sumCoverage([seen, listedCoverage(listed, seen.served)]);
   const served = rowsOf(coverage.served);
   const summary = summarise(served);
   const directory = resolve(root, options.directory ?? "grpc-report");
@@ -80,13 +87,11 @@ export function writeReport(
     "gRPC coverage",
     ...(served.length > 0 ? [printTable(served)] : []),
     summary,
-    ...(isShard && options.thresholds
-      ? ["This is one shard, so the thresholds are not checked."]
-      : []),
+    ...(part && options.thresholds ? [`This is ${part}, so the thresholds are not checked.`] : []),
     `Report: ${page}`,
   ];
   return {
     text: `\n${lines.join("\n")}\n`,
-    unmet: isShard ? [] : unmetThresholds(served, options.thresholds),
+    unmet: part ? [] : unmetThresholds(served, options.thresholds),
   };
 }

@@ -1,5 +1,6 @@
 import type { EachFaultOptions } from "../explore/faults/each-fault.js";
 import type { Fault } from "../explore/faults/fault-run.js";
+import { type Http, httpIn } from "../http/http.js";
 import type { Service } from "../libraries/service-types.js";
 import { mustAwait } from "../lifecycle/must-await.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
@@ -25,6 +26,14 @@ type Opened<Call> = 0 extends 1 & Call
     ? OpenStream<RequestOf<Call>, Response, Response[]>
     : OpenStream<RequestOf<Call>, Awaited<Call>, Awaited<Call>>;
 
+/** The third argument of the body of `rpc.eachFault`. */
+export interface FaultContext {
+  /** A fresh `http`, whose mocks get faults too. */
+  http: Http;
+  /** This run's faults: none in the first run, and up to two with `depth: 2`. */
+  faults: readonly Fault[];
+}
+
 /** Runs, mocks and calls gRPC and Connect services. */
 export interface Rpc extends Closable {
   /** Runs Connect routes as a real server. */
@@ -45,7 +54,7 @@ export interface Rpc extends Closable {
   ): Promise<RpcMock<S>>;
   /** Runs `body` with no fault, and then once for each fault of each call that reached a mock. */
   eachFault(
-    body: (rpc: Rpc, fault: Fault | undefined) => unknown,
+    body: (rpc: Rpc, fault: Fault | undefined, run: FaultContext) => unknown,
     options?: EachFaultOptions,
   ): Promise<{ runs: number }>;
   /** A server that already runs, at `host:port` or a URL. */
@@ -93,7 +102,13 @@ function rpcIn(scope: Scope): Rpc {
         throw badArgument("The first argument of rpc.eachFault()", "a function", body);
       const running = blamingCaller(async (site) => {
         const { eachFault } = await import("../explore/faults/each-fault.js");
-        return eachFault(scope, site, (own, fault) => body(rpcIn(own), fault), options);
+        return eachFault(
+          scope,
+          site,
+          (own, faults) =>
+            body(rpcIn(own), faults[0], { http: httpIn(new Scope("http", own)), faults }),
+          options,
+        );
       });
       return mustAwait("rpc.eachFault()", callSite(), running);
     },

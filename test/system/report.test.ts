@@ -7,7 +7,7 @@ import { chromium } from "playwright";
 import { launchOptions } from "../../examples/browser/chromium.js";
 import { Project } from "../support/project.js";
 
-const OPTIONS = "{ thresholds: { methods: 90, errors: 40 } }";
+const OPTIONS = "{ thresholds: { methods: 90, errors: 20 } }";
 const VITEST_FILE = `import { createRequire } from "node:module"; import { afterAll, beforeAll } from "vitest"; import { expect, test } from "grpc-testkit/vitest";
   createRequire(import.meta.url)("./report.cjs")({ test, expect, beforeAll, afterAll });`;
 const JEST_FILE =
@@ -52,8 +52,10 @@ function expectCounts(project: Project, output: string) {
   rmSync(file);
   expect(output).toMatch(/EchoService\/Chat +0 +never called\n[^]*Say +404 +OK 404 \(only OK\)/);
   expect(output).toContain(
-    "60% of served methods were called, and thresholds.methods is 90%. Never called:\n  kit.v1.EchoService/Chat\n",
+    "40% of served methods were called, and thresholds.methods is 90%. Never called:\n  kit.v1.EchoService/Chat\n",
   );
+  expect(output).toMatch(/Sum +2 +UNIMPLEMENTED 2 \(not implemented\)/);
+  expect(output).toContain("1 seen to fail (20%)");
   expect(output).not.toContain("thresholds.errors");
   expect(output).toContain("2 failed");
 }
@@ -90,16 +92,58 @@ test("shards add up, and only their sum is held to a threshold", async ({ system
   expectCounts(project, (await project.run("vitest", ["run", "--merge-reports"])).output);
 });
 
+const CHILD = `const { createRpc } = require("grpc-testkit"); const { EchoService } = require("./gen/kit_pb.js");
+  createRpc().serve((router) => router.service(EchoService, { say: (note) => note, async *count() {} }), { transport: "tcp" })
+    .then(({ address }) => console.log("at " + address));`;
+const CALLS_CHILD = `async ({ rpc, system }) => {
+  const child = await system.start(process.execPath, ["child.cjs"], { ready: /at (\\S+)\\n/ });
+  const echo = rpc.connect(child.match[1]).client(EchoService);
+  await echo.say({});
+  await expect(echo.count({})).toReceiveStream([]);
+}`;
+
 test.for(["vitest", "jest"])(
-  "under %s, an unmet threshold alone fails the run",
+  "under %s, listed services and child processes count, and only a whole run is held to a threshold",
   async (runner, { system }) => {
-    const result = await stage(system, `unmet-${runner}`).run(runner, [
-      ...(runner === "vitest" ? ["run"] : []),
-      "-t",
-      "bound",
-    ]);
-    expect(result).toHaveExitCode(1);
-    expect(result.output).not.toMatch(/\d failed/);
+    const project = Project.beside(system, `report-unmet-${runner}`);
+    project.copy("test/support/gen-cjs", "gen");
+    project.copy("test/support/proto", "gen");
+    const options = (service: string) =>
+      `{ thresholds: { ok: 100 }, services: [${service}, "other.v1.Absent"] }`;
+    const importing = 'import kit from "./gen/kit_pb.js"; const { EchoService } = kit;';
+    project.write({
+      "child.cjs": CHILD,
+      "a.test.mjs": `import { expect, test } from "grpc-testkit/vitest"; ${importing} test("calls", { repeats: 1 }, ${CALLS_CHILD});`,
+      "b.test.mjs": 'import { test } from "vitest"; test("other", () => {});',
+      "vitest.config.mjs": `import { grpcTestkit } from "grpc-testkit/config"; import { createRequire } from "node:module";
+        const { EchoService, ThingService } = createRequire(import.meta.url)("./gen/kit_pb.js");
+        export default { plugins: [grpcTestkit({ report: ${options("EchoService, ThingService")} })] };`,
+      "a.jest.cjs": `const { expect, test } = require("grpc-testkit/jest"); const { EchoService } = require("./gen/kit_pb.js");
+        for (const name of ["calls", "calls again"]) test(name, ${CALLS_CHILD});`,
+      "b.jest.cjs": 'test("other", () => {});',
+      "jest.config.cjs": `module.exports = { preset: "grpc-testkit", testMatch: ["**/*.jest.cjs"], transform: {}, reporters: ["default", ["grpc-testkit/jest-reporter", ${options('"gen/kit.proto"')}]] };`,
+    });
+    const run = (...args: string[]) =>
+      project.run(runner, [
+        ...(runner === "vitest" && args[0] !== "related" ? ["run"] : []),
+        ...args,
+        "--testTimeout=60000",
+      ]);
+
+    const whole = await run();
+    expect(whole).toHaveExitCode(1);
+    expect(whole.output).not.toMatch(/\d failed/);
+    expect(whole.output).toMatch(/EchoService\/Count +2 +OK 2[^]*EchoService\/Say +2 +OK 2/);
+    expect(whole.output).toMatch(
+      /28% of served methods were seen to succeed[^]*ThingService\/Keep\n[^]*other.v1.Absent\/\*/,
+    );
+
+    const related =
+      runner === "vitest"
+        ? ["related", "b.test.mjs", "--run"]
+        : ["--findRelatedTests", "b.jest.cjs"];
+    for (const filter of [["-t", "other"], ["b."], related, ["nothing", "--passWithNoTests"]])
+      expect(await run(...filter), filter.join(" ")).toHaveExitCode(0);
   },
 );
 

@@ -5,7 +5,7 @@ import type { Findings, ReportedTest } from "../../report/data.js";
 import { checkReportOptions, type ReportOptions } from "../../report/options.js";
 import { writeReport } from "../../report/write-report.js";
 import { REPORT_FOLDER } from "../report-keys.js";
-import type { GlobalConfig } from "./filtered-run.js";
+import { type GlobalConfig, isFilteredRun } from "./filtered-run.js";
 import { type FileFindings, keyFor, prefixFor } from "./report-folder.js";
 
 interface TestFile {
@@ -78,15 +78,22 @@ export default class GrpcReporter {
     files.set(`${config.id} ${file}`, { path, tests, outside: found ? [found.outside] : [] });
   }
 
-  onRunComplete(): void {
+  async onRunComplete(): Promise<void> {
     delete process.env[REPORT_FOLDER];
     rmSync(this.folder, { recursive: true, force: true });
     const present = [...files.values()].filter(({ path }) => existsSync(path));
+    // With no test file, it is a run under `--passWithNoTests`.
+    const isPart = isFilteredRun(this.config) || present.length === 0;
     const run = {
       root: this.config.rootDir,
       tests: present.flatMap(({ tests }) => tests),
       outsideTests: present.flatMap(({ outside }) => outside),
-      isShard: Boolean(this.config.shard),
+      part: this.config.shard
+        ? ("one shard" as const)
+        : isPart
+          ? ("a filtered run" as const)
+          : undefined,
+      listed: await this.listed(),
     };
     const { text, unmet } = writeReport(run, this.options);
     // As Jest's own reporters do, so that `--json` keeps the standard output.
@@ -96,6 +103,15 @@ export default class GrpcReporter {
 
   getLastError(): Error | undefined {
     return this.error;
+  }
+
+  private async listed(): Promise<string[]> {
+    const { services } = this.options;
+    if (!services) return [];
+    return (await import("../../report/listed-services.js")).listedNames(
+      services,
+      this.config.rootDir,
+    );
   }
 
   private take(testFile: string): FileFindings | undefined {

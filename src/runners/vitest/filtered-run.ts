@@ -13,6 +13,8 @@ export async function isFilteredRun(
   // A filter such as `users.test.ts:12` skips the file's other tests.
   if (modules.some((module) => module.toTestSpecification().testLines?.length)) return true;
   const ran = new Set(modules.map((module) => `${module.project.name} ${module.moduleId}`));
+  // As under `--passWithNoTests`.
+  if (modules.length === 0) return true;
   const all = await vitest.globTestSpecifications();
   return all.some((each) => !ran.has(`${each.project.name} ${each.moduleId}`));
 }

@@ -71,7 +71,7 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
   const { suites = false, report: wanted = false, ...settings } = options;
   if (typeof wanted !== "boolean" && !isRecord(wanted))
     throw badArgument("report", "true, false or an object", wanted);
-  const report = wanted === true ? {} : wanted || undefined;
+  let report: ReportOptions | undefined = wanted === true ? {} : wanted || undefined;
   if (report) checkReportOptions(report);
   checkSettings(settings);
   transportFromEnvironment();
@@ -89,7 +89,12 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
 
   return {
     name: "grpc-testkit",
-    config(config) {
+    async config(config) {
+      // Workers are sent these options, and a service's code cannot be sent.
+      if (report?.services) {
+        const { listedNames } = await import("../../report/listed-services.js");
+        report = { ...report, services: listedNames(report.services, config.root ?? ".") };
+      }
       const test = ((config as { test?: TestUserConfig }).test ??= {});
       const provide = (test.provide ??= {}) as ProvidedSettings;
       test.setupFiles = [

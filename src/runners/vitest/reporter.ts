@@ -3,6 +3,8 @@ import type { Reporter, TestModule, Vitest } from "vitest/node";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import type { Findings, ReportedTest } from "../../report/data.js";
 import type { ReportOptions } from "../../report/options.js";
+import type { Run } from "../../report/write-report.js";
+import { isFilteredRun } from "./filtered-run.js";
 
 const findingsIn = (meta: object): Findings | undefined => Reflect.get(meta, SETTINGS_GLOBAL);
 const messagesOf = (errors: readonly { message?: string }[] = []): string =>
@@ -29,6 +31,14 @@ function testsOf(module: TestModule, root: string): ReportedTest[] {
     : tests;
 }
 
+async function partOf(vitest: Vitest, modules: readonly TestModule[]): Promise<Run["part"]> {
+  if (vitest.config.shard) return "one shard";
+  // Merged shards are the whole, though this process has run no test.
+  return !vitest.config.mergeReports && (await isFilteredRun(vitest, modules))
+    ? "a filtered run"
+    : undefined;
+}
+
 class GrpcReporter implements Reporter {
   readonly isGrpcTestkit = true;
 
@@ -49,7 +59,9 @@ class GrpcReporter implements Reporter {
       root: config.root,
       tests: modules.flatMap((module) => testsOf(module, config.root)),
       outsideTests: modules.flatMap((module) => findingsIn(module.meta()) ?? []),
-      isShard: config.shard !== undefined,
+      part: await partOf(this.vitest!, modules),
+      // The plugin has turned them into names.
+      listed: (this.options.services ?? []) as readonly string[],
     };
     const { text, unmet } = (await import("../../report/write-report.js")).writeReport(
       run,
