@@ -28,6 +28,21 @@ export function lazyOptional<T>(name: string, neededFor: string): () => T {
         { cause },
       );
     }
-    return requireHere(path) as T;
+    return requireAnyFormat(path) as T;
   });
+}
+
+/** Jest's `require` cannot load an ES module, such as fast-check 5. Node's own can. */
+function requireAnyFormat(path: string): unknown {
+  try {
+    return requireHere(path);
+  } catch (error) {
+    // Jest's `Module` is a subclass of Node's.
+    const nodes: { createRequire?: typeof createRequire } = Object.getPrototypeOf(
+      requireHere("node:module"),
+    );
+    const { code, name } = error as NodeJS.ErrnoException;
+    if (!nodes.createRequire || (code !== "ERR_REQUIRE_ESM" && name !== "SyntaxError")) throw error;
+    return nodes.createRequire(path)(path);
+  }
 }

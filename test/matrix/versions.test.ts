@@ -2,13 +2,14 @@
 import { readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { expect, test } from "grpc-testkit/vitest";
-import { expectTable, Project, ROOT } from "../support/project.js";
+import { asLocked, expectTable, Project, ROOT } from "../support/project.js";
 
 const { dependencies, peerDependencies, engines } = JSON.parse(
   readFileSync(join(ROOT, "package.json"), "utf8"),
 );
-const ranges = Object.entries<string>({ ...dependencies, ...peerDependencies }).filter(
-  ([, range]) => range !== "*",
+// A last "|| *" only keeps another version from blocking an install.
+const ranges = Object.entries<string>({ ...dependencies, ...peerDependencies }).map(
+  ([name, range]) => [name, range.replace(" || *", "")] as const,
 );
 const lowest = (range: string) => /\d+(\.\d+)+/.exec(range)![0];
 
@@ -62,6 +63,27 @@ test("in-memory servers work beside nock 15, whichever patches first", async ({ 
   await project.install(project.pack(), "nock@15");
   project.copy("test/projects/nock.mjs", "nock.mjs");
   for (const first of ["nock", "kit"]) await project.succeeds("node", ["nock.mjs", first]);
+});
+
+test("generated requests work with fast-check 5 on Node 22", async ({ system }) => {
+  const project = await Project.create(system);
+  project.useNode(await nodeFolder(system, "22"));
+  await project.install(project.pack(), "fast-check@5", ...asLocked("vitest", "jest"));
+  for (const file of ["generated.cjs", "generated.proto"])
+    project.copy(`test/projects/${file}`, file);
+  for (const file of ["jest.config.cjs", "vitest.config.mjs"])
+    project.copy(`test/projects/cases/${file}`, file);
+  project.write({
+    "a.jest.cjs": `const { expect, test } = require("grpc-testkit/jest");
+      require("./generated.cjs")(test, expect);`,
+    "a.vitest.mjs": `import { expect, test } from "grpc-testkit/vitest";
+      import add from "./generated.cjs";
+      add(test, expect);`,
+  });
+  for (const runner of ["vitest", "jest"] as const) {
+    const { tests } = await project.report(runner);
+    expect(tests.map(({ status, failure }) => failure || status)).toEqual(["passed", "passed"]);
+  }
 });
 
 test.for(["22", "24"])(

@@ -1,5 +1,6 @@
 /** What to try for a list or a map, given what to try for one item. A map is a list of its entries. */
 import type { Arbitrary } from "fast-check";
+import { sample } from "./sample.js";
 import { fastCheck, inTurns, sizesIn, type ValidValues, type Values } from "./values.js";
 
 const LONG_LIST = 100;
@@ -17,7 +18,7 @@ export function validValues(
   const found: unknown[] = [];
   const sampled = function* (): Generator<unknown> {
     const source = (values as Partial<ValidValues>).valid ?? values.any;
-    yield* fastCheck().sample(source, { seed: 1, numRuns: Math.min(count * 3 + 20, 3000) });
+    yield* sample(source, 1, Math.min(count * 3 + 20, 3000));
   };
   for (const source of [values.ordinary, values.more?.() ?? [], values.edges, sampled()])
     for (const value of source) {

@@ -8,6 +8,7 @@ import { wellKnownShape } from "../../messages/well-known.js";
 import { listValues, mapValues, validValues } from "./collections.js";
 import { type Draft, finishDraft, isIndispensable } from "./drafts.js";
 import { filterWithLimit } from "./filter-with-limit.js";
+import { sample } from "./sample.js";
 import { scalarValues } from "./scalars.js";
 import { enumerationValues, fastCheck, inTurns, type ValidValues } from "./values.js";
 import { wellKnownValues } from "./well-known-values.js";
@@ -93,7 +94,7 @@ export class Planner {
     );
 
     let base: Draft = new Map(groups.map(([field]) => [field!, plans.get(field!)!.ordinary[0]]));
-    if (complaint(base)) base = fc.sample(valid, { seed: 1, numRuns: 1 })[0]!;
+    if (complaint(base)) base = sample(valid, 1, 1)[0]!;
     const edgesOf = (field: DescField): unknown[] =>
       (base.has(field) ? [] : plans.get(field)!.ordinary.slice(0, 1)).concat(
         plans.get(field)!.edges,
@@ -187,13 +188,14 @@ export class Planner {
     if (!values.ordinary.includes(ordinary[0])) ordinary.unshift(...validValues(values, fits, 1));
     if (ordinary.length === 0)
       ordinary.push(
-        ...fc.sample(
+        ...sample(
           filterWithLimit(
             values.valid,
             complaint,
             `No valid ${parent.typeName}.${field.name} was found`,
           ),
-          { seed: 1, numRuns: 1 },
+          1,
+          1,
         ),
       );
     const chosen = (list: unknown[]): Arbitrary<unknown> =>

@@ -1,5 +1,6 @@
 /** What to try for a string or bytes. The rules give candidates, and protovalidate says which are valid. */
 import { textsMatching } from "./patterns.js";
+import { sample } from "./sample.js";
 import { fastCheck, has, named, sizesIn, type Values } from "./values.js";
 
 const LONG = 10_000;
@@ -108,7 +109,7 @@ function textValues(rules: any, read: (value: any) => string, formats = FORMATS)
 
   const forms = formats[rules?.wellKnown?.case ?? ""] ?? [];
   const patterned = rules?.pattern ? textsMatching(rules.pattern) : undefined;
-  const examples = patterned ? fc.sample(patterned, { seed: 1, numRuns: 100 }) : [];
+  const examples = patterned ? sample(patterned, 1, 100) : [];
   const plain = head + middle + word + tail;
   const bases = [...forms.map((form) => form(1)), ...examples.slice(0, MOST_RESIZED)].flatMap(
     (text) => framed(text, frame),
@@ -137,7 +138,7 @@ function textValues(rules: any, read: (value: any) => string, formats = FORMATS)
           yield around(turn.toString(36).padStart(size - around("").length, filler));
       }
       // Only a few texts of a pattern may have the rest of what the rules ask.
-      if (patterned) yield* fc.sample(patterned, { seed: 2, numRuns: 1000 });
+      if (patterned) yield* sample(patterned, 2, 1000);
     },
     edges: ["", ...sized, ...refused, ...ODD_TEXTS],
     any: fc.oneof(

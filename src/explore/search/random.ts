@@ -1,26 +1,18 @@
 import type { Arbitrary } from "fast-check";
-import { fastCheck } from "../generate/values.js";
+import { sample, SeededNumbers } from "../generate/sample.js";
 
 /** Random choices that are the same for the same seed. */
 export class Random {
-  private readonly numbers: Iterator<number>;
+  private readonly numbers: SeededNumbers;
   private readonly samples = new Map<Arbitrary<unknown>, unknown[]>();
 
   constructor(seed: number) {
-    this.numbers = (function* () {
-      const fc = fastCheck();
-      const number = fc.noBias(fc.nat(2 ** 30));
-      for (let next = seed; ;) {
-        const batch = fc.sample(number, { seed: next, numRuns: 256 });
-        next = batch.pop()!;
-        yield* batch;
-      }
-    })();
+    this.numbers = new SeededNumbers(seed);
   }
 
   /** From 0 to `count - 1`. */
   below(count: number): number {
-    return this.numbers.next().value % count;
+    return (this.numbers.next() >>> 0) % count;
   }
 
   chance(percent: number): boolean {
@@ -34,10 +26,7 @@ export class Random {
   sample<T>(source: Arbitrary<T>): T {
     // Starting a sample costs more than several values do.
     if (!this.samples.get(source)?.length)
-      this.samples.set(
-        source,
-        fastCheck().sample(source, { seed: this.below(2 ** 30), numRuns: 8 }),
-      );
+      this.samples.set(source, sample(source, this.below(2 ** 30), 8));
     return this.samples.get(source)!.pop() as T;
   }
 }
