@@ -5,7 +5,7 @@ import type { Scope } from "../lifecycle/scope.js";
 import { noteArrived, serverKeyOf } from "../lifecycle/started-calls.js";
 import type { TestRun } from "../lifecycle/test-run.js";
 import { Stopwatch } from "../lifecycle/test-time.js";
-import type { Difference } from "../messages/difference.js";
+import type { Difference } from "../messages/compare/difference.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
 import { isError } from "../support/call-site.js";
 import { checkCount, checkOptions } from "../support/options.js";

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { dialect } from "../libraries/dialect.js";
-import { compare } from "../messages/compare.js";
+import { compare } from "../messages/compare/compare.js";
 import { copyMessage } from "../messages/copy.js";
 import { UNSET } from "../messages/form.js";
-import { asWritten, printForm } from "../messages/print.js";
+import { asWritten, printForm } from "../messages/print/print.js";
 import { sameBytes } from "../messages/values.js";
 import { type CallSite, callSite, pointAt } from "../support/call-site.js";
 import { Queue } from "../support/queue.js";

@@ -1,10 +1,10 @@
 import { dialect } from "../libraries/dialect.js";
-import { compare } from "../messages/compare.js";
-import type { Difference } from "../messages/difference.js";
+import { compare } from "../messages/compare/compare.js";
+import type { Difference } from "../messages/compare/difference.js";
 import { type Form, NO_LIBRARY } from "../messages/form.js";
-import { asWritten, printFormBriefly } from "../messages/print.js";
-import { readMessage } from "../messages/read.js";
-import { readJson } from "../messages/read-json.js";
+import { asWritten, printFormBriefly } from "../messages/print/print.js";
+import { readMessage } from "../messages/read/read.js";
+import { readJson } from "../messages/read/read-json.js";
 import { Shape } from "../messages/shape.js";
 import type { PartialMessage } from "../messages/spellings.js";
 import { type AsymmetricMatcher, checkIsMessage, isAsymmetric } from "../messages/values.js";

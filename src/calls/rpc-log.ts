@@ -13,7 +13,7 @@ import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
 import { noteArrived } from "../lifecycle/started-calls.js";
 import { currentFile, currentTest, TestRun } from "../lifecycle/test-run.js";
-import { type Difference, nearestOf, under } from "../messages/difference.js";
+import { type Difference, nearestOf, under } from "../messages/compare/difference.js";
 import { CANCELLED, INTERNAL, INVALID_ARGUMENT, UNAVAILABLE } from "../messages/status-codes.js";
 import { isBytes } from "../messages/values.js";
 import type { CallSite } from "../support/call-site.js";

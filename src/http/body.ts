@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream";
 import { jsonForm } from "../calls/pattern.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
-import { DEEPEST } from "../messages/reading.js";
+import { DEEPEST } from "../messages/read/reading.js";
 import { asError } from "../support/call-site.js";
 import { nodeZlib } from "../support/node-modules.js";
 import { nodeGlobal } from "../support/realm.js";

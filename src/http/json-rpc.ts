@@ -4,7 +4,7 @@ import { parseTraceparent } from "../calls/trace.js";
 import { printBriefly } from "../libraries/dialect.js";
 import { observing } from "../lifecycle/observer.js";
 import { copyMessage } from "../messages/copy.js";
-import type { Difference } from "../messages/difference.js";
+import type { Difference } from "../messages/compare/difference.js";
 import {
   checkMetadataPattern,
   compareMetadata,

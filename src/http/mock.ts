@@ -7,7 +7,7 @@ import {
   compareMetadata,
   type MetadataPattern,
 } from "../messages/metadata.js";
-import { asWritten } from "../messages/print.js";
+import { asWritten } from "../messages/print/print.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
 import { type MockWatcher, watcherFor } from "../stubs/faults.js";

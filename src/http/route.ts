@@ -1,6 +1,6 @@
 import type { CallQuery } from "../calls/call-log.js";
 import { jsonForm, RequestPattern } from "../calls/pattern.js";
-import { type Difference, under } from "../messages/difference.js";
+import { type Difference, under } from "../messages/compare/difference.js";
 import { type Fields, isPlain } from "../messages/values.js";
 import { badArgument } from "../support/options.js";
 import { tagOf } from "../support/realm.js";

@@ -1,8 +1,8 @@
-import { compare } from "../messages/compare.js";
-import { encodeMessage, UnplacedField } from "../messages/encode.js";
+import { compare } from "../messages/compare/compare.js";
+import { encodeMessage, UnplacedField } from "../messages/wire/encode.js";
 import { isDefault, opened } from "../messages/form.js";
-import { asWritten, printDifferences } from "../messages/print.js";
-import { readMessage } from "../messages/read.js";
+import { asWritten, printDifferences } from "../messages/print/print.js";
+import { readMessage } from "../messages/read/read.js";
 import type { Shape } from "../messages/shape.js";
 import type { Fields } from "../messages/values.js";
 import { lazy } from "../support/lazy-require.js";

@@ -1,9 +1,9 @@
 /** The converters of `messages/`, joined to all the generators. */
 import type { Dialect, Form } from "../messages/form.js";
-import { asWritten, printForm, printFormBriefly } from "../messages/print.js";
-import { printForSnapshot } from "../messages/print-snapshot.js";
-import { readMessage } from "../messages/read.js";
-import { Misfit } from "../messages/reading.js";
+import { asWritten, printForm, printFormBriefly } from "../messages/print/print.js";
+import { printForSnapshot } from "../messages/print/print-snapshot.js";
+import { readMessage } from "../messages/read/read.js";
+import { Misfit } from "../messages/read/reading.js";
 import type { Shape } from "../messages/shape.js";
 import { hasFields, isLong } from "../messages/values.js";
 import { wellKnownShape } from "../messages/well-known.js";

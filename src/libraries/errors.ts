@@ -1,6 +1,6 @@
 /** The status in the errors of every library, of any copy. */
 import { isAssertion } from "../lifecycle/failures.js";
-import { decodeMessage } from "../messages/decode.js";
+import { decodeMessage } from "../messages/wire/decode.js";
 import { isMetadata, type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { declareField, Shape } from "../messages/shape.js";
 import { findCode, INTERNAL, UNKNOWN } from "../messages/status-codes.js";

@@ -1,8 +1,8 @@
-import { compare } from "../messages/compare.js";
-import type { Difference } from "../messages/difference.js";
+import { compare } from "../messages/compare/compare.js";
+import type { Difference } from "../messages/compare/difference.js";
 import type { Form } from "../messages/form.js";
-import { asWritten, printForm } from "../messages/print.js";
-import { readMessage } from "../messages/read.js";
+import { asWritten, printForm } from "../messages/print/print.js";
+import { readMessage } from "../messages/read/read.js";
 import type { Shape } from "../messages/shape.js";
 import { hasFields } from "../messages/values.js";
 import { dialect } from "./dialect.js";

@@ -2,7 +2,7 @@ import type { DescFile, DescMethod } from "@bufbuild/protobuf";
 import type { Choice, Opened } from "../messages/form.js";
 import type { Shape } from "../messages/shape.js";
 import type { Fields } from "../messages/values.js";
-import { WireWriter } from "../messages/wire.js";
+import { WireWriter } from "../messages/wire/wire.js";
 import type { MethodKind } from "./service-types.js";
 
 /** One message type, as its library reads and writes it. */

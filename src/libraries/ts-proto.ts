@@ -1,5 +1,5 @@
 /** ts-proto's code has no schema, so its types are learnt from its decoders. */
-import { WireWriter } from "../messages/wire.js";
+import { WireWriter } from "../messages/wire/wire.js";
 import { lowerFirst } from "../support/text.js";
 import { type Generator, kindOf, type MessageSpec } from "./generator.js";
 

@@ -1,5 +1,5 @@
 import type { Expectation } from "../libraries/expectation.js";
-import { type Difference, nearestOf } from "../messages/difference.js";
+import { type Difference, nearestOf } from "../messages/compare/difference.js";
 import { type Form, isDefault, opened } from "../messages/form.js";
 import { asBuffer, isBytes } from "../messages/values.js";
 

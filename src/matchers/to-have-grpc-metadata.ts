@@ -9,7 +9,7 @@ import {
   loggedMetadata,
   printMetadata,
 } from "../messages/metadata.js";
-import { printDifferences } from "../messages/print.js";
+import { printDifferences } from "../messages/print/print.js";
 import { describeStatus } from "../messages/status-codes.js";
 import { isPlain } from "../messages/values.js";
 import { judgeStatus } from "./outcome.js";

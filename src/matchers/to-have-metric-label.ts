@@ -1,6 +1,6 @@
 import { jsonForm } from "../calls/pattern.js";
 import { printValue } from "../libraries/dialect.js";
-import { compare } from "../messages/compare.js";
+import { compare } from "../messages/compare/compare.js";
 import { isAsymmetric, isRegExp } from "../messages/values.js";
 import type { Series } from "../services/victoria-metrics.js";
 import { badArgument, isRecord } from "../support/options.js";

@@ -1,14 +1,14 @@
 import { CALL_LOG, type CallLog, type CallRecord } from "../calls/call-log.js";
 import { printPattern } from "../calls/pattern.js";
 import { printBriefly } from "../libraries/dialect.js";
-import { type Difference, isUndecided, nearestOf } from "../messages/difference.js";
+import { type Difference, isUndecided, nearestOf } from "../messages/compare/difference.js";
 import {
   checkMetadataPattern,
   compareMetadata,
   type MetadataPattern,
   printMetadata,
 } from "../messages/metadata.js";
-import { printDifferences } from "../messages/print.js";
+import { printDifferences } from "../messages/print/print.js";
 import { currentPolicy } from "../messages/secrets/in-force.js";
 import { badArgument, checkCount, checkOptions } from "../support/options.js";
 import { plural } from "../support/text.js";

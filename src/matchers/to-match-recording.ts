@@ -1,6 +1,6 @@
 import { WaitLimit } from "../lifecycle/wait-limit.js";
-import { isUndecided } from "../messages/difference.js";
-import { printDifferences } from "../messages/print.js";
+import { isUndecided } from "../messages/compare/difference.js";
+import { printDifferences } from "../messages/print/print.js";
 import { checkIsEndpoint } from "../rpc/clients/carrier.js";
 import type { RecordingOptions } from "../rpc/replay/verify/verify.js";
 import { checkOptions } from "../support/options.js";

@@ -1,6 +1,6 @@
 import { badArgument } from "../support/options.js";
-import type { Difference } from "./difference.js";
-import { asWritten, printForm } from "./print.js";
+import type { Difference } from "./compare/difference.js";
+import { asWritten, printForm } from "./print/print.js";
 import { currentPolicy } from "./secrets/in-force.js";
 import { isCredentialHeader, MASK } from "./secrets/names.js";
 import {

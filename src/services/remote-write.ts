@@ -1,4 +1,4 @@
-import { WireWriter } from "../messages/wire.js";
+import { WireWriter } from "../messages/wire/wire.js";
 import { lazyRequire } from "../support/lazy-require.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { wallClock } from "../support/real-clock.js";

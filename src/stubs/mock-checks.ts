@@ -3,7 +3,7 @@ import { withContext } from "../lifecycle/failures.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
 import { currentTest } from "../lifecycle/test-run.js";
-import { printDifferences } from "../messages/print.js";
+import { printDifferences } from "../messages/print/print.js";
 import { asError, type CallSite, fallBackTo, locationOf, pointAt } from "../support/call-site.js";
 import { isUnderFault } from "./faults.js";
 import type { Condition, Stub } from "./stub.js";

@@ -1,5 +1,5 @@
-import { type Difference, isUndecided } from "../messages/difference.js";
-import { printDifferences } from "../messages/print.js";
+import { type Difference, isUndecided } from "../messages/compare/difference.js";
+import { printDifferences } from "../messages/print/print.js";
 import { type Condition, Stub } from "./stub.js";
 
 class Bucket<S> {

@@ -1,4 +1,4 @@
-import type { Difference } from "../messages/difference.js";
+import type { Difference } from "../messages/compare/difference.js";
 import { type CallSite, callSite } from "../support/call-site.js";
 import { checkCount, checkMilliseconds } from "../support/options.js";
 

@@ -1,4 +1,4 @@
-import { BITS_32, BITS_64, DELIMITED, VARINT, WireWriter } from "../../messages/wire.js";
+import { BITS_32, BITS_64, DELIMITED, VARINT, WireWriter } from "../../messages/wire/wire.js";
 
 export const EMPTY: Uint8Array = new Uint8Array();
 

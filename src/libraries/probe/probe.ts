@@ -4,7 +4,7 @@
  */
 import { isDeepStrictEqual } from "node:util";
 import { type Dialect, isDefault } from "../../messages/form.js";
-import { readMessage } from "../../messages/read.js";
+import { readMessage } from "../../messages/read/read.js";
 import {
   canPack,
   type Field,
@@ -15,7 +15,7 @@ import {
 } from "../../messages/shape.js";
 import { type Fields, hasFields, isMap, isPlain } from "../../messages/values.js";
 import { DURATION, STRUCT, TIME, TIMESTAMP, wellKnownShape } from "../../messages/well-known.js";
-import { DELIMITED, WireReader } from "../../messages/wire.js";
+import { DELIMITED, WireReader } from "../../messages/wire/wire.js";
 import { lazy } from "../../support/lazy-require.js";
 import { schemaOfMessage } from "../generators.js";
 import {

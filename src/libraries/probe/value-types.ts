@@ -1,10 +1,10 @@
 /** Finds a value's type by trying each: the right one is that which reads back what we wrote. */
-import { compare } from "../../messages/compare.js";
-import { encodeMessage } from "../../messages/encode.js";
+import { compare } from "../../messages/compare/compare.js";
+import { encodeMessage } from "../../messages/wire/encode.js";
 import { type Dialect, scalar } from "../../messages/form.js";
-import { readMessage } from "../../messages/read.js";
-import { readKey, readScalar } from "../../messages/read-scalar.js";
-import type { Reading } from "../../messages/reading.js";
+import { readMessage } from "../../messages/read/read.js";
+import { readKey, readScalar } from "../../messages/read/read-scalar.js";
+import type { Reading } from "../../messages/read/reading.js";
 import {
   type EnumValues,
   messageType,
@@ -21,7 +21,7 @@ import {
   VALUE,
   WRAPPERS,
 } from "../../messages/well-known.js";
-import { DELIMITED, VARINT, wireTypeOf, WireWriter } from "../../messages/wire.js";
+import { DELIMITED, VARINT, wireTypeOf, WireWriter } from "../../messages/wire/wire.js";
 import { EMPTY, fieldBytes, withLength } from "./field-numbers.js";
 
 /** Puts a value at one place of a message, and gives what the decoder makes of it, if anything. */

@@ -1,5 +1,5 @@
 /** Reads file descriptors without protobuf-es, which a grpc-js user's test need not load. */
-import { decodeMessage } from "../../messages/decode.js";
+import { decodeMessage } from "../../messages/wire/decode.js";
 import { declareField as field, Shape } from "../../messages/shape.js";
 
 export interface RawField {

@@ -2,7 +2,7 @@
 import { suggest } from "../../support/nearest.js";
 import { isRecord } from "../../support/options.js";
 import { clip, snakeCase } from "../../support/text.js";
-import { DEEPEST, pathTo } from "../reading.js";
+import { DEEPEST, pathTo } from "../read/reading.js";
 import {
   type Field,
   fitInteger,
@@ -17,8 +17,8 @@ import {
 import { isTimeInRange, parseTime } from "../times.js";
 import { asBuffer } from "../values.js";
 import { standardShape, typeInUrl, wellKnownShape } from "../well-known.js";
-import { WireWriter } from "../wire.js";
-import { writeEntry, writeList, writeSingle } from "../write-field.js";
+import { WireWriter } from "../wire/wire.js";
+import { writeEntry, writeList, writeSingle } from "../wire/write-field.js";
 import {
   BYTES_KEY,
   fieldFor,

@@ -3,7 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { isDeepStrictEqual } from "node:util";
 import { isRecord } from "../../support/options.js";
 import { camelCase, snakeCase } from "../../support/text.js";
-import { checkDepth } from "../reading.js";
+import { checkDepth } from "../read/reading.js";
 import {
   type Field,
   scalarOf,
@@ -25,7 +25,7 @@ import {
   WireReader,
   wireTypeOf,
   WireWriter,
-} from "../wire.js";
+} from "../wire/wire.js";
 import {
   BYTES_KEY,
   hasOwnJson,

@@ -6,7 +6,7 @@ import { type RpcMethod, streamsRequests } from "../../libraries/method.js";
 import { noteResponses } from "../../libraries/notes.js";
 import type { CallOptions } from "../../libraries/service-types.js";
 import { metadataPairs } from "../../messages/metadata.js";
-import { atStep } from "../../messages/reading.js";
+import { atStep } from "../../messages/read/reading.js";
 import { UNIMPLEMENTED } from "../../messages/status-codes.js";
 import { checkIsMessage } from "../../messages/values.js";
 import { atCaller, callSite, fallBackTo } from "../../support/call-site.js";

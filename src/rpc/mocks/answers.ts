@@ -5,7 +5,7 @@ import { type RpcMethod, streamsResponses } from "../../libraries/method.js";
 import { isSchema, protobuf } from "../../libraries/protobuf-es.js";
 import { schemaCodec } from "../../libraries/service.js";
 import { checkedPairs } from "../../messages/metadata.js";
-import { atStep } from "../../messages/reading.js";
+import { atStep } from "../../messages/read/reading.js";
 import { type GrpcCode, OK, parseCode } from "../../messages/status-codes.js";
 import { checkIsMessage, type Fields, isBytes } from "../../messages/values.js";
 import { type Stub, StubBuilder } from "../../stubs/stub.js";

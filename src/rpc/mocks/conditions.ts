@@ -1,6 +1,6 @@
 import { printPattern, RequestPattern } from "../../calls/pattern.js";
 import type { RpcMethod } from "../../libraries/method.js";
-import type { Difference } from "../../messages/difference.js";
+import type { Difference } from "../../messages/compare/difference.js";
 import { type Form, isDefault } from "../../messages/form.js";
 import {
   checkMetadataPattern,

@@ -1,8 +1,8 @@
 /** A stored call, checked against its method's schema and ready to play. */
-import { decodeMessage } from "../../messages/decode.js";
+import { decodeMessage } from "../../messages/wire/decode.js";
 import { parseCode } from "../../messages/status-codes.js";
 import { ANY, typeInUrl } from "../../messages/well-known.js";
-import { WireWriter } from "../../messages/wire.js";
+import { WireWriter } from "../../messages/wire/wire.js";
 import type { CallEnd } from "../clients/byte-calls.js";
 import type { StoredCall, StoredEvent, StoredMetadata } from "./file/format.js";
 import type { MethodTypes } from "./method-types.js";

@@ -2,9 +2,9 @@
 import type { DescExtension, DescField, DescMessage, Registry } from "@bufbuild/protobuf";
 import type { FieldDescriptorProto } from "@bufbuild/protobuf/wkt";
 import { NO_LIBRARY } from "../../../messages/form.js";
-import { readScalar } from "../../../messages/read-scalar.js";
+import { readScalar } from "../../../messages/read/read-scalar.js";
 import { SCALAR_TYPES, type ScalarType } from "../../../messages/shape.js";
-import { VARINT, WireWriter } from "../../../messages/wire.js";
+import { VARINT, WireWriter } from "../../../messages/wire/wire.js";
 import { protobuf, wellKnown } from "../../protobuf-es.js";
 import type { ParsedFile } from "./file-builder.js";
 import type { OptionName, OptionValue, WrittenOption } from "./option-syntax.js";

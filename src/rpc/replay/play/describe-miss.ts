@@ -1,7 +1,7 @@
 import { fullName, type RpcMethod } from "../../../libraries/method.js";
-import { type Difference, under } from "../../../messages/difference.js";
+import { type Difference, under } from "../../../messages/compare/difference.js";
 import type { NamedStep } from "../../../messages/field-paths.js";
-import { printDifferences } from "../../../messages/print.js";
+import { printDifferences } from "../../../messages/print/print.js";
 import { plural } from "../../../support/text.js";
 import type { RecordedCall } from "../recorded-call.js";
 import { Describer } from "../trees/describe.js";

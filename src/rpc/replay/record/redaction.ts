@@ -9,7 +9,7 @@ import {
   splitCredential,
   textOf,
 } from "../../../messages/secrets/values.js";
-import { DELIMITED, WireReader } from "../../../messages/wire.js";
+import { DELIMITED, WireReader } from "../../../messages/wire/wire.js";
 import type { Side } from "../file/format.js";
 import { isDistinctive } from "../recording.js";
 import { headersIn } from "../trees/headers.js";

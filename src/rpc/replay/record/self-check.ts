@@ -1,6 +1,6 @@
 /** Replays a new file against the calls that it was made from, before it is written. */
-import { under } from "../../../messages/difference.js";
-import { printDifferences } from "../../../messages/print.js";
+import { under } from "../../../messages/compare/difference.js";
+import { printDifferences } from "../../../messages/print/print.js";
 import { sameBytes } from "../../../messages/values.js";
 import { CallFit, liveMetadata, liveRequest } from "../play/live-call.js";
 import { Variables } from "../play/variables.js";

@@ -1,9 +1,9 @@
 /** Puts trees and their mismatches into a failure's words, with secrets masked. */
-import type { Difference } from "../../../messages/difference.js";
+import type { Difference } from "../../../messages/compare/difference.js";
 import type { Path } from "../../../messages/field-paths.js";
 import type { Json } from "../../../messages/json/names.js";
-import { asWritten, printForm } from "../../../messages/print.js";
-import { pathTo } from "../../../messages/reading.js";
+import { asWritten, printForm } from "../../../messages/print/print.js";
+import { pathTo } from "../../../messages/read/reading.js";
 import { MASK } from "../../../messages/secrets/names.js";
 import { type Place, SecretPolicy } from "../../../messages/secrets/policy.js";
 import { textOf } from "../../../messages/secrets/values.js";

@@ -3,7 +3,7 @@ import { type Json, PLACEHOLDER } from "../../../messages/json/names.js";
 import { bytesOf, ENCODINGS } from "../../../messages/secrets/values.js";
 import { formatTimestamp } from "../../../messages/times.js";
 import { asBuffer } from "../../../messages/values.js";
-import { WireWriter } from "../../../messages/wire.js";
+import { WireWriter } from "../../../messages/wire/wire.js";
 import { placeholderFor } from "./placeholders.js";
 import {
   isSlot,

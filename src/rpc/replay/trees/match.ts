@@ -2,7 +2,7 @@
 import type { Path } from "../../../messages/field-paths.js";
 import { UNKNOWN_KEY } from "../../../messages/json/names.js";
 import { bytesOf, byteStringOf, type Encoding, textOf } from "../../../messages/secrets/values.js";
-import { DELIMITED, WireReader } from "../../../messages/wire.js";
+import { DELIMITED, WireReader } from "../../../messages/wire/wire.js";
 import { fillLeaf, fillSlot, isCarried, type Lookup, NO_VALUES } from "./fill.js";
 import {
   contentOf,

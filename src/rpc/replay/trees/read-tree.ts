@@ -10,7 +10,7 @@ import {
   UNKNOWN_KEY,
 } from "../../../messages/json/names.js";
 import { toJson } from "../../../messages/json/to-json.js";
-import { DEEPEST, pathTo } from "../../../messages/reading.js";
+import { DEEPEST, pathTo } from "../../../messages/read/reading.js";
 import type { Field, Shape, ValueType } from "../../../messages/shape.js";
 import { standardShape, typeInUrl, wellKnownShape } from "../../../messages/well-known.js";
 import { isRecord } from "../../../support/options.js";

@@ -1,5 +1,5 @@
 /** Compares what a provider answers to one call with what was recorded. */
-import { type Difference, under } from "../../../messages/difference.js";
+import { type Difference, under } from "../../../messages/compare/difference.js";
 import { isTraceHeader } from "../../../messages/secrets/names.js";
 import { describeStatus, OK } from "../../../messages/status-codes.js";
 import { plural } from "../../../support/text.js";

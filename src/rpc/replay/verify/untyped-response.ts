@@ -1,11 +1,11 @@
 /** A grpc-js `Server` cannot decode its responses. Its log has them as its handler gave them. */
 import { receivedForm } from "../../../libraries/dialect.js";
-import { compare } from "../../../messages/compare.js";
-import { type Difference, isUndecided } from "../../../messages/difference.js";
+import { compare } from "../../../messages/compare/compare.js";
+import { type Difference, isUndecided } from "../../../messages/compare/difference.js";
 import type { Path } from "../../../messages/field-paths.js";
 import { type Form, opened } from "../../../messages/form.js";
 import { bareName, PLACEHOLDER } from "../../../messages/json/names.js";
-import { asWritten } from "../../../messages/print.js";
+import { asWritten } from "../../../messages/print/print.js";
 import { asBuffer, isBytes } from "../../../messages/values.js";
 import type { Rules } from "../rules.js";
 import { type Describer, placeAt } from "../trees/describe.js";

@@ -7,7 +7,7 @@ import { fullName, type LoggedMethod } from "../../../libraries/method.js";
 import { methodsOf } from "../../../libraries/service.js";
 import type { Service } from "../../../libraries/service-types.js";
 import type { WaitLimit } from "../../../lifecycle/wait-limit.js";
-import type { Difference } from "../../../messages/difference.js";
+import type { Difference } from "../../../messages/compare/difference.js";
 import { type MetadataInit, metadataPairs } from "../../../messages/metadata.js";
 import { applyPolicy } from "../../../messages/secrets/in-force.js";
 import { memoize } from "../../../support/memoize.js";

@@ -1,13 +1,13 @@
 /** The spellings of the well-known types. */
-import { snakeCase } from "../support/text.js";
-import { decodeMessage } from "./decode.js";
-import { defaultOfType, type Form, type MessageForm, scalar, type UntypedForm } from "./form.js";
+import { snakeCase } from "../../support/text.js";
+import { decodeMessage } from "../wire/decode.js";
+import { defaultOfType, type Form, type MessageForm, scalar, type UntypedForm } from "../form.js";
 import { readStruct } from "./read-json.js";
 import { Misfit, openMessage, present, type Reading } from "./reading.js";
-import { messageType, type Shape, type ValueType } from "./shape.js";
-import { parseTime } from "./times.js";
-import { type Fields, isBytes, isPlain } from "./values.js";
-import { ANY, typeInUrl, wellKnownShape } from "./well-known.js";
+import { messageType, type Shape, type ValueType } from "../shape.js";
+import { parseTime } from "../times.js";
+import { type Fields, isBytes, isPlain } from "../values.js";
+import { ANY, typeInUrl, wellKnownShape } from "../well-known.js";
 
 /** The way back into the general reader. */
 export interface Readers {

@@ -1,9 +1,9 @@
 import { inspect } from "node:util";
-import { currentTest } from "../lifecycle/test-run.js";
-import { isError } from "../support/call-site.js";
-import { clip, plural } from "../support/text.js";
-import type { Difference } from "./difference.js";
-import type { NamedStep } from "./field-paths.js";
+import { currentTest } from "../../lifecycle/test-run.js";
+import { isError } from "../../support/call-site.js";
+import { clip, plural } from "../../support/text.js";
+import type { Difference } from "../compare/difference.js";
+import type { NamedStep } from "../field-paths.js";
 import {
   type Dialect,
   type Form,
@@ -13,16 +13,16 @@ import {
   opened,
   type ScalarForm,
   UNSET,
-} from "./form.js";
-import { readMessage } from "./read.js";
-import { currentPolicy, printWithSecretsMasked } from "./secrets/in-force.js";
-import { MASK } from "./secrets/names.js";
-import type { Place } from "./secrets/policy.js";
-import { byteStringOf } from "./secrets/values.js";
-import type { Shape } from "./shape.js";
-import { formatDuration, formatTimestamp, timeIn } from "./times.js";
-import { asBuffer, isAsymmetric, isBytes, isDate, isLong, isPlain, toBigInt } from "./values.js";
-import { typeInUrl } from "./well-known.js";
+} from "../form.js";
+import { readMessage } from "../read/read.js";
+import { currentPolicy, printWithSecretsMasked } from "../secrets/in-force.js";
+import { MASK } from "../secrets/names.js";
+import type { Place } from "../secrets/policy.js";
+import { byteStringOf } from "../secrets/values.js";
+import type { Shape } from "../shape.js";
+import { formatDuration, formatTimestamp, timeIn } from "../times.js";
+import { asBuffer, isAsymmetric, isBytes, isDate, isLong, isPlain, toBigInt } from "../values.js";
+import { typeInUrl } from "../well-known.js";
 
 const MOST_ITEMS = 20;
 const MOST_DIFFERENCES = 20;

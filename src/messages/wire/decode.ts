@@ -1,7 +1,7 @@
-import { defaultOfType } from "./form.js";
-import { checkDepth } from "./reading.js";
-import { declareField, type Field, scalarOf, Shape } from "./shape.js";
-import type { Fields } from "./values.js";
+import { defaultOfType } from "../form.js";
+import { checkDepth } from "../read/reading.js";
+import { declareField, type Field, scalarOf, Shape } from "../shape.js";
+import type { Fields } from "../values.js";
 import { DELIMITED, GROUP_START, WireReader, wireTypeOf } from "./wire.js";
 
 function readEntry(bytes: Uint8Array, field: Field, depth: number): [string, unknown] {

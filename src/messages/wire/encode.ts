@@ -1,6 +1,6 @@
-import { type Form, isDefault, type MessageForm, scalar } from "./form.js";
-import { atStep, Misfit } from "./reading.js";
-import { type Field, isWide, type ScalarType, type Shape, type Style } from "./shape.js";
+import { type Form, isDefault, type MessageForm, scalar } from "../form.js";
+import { atStep, Misfit } from "../read/reading.js";
+import { type Field, isWide, type ScalarType, type Shape, type Style } from "../shape.js";
 import { WireWriter } from "./wire.js";
 import { writeEntry, writeList, writeSingle } from "./write-field.js";
 

@@ -1,8 +1,8 @@
 /** What all the converters to the one form share. */
 import { inspect } from "node:util";
-import type { Condition, Dialect, Form, Opened } from "./form.js";
-import type { Shape, Style } from "./shape.js";
-import { type Fields, isAsymmetric, isRegExp } from "./values.js";
+import type { Condition, Dialect, Form, Opened } from "../form.js";
+import type { Shape, Style } from "../shape.js";
+import { type Fields, isAsymmetric, isRegExp } from "../values.js";
 
 export interface Reading {
   /** What was received is taken as it is. What a user wrote is checked. */

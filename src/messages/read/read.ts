@@ -1,6 +1,6 @@
 /** Converts a message in any spelling to the one form, or refuses it with the field's path. */
-import { suggest } from "../support/nearest.js";
-import { type Dialect, type Form, type MessageForm, UNSET, type UntypedForm } from "./form.js";
+import { suggest } from "../../support/nearest.js";
+import { type Dialect, type Form, type MessageForm, UNSET, type UntypedForm } from "../form.js";
 import { NO_ENUM_NAMES, readEnum, readKey, readScalar } from "./read-scalar.js";
 import { openUntyped } from "./read-untyped.js";
 import { type Readers, readWellKnown } from "./read-well-known.js";
@@ -13,7 +13,7 @@ import {
   readCondition,
   type Reading,
 } from "./reading.js";
-import { type Field, messageType, type Shape, type ValueType } from "./shape.js";
+import { type Field, messageType, type Shape, type ValueType } from "../shape.js";
 import {
   type Fields,
   hasFields,
@@ -22,7 +22,7 @@ import {
   isPlain,
   isRegExp,
   toBigInt,
-} from "./values.js";
+} from "../values.js";
 
 const READERS: Readers = { value: readValue, fields: readFields, untyped: readUntyped };
 

@@ -1,11 +1,11 @@
 /** Comparing where no schema is known. Where the answer would depend on one, it says so. */
-import { nearest, suggest } from "../support/nearest.js";
+import { nearest, suggest } from "../../support/nearest.js";
 import { type Difference, GIVE_A_SCHEMA } from "./difference.js";
-import { type Form, isDefault, type ObjectForm, opened, type ScalarForm, UNSET } from "./form.js";
-import { Misfit, pathTo } from "./reading.js";
-import { messageType, type Shape } from "./shape.js";
-import { isBytes, isDate, sameBytes, toBigInt } from "./values.js";
-import { ANY, TIME } from "./well-known.js";
+import { type Form, isDefault, type ObjectForm, opened, type ScalarForm, UNSET } from "../form.js";
+import { Misfit, pathTo } from "../read/reading.js";
+import { messageType, type Shape } from "../shape.js";
+import { isBytes, isDate, sameBytes, toBigInt } from "../values.js";
+import { ANY, TIME } from "../well-known.js";
 
 /** The comparison that is under way. */
 export interface Walk {

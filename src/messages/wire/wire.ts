@@ -2,8 +2,8 @@
  * Protobuf's wire format, for types that only a `Shape` describes. It is ours so that a grpc-js
  * user's matchers load no second protobuf library.
  */
-import { fitInteger, isWide, type ScalarType } from "./shape.js";
-import { asBuffer } from "./values.js";
+import { fitInteger, isWide, type ScalarType } from "../shape.js";
+import { asBuffer } from "../values.js";
 
 export const VARINT = 0;
 export const BITS_64 = 1;

@@ -1,9 +1,17 @@
 /** JSON: HTTP bodies, and what a `Struct`, `Value` or `ListValue` stands for. */
-import { type Form, scalar, UNSET } from "./form.js";
+import { type Form, scalar, UNSET } from "../form.js";
 import { atStep, deeper, Misfit, openMessage, readCondition, type Reading } from "./reading.js";
-import type { Role } from "./shape.js";
-import { type Fields, hasFields, isAsymmetric, isBytes, isDate, isMap, isPlain } from "./values.js";
-import { VALUE, wellKnownShape } from "./well-known.js";
+import type { Role } from "../shape.js";
+import {
+  type Fields,
+  hasFields,
+  isAsymmetric,
+  isBytes,
+  isDate,
+  isMap,
+  isPlain,
+} from "../values.js";
+import { VALUE, wellKnownShape } from "../well-known.js";
 
 /** `inStruct`: the value must be one that a `Struct` can hold. A body may also have bytes. */
 export function readJson(source: unknown, reading: Reading, inStruct = false): Form {

@@ -1,4 +1,4 @@
-import type { Form } from "./form.js";
+import type { Form } from "../form.js";
 
 export interface Difference {
   path: string;

@@ -1,8 +1,8 @@
-import { suggest } from "../support/nearest.js";
-import { scalar, type ScalarForm } from "./form.js";
+import { suggest } from "../../support/nearest.js";
+import { scalar, type ScalarForm } from "../form.js";
 import { Misfit, type Reading } from "./reading.js";
-import { type EnumValues, fitInteger, isUnsigned, isWide, type ScalarType } from "./shape.js";
-import { isBytes, toBigInt } from "./values.js";
+import { type EnumValues, fitInteger, isUnsigned, isWide, type ScalarType } from "../shape.js";
+import { isBytes, toBigInt } from "../values.js";
 
 const DECIMAL = /^(?:NaN|-?Infinity|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)$/i;
 const BASE64 = /^(?:[\w+/-]{4})*(?:[\w+/-][AQgw](?:==)?|[\w+/-]{2}[AEIMQUYcgkosw048]=?)?$/;

@@ -1,6 +1,6 @@
-import { type Form, type OpenedForm, scalar } from "./form.js";
+import { type Form, type OpenedForm, scalar } from "../form.js";
 import { readCondition, type Reading } from "./reading.js";
-import { hasFields, isBytes, isLong, isMap, isPlain, toBigInt } from "./values.js";
+import { hasFields, isBytes, isLong, isMap, isPlain, toBigInt } from "../values.js";
 
 /** One level of a value that no schema describes. `part` converts what it holds. */
 export function openUntyped(

@@ -2,13 +2,13 @@
  * Snapshots are stored in users' repositories, so this prints a message's object as it is, and the
  * same whichever schemas are known. A schema only settles whether an object is a oneof or a map.
  */
-import { isError } from "../support/call-site.js";
-import type { Choice, Dialect } from "./form.js";
+import { isError } from "../../support/call-site.js";
+import type { Choice, Dialect } from "../form.js";
 import { printKey, printLeaf } from "./print.js";
-import { type Shape, shapeIn } from "./shape.js";
-import { formatTimestamp } from "./times.js";
-import { type Fields, hasFields, isMap, toBigInt } from "./values.js";
-import { TIMESTAMP } from "./well-known.js";
+import { type Shape, shapeIn } from "../shape.js";
+import { formatTimestamp } from "../times.js";
+import { type Fields, hasFields, isMap, toBigInt } from "../values.js";
+import { TIMESTAMP } from "../well-known.js";
 
 const DEEPEST = 100;
 

@@ -1,5 +1,5 @@
 /** How a field lies on the wire. Each value is a scalar as in the one form, or a message's bytes. */
-import { type Field, scalarOf } from "./shape.js";
+import { type Field, scalarOf } from "../shape.js";
 import { WireWriter } from "./wire.js";
 
 export function writeSingle(

@@ -11,11 +11,11 @@ import {
   opened,
   type ScalarForm,
   UNSET,
-} from "./form.js";
-import { pathTo } from "./reading.js";
-import { type Field, messageType } from "./shape.js";
-import { type Fields, isBytes, sameBytes } from "./values.js";
-import { typeInUrl } from "./well-known.js";
+} from "../form.js";
+import { pathTo } from "../read/reading.js";
+import { type Field, messageType } from "../shape.js";
+import { type Fields, isBytes, sameBytes } from "../values.js";
+import { typeInUrl } from "../well-known.js";
 
 /** How `received` differs from the partial `expected`. With `exact`, what it does not name must be unset. */
 export function compare(expected: Form, received: Form, exact = false): Difference[] {
