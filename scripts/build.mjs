@@ -47,7 +47,7 @@ for (const format of ["esm", "cjs"]) {
             priority: 1,
           },
           // And these are what any test with a fixture needs. The rest is loaded at its first use.
-          { name: "fixtures", test: /runners\/fixtures/ },
+          { name: "fixtures", test: /fixtures\/fixtures/ },
         ],
       },
       comments: false,

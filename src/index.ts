@@ -1,7 +1,7 @@
 // The reference gives users' projects the type of `Symbol.asyncDispose`, whatever their `lib`.
 /// <reference lib="esnext.disposable" preserve="true" />
 export { type Clock, createClock, type SkipWaitsOptions } from "./clock/clock.js";
-export { createNetwork, createSystem } from "./create.js";
+export { createNetwork, createSystem } from "./fixtures/network-and-system.js";
 export type { HttpOptions, HttpServer } from "./http/host.js";
 export { createHttp, type Http } from "./http/http.js";
 export type { JsonRpcMock } from "./http/json-rpc.js";
@@ -25,13 +25,13 @@ export type { OpenStream } from "./rpc/clients/open-stream.js";
 export type { Remote, RemoteOptions } from "./rpc/clients/remote.js";
 export type { MockOptions, ReplayOptions } from "./rpc/replay/replay.js";
 export type { Fault } from "./explore/faults/fault-run.js";
-export { createRpc, type FaultContext, type Rpc } from "./rpc/rpc.js";
+export { createRpc, type FaultContext, type Rpc } from "./fixtures/rpc.js";
 export type { LaunchedServer, LaunchOptions } from "./rpc/servers/launch.js";
 export { loadService, type LoadServiceOptions } from "./libraries/schemas/load-service.js";
 export type { RpcServer } from "./rpc/servers/serve.js";
 export type { RoutesOptions, ServerOptions } from "./rpc/servers/server-options.js";
 export type { CallOptions, Client, Service } from "./libraries/service-types.js";
-export type { Fixtures } from "./runners/fixtures.js";
+export type { Fixtures } from "./fixtures/fixtures.js";
 export { ensureBinary } from "./system/binary/ensure-binary.js";
 export type { BinaryOptions } from "./system/binary/find-binary.js";
 export type { FinishedProcess } from "./system/child.js";

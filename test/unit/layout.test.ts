@@ -8,22 +8,39 @@ const folders = [
   ...readFileSync(join(ROOT, "docs/architecture.md"), "utf8").matchAll(/^\| `([\w/-]+\/)` \|/gm),
 ].map(([, folder]) => folder);
 
-test("imports point down the list of folders in the architecture page", () => {
-  const rank = (file: string) => folders.findIndex((folder) => file.startsWith(folder));
-  // What lies directly in src/ or src/rpc/ joins the folders, or is shared by them.
-  const isLoose = (file: string) => [".", "rpc"].includes(dirname(file));
-  const files = (readdirSync(source, { recursive: true }) as string[]).filter(
-    (file) => file.endsWith(".ts") && !isLoose(file),
-  );
-  expect(files.filter((file) => rank(file) < 0)).toEqual([]);
+const files = (readdirSync(source, { recursive: true }) as string[]).filter(
+  (file) => file.endsWith(".ts") && file !== "index.ts",
+);
+const rowOf = (file: string) => folders.findIndex((folder) => file.startsWith(folder));
 
-  const upward = files.flatMap((file) =>
-    [...readFileSync(join(source, file), "utf8").matchAll(/from "(\.[^"]*)"/g)]
-      .map(([, path]) => join(dirname(file), path))
-      .filter((target) =>
-        isLoose(target) ? rank(file) > folders.indexOf("rpc/direct/") : rank(target) < rank(file),
-      )
+/** Static, dynamic and type imports alike. */
+const importsOf = (file: string) =>
+  [
+    ...readFileSync(join(source, file), "utf8").matchAll(/(?:from |import |import\(\s*)"([^"]+)"/g),
+  ].map(([, name]) => (name.startsWith(".") ? join(dirname(file), name) : `package ${name}`));
+
+const offenders = (isWrong: (file: string, target: string) => boolean) =>
+  files.flatMap((file) =>
+    importsOf(file)
+      .filter((target) => isWrong(file, target))
       .map((target) => `${file} imports ${target}`),
   );
-  expect(upward).toEqual([]);
+
+test("every file is in a folder that the architecture page lists", () => {
+  expect(files.length).toBeGreaterThan(100);
+  expect(files.filter((file) => rowOf(file) < 0)).toEqual([]);
+});
+
+test("imports point down that list", () => {
+  expect(
+    offenders((file, target) => !target.startsWith("package ") && rowOf(target) < rowOf(file)),
+  ).toEqual([]);
+});
+
+test("only runners/ imports a runner", () => {
+  expect(
+    offenders(
+      (file, target) => /^package (?:vitest|@jest\/)/.test(target) && !file.startsWith("runners/"),
+    ),
+  ).toEqual([]);
 });

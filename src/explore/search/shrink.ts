@@ -4,7 +4,7 @@ import { isBytes } from "../../messages/values.js";
 import { draftOf, finishDraft, isIndispensable } from "../generate/drafts.js";
 
 /** Without a half, then without a quarter, and so on. */
-export function* shorter<T>(items: readonly T[]): Generator<T[]> {
+function* shorter<T>(items: readonly T[]): Generator<T[]> {
   for (let size = items.length; size >= 1; size = Math.floor(size / 2)) {
     yield items.slice(0, items.length - size);
     if (size < items.length) yield items.slice(size);

@@ -4,7 +4,7 @@ import type { GrpcMatchers } from "../../matchers/types.js";
 import { asError, type CallSite, callSite, pointAt } from "../../support/call-site.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { LONGEST_TIMER_MS, TIMED_OUT, within } from "../../support/real-clock.js";
-import type { Fixtures } from "../fixtures.js";
+import type { Fixtures } from "../../fixtures/fixtures.js";
 import { beforeBody, circus, jestPlace, testsAddedBy } from "./internals.js";
 import { finishTest, install } from "./lifecycle.js";
 import { parameterAt, withFixtures } from "./with-fixtures.js";

@@ -3,7 +3,12 @@ import type { TestRun } from "../../lifecycle/test-run.js";
 import { asError } from "../../support/call-site.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { isThenable } from "../../support/thenable.js";
-import { adoptFixture, type Fixtures, IMMEDIATE_FIXTURES, STARTED_FIXTURES } from "../fixtures.js";
+import {
+  adoptFixture,
+  type Fixtures,
+  IMMEDIATE_FIXTURES,
+  STARTED_FIXTURES,
+} from "../../fixtures/fixtures.js";
 
 /**
  * Calls a test's body with fixtures that are made as it reads them. Babel and TypeScript rewrite

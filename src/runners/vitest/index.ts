@@ -1,7 +1,12 @@
 import { type RunnerTestCase, test as base, type TestAPI, type TestContext } from "vitest";
 import type { Closable } from "../../lifecycle/scope.js";
 import type { GrpcMatchers } from "../../matchers/types.js";
-import { adoptFixture, type Fixtures, IMMEDIATE_FIXTURES, STARTED_FIXTURES } from "../fixtures.js";
+import {
+  adoptFixture,
+  type Fixtures,
+  IMMEDIATE_FIXTURES,
+  STARTED_FIXTURES,
+} from "../../fixtures/fixtures.js";
 import { registerMatchers, runOf, startClock, superviseTest } from "./lifecycle.js";
 import "./matcher-types.js";
 

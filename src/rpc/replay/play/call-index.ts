@@ -39,7 +39,7 @@ function keyWithout(names: readonly string[], tree: Tree): string {
 }
 
 /** Recorded calls in their order. */
-export class CallList {
+class CallList {
   readonly calls: RecordedCall[] = [];
   private first = 0;
 

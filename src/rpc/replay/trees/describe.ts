@@ -14,7 +14,7 @@ import type { Mismatch } from "./match.js";
 import { placeholderFor, printLeaf } from "./placeholders.js";
 import { contentOf, isTextOrBytes, type Leaf, leavesOf, type Tree, wholeSlot } from "./tree.js";
 
-export const printPath = (path: Path): string =>
+const printPath = (path: Path): string =>
   path.reduce<string>(
     (text, step) => pathTo(text, typeof step === "number" ? step : step.name),
     "",
