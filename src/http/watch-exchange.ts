@@ -2,28 +2,12 @@ import { CallLog } from "../calls/call-log.js";
 import { Handling } from "../lifecycle/failed-expects.js";
 import { Scope } from "../lifecycle/scope.js";
 import { currentFile } from "../lifecycle/test-run.js";
+import { watchResponse } from "../network/exchange-tap.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
 import { lazy } from "../support/lazy-require.js";
-import type { AnyFunction } from "../support/patch.js";
 import { isThenable } from "../support/thenable.js";
 import { decompress, parseBody } from "./body.js";
 import { type HttpCall, HttpRecord } from "./logged-request.js";
-
-/** Copies the body as it arrives, without reading it: that is the listener's to do. */
-function tapBody(
-  request: NodeRequest,
-  limit: number,
-  done: (bytes: Buffer | undefined) => void,
-): void {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  const push = request.push as AnyFunction;
-  request.push = (chunk: Buffer | null, ...rest: unknown[]) => {
-    if (chunk === null) done(size > limit ? undefined : Buffer.concat(chunks));
-    else if ((size += chunk.length) <= limit) chunks.push(Buffer.from(chunk));
-    return push.call(request, chunk, ...rest);
-  };
-}
 
 /** Logs a request that the user's own listener answers. That listener must run in the `handling`. */
 export function watchExchange(
@@ -48,13 +32,8 @@ export function watchExchange(
     entry.bodyDropped = !isKept() || !log.reserve(size);
     if (!entry.bodyDropped) entry.body = body;
   };
-  tapBody(request, maxBodyBytes, (bytes) => {
-    if (!bytes || bytes.length === 0) {
-      entry.bodyDropped = !bytes;
-      isKept();
-      return;
-    }
-    // Whether a malformed body is an error is the listener's to say.
+  const logBody = (bytes: Buffer): void => {
+    // The listener decides whether a malformed body is an error, so the log keeps it as bytes.
     const keepBytes = (): void => keep(bytes, bytes.length);
     try {
       const body = parseBody(decompress(bytes, headers, maxBodyBytes), headers);
@@ -63,17 +42,28 @@ export function watchExchange(
     } catch {
       keepBytes();
     }
-  });
+  };
   const finish = (status: number | undefined): void => {
     isKept();
     record.end(status);
   };
-  const end = response.end as AnyFunction;
-  response.end = (...args: unknown[]) => {
-    finish(response.statusCode);
-    return end.apply(response, args);
-  };
-  response.once("close", () => finish(response.headersSent ? response.statusCode : undefined));
+
+  const pieces: Buffer[] = [];
+  let size = 0;
+  watchResponse(request, response, {
+    requestData(piece) {
+      if ((size += piece.length) <= maxBodyBytes) pieces.push(Buffer.from(piece));
+    },
+    requestEnd() {
+      if (size > 0 && size <= maxBodyBytes) return logBody(Buffer.concat(pieces));
+      entry.bodyDropped = size > 0;
+      isKept();
+    },
+    responseHead() {},
+    responseData() {},
+    responseEnd: () => finish(response.statusCode),
+    closed: () => finish(response.headersSent ? response.statusCode : undefined),
+  });
 
   const handling = new Handling(scope, () => `the listener for ${record.name}`, !currentFile());
   handling.follow(request);

@@ -14,7 +14,7 @@ import {
   withMessageCount,
 } from "./client-view.js";
 import { Envelopes } from "./envelopes.js";
-import type { ExchangeWatcher } from "./exchange.js";
+import type { ExchangeWatcher } from "../../../network/exchange-tap.js";
 import {
   statusInEndOfStream,
   statusInTrailers,

@@ -8,7 +8,7 @@ import type { LoggedMethod } from "../../../libraries/method.js";
 import type { NodeRequest, NodeResponse } from "../../../network/http-server.js";
 import { type AnyFunction, patch } from "../../../support/patch.js";
 import { CallWatcher } from "./call-watcher.js";
-import { watchResponse, watchStream } from "./exchange.js";
+import { watchResponse, watchStream } from "../../../network/exchange-tap.js";
 
 export interface Arrival {
   httpMethod: string;

@@ -1,12 +1,13 @@
-/** One HTTP exchange, seen from beneath any framework: HTTP/2 at its stream, HTTP/1.1 at its response. */
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
+/** Shows the bytes of one HTTP exchange to a watcher, beneath whichever framework answers it. */
+import type { OutgoingHttpHeaders } from "node:http";
 import type { ServerHttp2Stream } from "node:http2";
 import type { Readable } from "node:stream";
-import { isBytes } from "../../../messages/values.js";
-import type { AnyFunction } from "../../../support/patch.js";
-import { unreadIn } from "../../../support/unread.js";
+import { isBytes } from "../messages/values.js";
+import type { AnyFunction } from "../support/patch.js";
+import { unreadIn } from "../support/unread.js";
+import type { NodeRequest, NodeResponse } from "./http-server.js";
 
-/** It only looks. Each piece is valid only during the call that shows it. */
+/** Observes an exchange without changing it. Each piece is valid only during the call that passes it. */
 export interface ExchangeWatcher {
   requestData(piece: Uint8Array): void;
   requestEnd(): void;
@@ -44,6 +45,7 @@ function showData(watcher: ExchangeWatcher, piece: unknown, encoding: unknown): 
     );
 }
 
+/** Taps an HTTP/2 stream, which is all that a server such as grpc-js has. */
 export function watchStream(stream: ServerHttp2Stream, watcher: ExchangeWatcher): void {
   let hasTrailers = false;
   // After a cancellation, the handler may still finish before the stream says that it has closed.
@@ -82,9 +84,10 @@ export function watchStream(stream: ServerHttp2Stream, watcher: ExchangeWatcher)
   stream.once("close", () => watcher.closed());
 }
 
+/** Taps a request and its response: those of HTTP/1.1, or of the compatibility API of HTTP/2. */
 export function watchResponse(
-  request: IncomingMessage,
-  response: ServerResponse,
+  request: NodeRequest,
+  response: NodeResponse,
   watcher: ExchangeWatcher,
 ): void {
   let hasHead = false;
