@@ -1,13 +1,11 @@
 import { type CallSite, pointAt } from "../support/call-site.js";
-import { turns } from "../support/real-clock.js";
+import { turns, TURNS_FOR_DELIVERY } from "../support/real-clock.js";
 import { plural } from "../support/text.js";
-
-/** Enough for a call or a cancellation that is on its way to arrive. */
-const TURNS_TO_ARRIVE = 20;
 
 /** The `openCalls` check. `site` is where the server was made. */
 export async function checkOpenCalls(site: CallSite, describeOpen: () => string[]): Promise<void> {
-  await turns(TURNS_TO_ARRIVE);
+  // A cancellation may be on its way.
+  await turns(TURNS_FOR_DELIVERY);
   const open = describeOpen();
   if (open.length === 0) return;
   const list = open

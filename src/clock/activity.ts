@@ -1,14 +1,12 @@
-/** Tells whether anything in the process can move without time passing. */
+/** Observes the whole process for the idle detector, through an async hook. */
 import { AsyncResource, createHook } from "node:async_hooks";
 import { isTrafficExpected } from "../lifecycle/arrivals.js";
+import type { MovementSource, PendingWork } from "../lifecycle/idle-detector.js";
 import { patch } from "../support/patch.js";
 import { isSchedulingReal } from "../support/real-clock.js";
 import { hasRealWork, watchRealWork } from "../support/real-work.js";
 import { isThenable } from "../support/thenable.js";
 import type { NodeTimeout } from "./node-timers.js";
-
-/** `working` ends by itself. `outside` is a socket or a process, which lives in real time. */
-export type State = "working" | "outside" | "still";
 
 const REQUESTS =
   /Req|^(?:WriteWrap|SimpleWriteWrap|ShutdownWrap|SimpleShutdownWrap|QueryWrap|SendWrap)$/;
@@ -25,7 +23,9 @@ const countChannels = (kinds: string[]): number =>
 const isImporting = (): boolean =>
   Reflect.get(globalThis, "__vitest_worker__")?.resolvingModules?.size > 0;
 
-export class Activity {
+export class Activity implements MovementSource {
+  /** Loading a module takes about this long. */
+  readonly longestTurnMs = 20;
   /** Hears of each timer that is not the kit's own. */
   onTimer: ((timeout: NodeTimeout) => void) | undefined;
   private started = 0;
@@ -55,7 +55,7 @@ export class Activity {
     return started > 0;
   }
 
-  state(): State {
+  pendingWork(): PendingWork {
     const kinds = process.getActiveResourcesInfo();
     if (this.jobs.size === 0) this.ends.disable();
     if (kinds.some((kind) => OUTSIDE.test(kind)) || countChannels(kinds) > this.channels)
@@ -63,7 +63,7 @@ export class Activity {
     if (this.workers.some((worker) => worker.hasRef())) return "outside";
     const isWorking =
       this.jobs.size > 0 || kinds.some((kind) => REQUESTS.test(kind)) || hasRealWork();
-    return isWorking || isImporting() || isTrafficExpected() ? "working" : "still";
+    return isWorking || isImporting() || isTrafficExpected() ? "working" : "none";
   }
 
   stop(): void {

@@ -1,43 +1,38 @@
+import { IdleDetector } from "../lifecycle/idle-detector.js";
 import { type SkippedTime, testTime } from "../lifecycle/test-time.js";
 import { now, quietImmediate, setTimeout } from "../support/real-clock.js";
 import { Activity } from "./activity.js";
 import type { Moment, VirtualTime } from "./virtual-time.js";
 
-/** Native code can pass work on for a few turns, with no JavaScript in between. */
-const QUIET_TURNS = 4;
-/** The kernel may need a few more to deliver on loopback. */
-const QUIET_TURNS_OUTSIDE = 24;
-/** A stream that never rests must still meet its deadline, so after this long timers fire as they would have. */
+/** An endless stream must still meet its deadline. After moving for this long, timers fire as on the real clock. */
 const LONGEST_MOVING_MS = 1000;
+/** The same, for work on other threads that does not end. */
 const LONGEST_WORK_MS = 3000;
-/** A longer turn is a module that loads, or a busy machine, and no sign of an endless loop. */
-const LONGEST_TURN_MS = 20;
 
 export interface DriverOwner {
-  /** From then on nothing is skipped. */
+  /** True once the test's fixtures are closing. Timers then run in real time. */
   isEnding(): boolean;
-  /** Runs before each jump. */
+  /** Runs before each jump of virtual time. */
   check(): void;
 }
 
-/** Looks at each turn of the event loop, and moves virtual time once nothing else does. */
+/** Runs in each turn of the event loop, and advances virtual time whenever the process is idle. */
 export class Driver implements SkippedTime {
   private readonly activity = new Activity();
+  private readonly detector = new IdleDetector(this.activity);
   private time: VirtualTime | undefined;
-  private readonly idlers: (() => void)[] = [];
-  private readonly lookers = new Set<() => void>();
-  private hasNews = false;
+  /** Resolve the promises of `idle()`. */
+  private readonly idleWaiters: (() => void)[] = [];
+  /** Resolve the promises of `nextLook()`. */
+  private readonly pollers = new Set<() => void>();
+  private activitySinceLastPoll = false;
 
-  private quiet = 0;
   private isRunning = false;
   private isStopped = false;
-  /** The last moment at which all stood still, on both clocks. */
-  private rested: Moment = { real: now(), virtual: 0 };
-  /** How long things have been moving since then. */
-  private movingMs = 0;
-  private lastTurnAt = 0;
-  /** Since when time runs as the real clock does. */
-  private flowing: Moment | undefined;
+  /** The last moment at which the process was idle. */
+  private lastIdle: Moment = { real: now(), virtual: 0 };
+  /** Set while virtual time follows the real clock: the moment at which that began. */
+  private followingSince: Moment | undefined;
 
   constructor(private readonly owner: DriverOwner) {}
 
@@ -48,32 +43,32 @@ export class Driver implements SkippedTime {
   drive(time: VirtualTime): void {
     this.time = time;
     this.activity.onTimer = (timeout) => {
-      if (time.hold(timeout, this.behindMs)) this.quiet = 0;
+      if (time.hold(timeout, this.behindMs)) this.detector.noteMovement();
     };
-    this.wake();
+    this.start();
   }
 
   idle(): Promise<void> {
-    this.quiet = 0;
-    this.wake();
-    return new Promise((resolve) => this.idlers.push(resolve));
+    this.detector.noteMovement();
+    this.start();
+    return new Promise((resolve) => this.idleWaiters.push(resolve));
   }
 
   nextLook(ms: number, isFirst: boolean): Promise<void> {
     return new Promise((resolve) => {
-      const look = (): void => {
+      const poll = (): void => {
         clearTimeout(timer);
-        this.lookers.delete(look);
+        this.pollers.delete(poll);
         resolve();
       };
-      const timer = globalThis.setTimeout(look, ms);
-      this.hasNews ||= isFirst;
-      this.lookers.add(look);
+      const timer = globalThis.setTimeout(poll, ms);
+      this.activitySinceLastPoll ||= isFirst;
+      this.pollers.add(poll);
     });
   }
 
   setLimit(expire: () => void, ms: number): () => void {
-    this.quiet = 0;
+    this.detector.noteMovement();
     return this.time!.armLimit(expire, this.behindMs() + ms).cancel;
   }
 
@@ -82,115 +77,113 @@ export class Driver implements SkippedTime {
     this.isStopped = true;
     this.activity.stop();
     this.time?.end();
-    for (const resolve of [...this.idlers, ...this.lookers]) resolve();
+    for (const resolve of [...this.idleWaiters, ...this.pollers]) resolve();
   }
 
-  private wake(): void {
+  private start(): void {
     if (this.isRunning) return;
     this.isRunning = true;
-    this.rest();
+    this.noteIdle();
     quietImmediate(this.turn);
   }
 
-  private rest(): void {
-    this.rested = { real: now(), virtual: this.elapsedMs };
-    this.movingMs = 0;
+  private noteIdle(): void {
+    this.lastIdle = { real: now(), virtual: this.elapsedMs };
+    this.detector.movingMs = 0;
   }
 
   private readonly turn = (): void => {
-    if (this.isStopped || (!this.time && this.idlers.length === 0)) {
+    if (this.isStopped || (!this.time && this.idleWaiters.length === 0)) {
       this.isRunning = false;
       return;
     }
-    let mayDoze = false;
+    let canSleep = false;
     try {
-      mayDoze = this.step();
+      canSleep = this.step();
     } finally {
-      // A timer that throws is an uncaught exception, as ever, and the others still fire.
-      if (!mayDoze) quietImmediate(this.turn);
-      else if (this.idlers.length > 0) setTimeout(this.turn, 1);
+      if (!canSleep) quietImmediate(this.turn);
+      else if (this.idleWaiters.length > 0) setTimeout(this.turn, 1);
       else setTimeout(this.turn, 1).unref();
     }
   };
 
-  /** Gives true if nothing will change at once. */
+  /** Returns true if nothing will change at once, so that the next step can wait a millisecond. */
   private step(): boolean {
-    const hasMoved = this.activity.hasMoved();
-    this.quiet = hasMoved ? 0 : this.quiet + 1;
-    const isQuiet = this.quiet >= QUIET_TURNS;
-    const turnAt = now();
-    if (!isQuiet) this.movingMs += Math.min(turnAt - this.lastTurnAt, LONGEST_TURN_MS);
-    this.lastTurnAt = turnAt;
+    const { detector, lastIdle } = this;
+    detector.observeTurn();
+    const { isQuiet } = detector;
 
     const nextAt = this.time?.nextAt ?? Infinity;
-    if (nextAt <= this.elapsedMs) return this.fire();
-    const busyMs = turnAt - this.rested.real;
-    const isRestless = this.movingMs > LONGEST_MOVING_MS || busyMs > LONGEST_WORK_MS;
+    if (nextAt <= this.elapsedMs) return this.fireNext();
+    const busyMs = now() - lastIdle.real;
+    const isNeverIdle = detector.movingMs > LONGEST_MOVING_MS || busyMs > LONGEST_WORK_MS;
     const overdueTo =
-      isRestless && nextAt <= this.rested.virtual + busyMs
-        ? this.time?.overdueTo(this.rested)
+      isNeverIdle && nextAt <= lastIdle.virtual + busyMs
+        ? this.time?.overdueTo(lastIdle)
         : undefined;
-    // Asking costs more than a turn does.
-    const asks =
+    // Listing the pending work costs more than a turn does.
+    const needsPendingWork =
       isQuiet ||
       overdueTo !== undefined ||
-      this.flowing ||
+      this.followingSince ||
       (nextAt < Infinity && this.owner.isEnding());
-    if (!asks) return false;
+    if (!needsPendingWork) return false;
 
-    const state = this.activity.state();
-    if (state !== "working" && this.idlers.length > 0) {
-      const needed = state === "outside" ? QUIET_TURNS_OUTSIDE : QUIET_TURNS;
-      if (this.quiet >= needed) return this.tell(this.idlers.splice(0));
+    const pending = this.activity.pendingWork();
+    if (pending !== "working" && this.idleWaiters.length > 0) {
+      if (detector.isIdle(pending)) return this.release(this.idleWaiters.splice(0));
       if (isQuiet) return false;
     }
-    if (state === "outside" || this.owner.isEnding()) return this.flow(nextAt) && isQuiet;
-    this.flowing = undefined;
-    if (overdueTo !== undefined && (state === "still" || busyMs > LONGEST_WORK_MS)) {
-      if (nextAt <= overdueTo) return this.fire();
+    if (pending === "outside" || this.owner.isEnding())
+      return this.followRealTime(nextAt) && isQuiet;
+    this.followingSince = undefined;
+    if (overdueTo !== undefined && (pending === "none" || busyMs > LONGEST_WORK_MS)) {
+      if (nextAt <= overdueTo) return this.fireNext();
       this.time!.moveTo(overdueTo);
     }
-    if (!isQuiet || state === "working") return isQuiet;
+    if (!detector.isIdle(pending)) return isQuiet;
 
-    if (this.hasNews && this.lookers.size > 0) {
-      this.hasNews = false;
-
-      return this.tell([...this.lookers]);
+    if (this.activitySinceLastPoll && this.pollers.size > 0) {
+      this.activitySinceLastPoll = false;
+      return this.release([...this.pollers]);
     }
     this.owner.check();
     testTime.rests++;
-    if (nextAt < Infinity) this.fire();
-    this.rest();
+    if (nextAt < Infinity) this.fireNext();
+    this.noteIdle();
     return nextAt === Infinity;
   }
 
-  private tell(waiters: (() => void)[]): false {
-    this.quiet = 0;
+  private release(waiters: (() => void)[]): false {
+    this.detector.noteMovement();
     testTime.rests++;
-    this.rest();
+    this.noteIdle();
     for (const resolve of waiters) resolve();
     return false;
   }
 
-  /** Time that flows catches up between turns. A timer that is set late in one must not lose that much. */
+  /**
+   * How far virtual time lags while it follows real time, since it catches up only between turns. A new
+   * timer adds this to its wait, or it would fire early.
+   */
   private readonly behindMs = (): number => {
-    if (!this.flowing) return 0;
-    const time = this.flowing.virtual + Math.floor(now() - this.flowing.real);
-    return Math.max(time - this.elapsedMs, 0);
+    const since = this.followingSince;
+    if (!since) return 0;
+    return Math.max(since.virtual + Math.floor(now() - since.real) - this.elapsedMs, 0);
   };
 
-  private flow(nextAt: number): boolean {
-    this.flowing ??= { real: now(), virtual: this.elapsedMs };
+  private followRealTime(nextAt: number): boolean {
+    this.followingSince ??= { real: now(), virtual: this.elapsedMs };
     const time = this.elapsedMs + this.behindMs();
-    if (nextAt <= time) return this.fire();
+    if (nextAt <= time) return this.fireNext();
     this.time?.moveTo(time);
-    this.rest();
+    this.noteIdle();
     return true;
   }
 
-  private fire(): false {
-    this.quiet = 0;
-    this.hasNews = true;
+  private fireNext(): false {
+    this.detector.noteMovement();
+    this.activitySinceLastPoll = true;
     this.time!.fireNext();
     return false;
   }

@@ -1,7 +1,7 @@
 /** Brings the faults of `rpc.eachFault` about in an HTTP or JSON-RPC mock. */
 import type { NodeResponse } from "../network/http-server.js";
 import { faultMessage, type WatchedCall } from "../stubs/faults.js";
-import { turns } from "../support/real-clock.js";
+import { turns, TURNS_FOR_DELIVERY } from "../support/real-clock.js";
 import {
   encodeBody,
   type EncodedBody,
@@ -9,9 +9,6 @@ import {
   sendHead,
   type StreamedBody,
 } from "./response-body.js";
-
-/** Enough for the client to read what was sent, which a reset would make it drop. */
-const TURNS_TO_READ = 8;
 
 /** For the faults in which no stub runs. Returns whether it has dealt with the call. */
 export async function refuseByFault(
@@ -57,7 +54,8 @@ export async function breakOff(
     const length: [string, string][] =
       "pieces" in body ? [] : [["content-length", String(body.bytes.length)]];
     sendHead(response, status, body, [...headers, ...length]).write(part);
-    await turns(TURNS_TO_READ);
+    // A reset makes the client drop what it has not read yet.
+    await turns(TURNS_FOR_DELIVERY);
   }
   if ("pieces" in body) body.cancel?.();
   // With no error, HTTP/2 would end the stream as if all were well.

@@ -1,7 +1,8 @@
 /** Lets what was sent reach its server before the checks, without waiting for anything that hangs. */
-import { now, turns } from "../support/real-clock.js";
+import { now, turns, TURNS_FOR_DELIVERY } from "../support/real-clock.js";
 import { hasRealWork } from "../support/real-work.js";
 import { sharedState } from "../support/shared-state.js";
+import { IdleDetector, type MovementSource } from "./idle-detector.js";
 
 /** What is coming to one server. */
 export interface Traffic {
@@ -18,13 +19,11 @@ interface Owner {
   defer(cleanup: () => unknown): unknown;
 }
 
-/** More than a dial with a TLS handshake takes, which is the longest that nothing arrives. */
-const QUIET_TURNS = 24;
-/** For a caller that never stops sending. */
+/** How long to wait for a caller that never stops sending: while it sends, and in all. */
 const LONGEST_SENDING_MS = 1000;
-/** A busy machine must not use that time up, so a turn counts for no more than this, and a wait for other threads not at all. */
-const LONGEST_TURN_MS = 2;
 const LONGEST_WAIT_MS = 5000;
+/** One slow turn can use up that time, so at least this many are waited. */
+const FEWEST_TURNS = TURNS_FOR_DELIVERY * 4;
 
 const watched = sharedState("traffic", () => new Map<Traffic, Owner>());
 
@@ -33,29 +32,40 @@ export function watchTraffic(owner: Owner, traffic: Traffic): void {
   owner.defer(() => watched.delete(traffic));
 }
 
-async function untilQuiet(all: readonly Traffic[]): Promise<void> {
-  const end = now() + LONGEST_WAIT_MS;
+/** Observes only these servers, since concurrent tests keep the rest of the process moving. */
+function movementAt(all: readonly Traffic[]): MovementSource {
   let last = -1;
-  let sendingMs = 0;
-  // One turn can take all the time, so the turns have a floor too.
-  const hasTime = (turn: number): boolean =>
-    turn < QUIET_TURNS * 4 || (sendingMs < LONGEST_SENDING_MS && now() < end);
-  for (let turn = 0, quiet = 0; quiet < QUIET_TURNS && hasTime(turn); turn++) {
+  return {
+    longestTurnMs: 2,
+    hasMoved() {
+      const before = last;
+      last = all.reduce((sum, traffic) => sum + traffic.progress(), 0);
+      return last !== before;
+    },
+    // The callers cannot be observed from here, so they always count as outside.
+    pendingWork: () =>
+      hasRealWork() || all.some((traffic) => traffic.isExpecting?.()) ? "working" : "outside",
+  };
+}
+
+async function untilIdle(all: readonly Traffic[]): Promise<void> {
+  const endAt = now() + LONGEST_WAIT_MS;
+  const source = movementAt(all);
+  const detector = new IdleDetector(source);
+  const hasTime = (): boolean => detector.movingMs < LONGEST_SENDING_MS && now() < endAt;
+  for (let turn = 0; turn < FEWEST_TURNS || hasTime(); turn++) {
     for (const traffic of all) traffic.hurry?.();
-    const start = now();
     await turns(1);
-    const progress = all.reduce((sum, traffic) => sum + traffic.progress(), 0);
-    const isWaiting = hasRealWork() || all.some((traffic) => traffic.isExpecting?.());
-    if (!isWaiting) sendingMs += Math.min(now() - start, LONGEST_TURN_MS);
-    quiet = isWaiting || progress !== last ? 0 : quiet + 1;
-    last = progress;
+    const pending = source.pendingWork();
+    detector.observeTurn(pending === "working");
+    if (detector.isIdle(pending)) return;
   }
 }
 
 /** Gives `undefined` if the chosen owners have no servers. */
 export function letArrive(isChosen: (owner: Owner) => boolean): Promise<void> | undefined {
   const chosen = [...watched].filter(([, owner]) => isChosen(owner));
-  return chosen.length > 0 ? untilQuiet(chosen.map(([traffic]) => traffic)) : undefined;
+  return chosen.length > 0 ? untilIdle(chosen.map(([traffic]) => traffic)) : undefined;
 }
 
 /** Whether a client has connected to one of our servers, and is about to speak. */

@@ -1,10 +1,7 @@
 import type net from "node:net";
 import type { Traffic } from "../lifecycle/arrivals.js";
-import { now, turns } from "../support/real-clock.js";
+import { now, turns, TURNS_IN_PROCESS } from "../support/real-clock.js";
 import { Link } from "./link.js";
-
-/** Enough for a client in this process to read the end of its connection and close its own side. */
-const TURNS_TO_NOTICE = 4;
 
 const UPLOAD_STEP_BYTES = 4096;
 /** The first `fetch` of a process compiles its parser after it has connected. */
@@ -43,6 +40,7 @@ export class Connections {
       (socket) => new Promise((resolve) => socket.once("close", resolve).destroy()),
     );
     await Promise.all(closed);
-    await turns(TURNS_TO_NOTICE);
+    // A client in this process must read the end of its connection, and close its own side.
+    await turns(TURNS_IN_PROCESS);
   }
 }

@@ -61,6 +61,12 @@ export function atEndOfTurn(callback: () => void): void {
 /** Node fires a longer timer at once. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
+/** The turns of the event loop for which native code can pass work on, with no JavaScript in between. */
+export const TURNS_IN_PROCESS = 4;
+
+/** The turns in which what was sent reaches its peer. The slowest case is a dial on loopback with a TLS handshake. */
+export const TURNS_FOR_DELIVERY = 24;
+
 /** Lets the event loop go round, so that whatever is already in flight arrives. */
 export async function turns(count: number): Promise<void> {
   for (let turn = 0; turn < count; turn++) await new Promise((resolve) => setImmediate(resolve));

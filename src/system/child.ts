@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { statSync } from "node:fs";
 import { Bell } from "../support/bell.js";
 import { badArgument } from "../support/options.js";
-import { turns, within } from "../support/real-clock.js";
+import { turns, TURNS_IN_PROCESS, within } from "../support/real-clock.js";
 import { Tail } from "./output.js";
 import { membersOf, stopTree, type Tree } from "./process-tree.js";
 import type { Reaper } from "./reaper.js";
@@ -123,7 +123,8 @@ export class Child {
       });
     });
     await within(DRAIN_MS, closed);
-    await turns(2);
+    // Output that the pipes hold already must still be read.
+    await turns(TURNS_IN_PROCESS);
     // Once the group is empty, its id may go to a stranger.
     if (membersOf(this.tree).length === 0) this.tree.group = undefined;
     if (!this.stopping) this.updateGuard({ tree: this.tree });
