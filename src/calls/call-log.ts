@@ -9,7 +9,7 @@ import type { Difference } from "../messages/compare/difference.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
 import { isError } from "../support/call-site.js";
 import { checkCount, checkOptions } from "../support/options.js";
-import { watchRealWork } from "../support/real-work.js";
+import { watchThreadPoolWork } from "../support/thread-pool-work.js";
 import { sharedState } from "../support/shared-state.js";
 import { Arena } from "./arena.js";
 import { noteIfGenerated } from "./generated.js";
@@ -115,7 +115,7 @@ export class CallLog<Entry> {
     openLogs.add(this);
     scope.defer(() => openLogs.delete(this));
     scope.defer(watchExpects());
-    scope.defer(watchRealWork());
+    scope.defer(watchThreadPoolWork());
     watchTraffic(scope, { progress: () => this.arrivals });
     observing.observer?.onLog(this);
   }

@@ -7,7 +7,7 @@ import {
   type RpcMethod,
   splitPath,
 } from "../libraries/method.js";
-import { Handling } from "../lifecycle/failed-expects.js";
+import { HandlerRun } from "../lifecycle/failed-expects.js";
 import { observing } from "../lifecycle/observer.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
@@ -65,8 +65,8 @@ export class RpcLog extends CallLog<LoggedCall> {
   begin(method: LoggedMethod, metadata: unknown): RpcRecord {
     const name = (): string => fullName(method);
     const handling = this.isMock
-      ? new Handling(this.scope, () => `a stub for ${name()}`, true)
-      : new Handling(this.scope, () => `the handler of ${name()}`, !currentFile());
+      ? new HandlerRun(this.scope, () => `a stub for ${name()}`, true)
+      : new HandlerRun(this.scope, () => `the handler of ${name()}`, !currentFile());
     const generator = generatorOf(this, metadata);
     const call = new RpcRecord(
       this,
@@ -115,7 +115,7 @@ export class RpcLog extends CallLog<LoggedCall> {
 
   /** Notes what a handler threw. Gives true if that has failed the test. */
   threw(call: RpcRecord, error: unknown): boolean {
-    const failed = call.handling.threw(error);
+    const failed = call.handling.noteThrown(error);
     // After the end, it is only the handler's echo of the cancellation.
     if (call.isOpen || failed) call.error ??= error;
     return failed;

@@ -1,11 +1,11 @@
 import type { StatusDetail } from "../libraries/errors.js";
 import { fullName, type LoggedMethod, streamsRequests } from "../libraries/method.js";
-import { Handling } from "../lifecycle/failed-expects.js";
+import { HandlerRun } from "../lifecycle/failed-expects.js";
 import { observing } from "../lifecycle/observer.js";
 import { explainMissedDeadline, Stopwatch } from "../lifecycle/test-time.js";
 import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { CANCELLED, DEADLINE_EXCEEDED, describeStatus } from "../messages/status-codes.js";
-import { Bell } from "../support/bell.js";
+import { Signal } from "../support/signal.js";
 import type { CallSite } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
 import type { CallLog, CallRecord, CallSummary } from "./call-log.js";
@@ -70,7 +70,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   private view: Entry | undefined;
   private parsedMetadata: LoggedMetadata | undefined;
 
-  private bell: Bell | undefined;
+  private bell: Signal | undefined;
   /** Enters the call into the log, once. */
   private readonly home: () => CallLog<LoggedCall> | undefined;
 
@@ -80,7 +80,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     private readonly rawMetadata: unknown,
     private readonly onEnd: (call: RpcRecord) => void,
     /** The user's code for this call runs inside it. */
-    readonly handling: Handling,
+    readonly handling: HandlerRun,
     /** False for a generated request. */
     readonly isLogged: boolean,
   ) {
@@ -135,7 +135,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     this.onEnd(this);
     observing.observer?.onEnd(this);
     this.afterEnd?.();
-    this.bell?.ring();
+    this.bell?.notify();
   }
 
   /** The caller went away. */
@@ -156,7 +156,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   }
 
   async ended(): Promise<void> {
-    if (this.isOpen) await (this.bell ??= new Bell()).wait();
+    if (this.isOpen) await (this.bell ??= new Signal()).wait();
   }
 
   summary(): CallSummary {

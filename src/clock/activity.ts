@@ -4,7 +4,7 @@ import { isTrafficExpected } from "../lifecycle/arrivals.js";
 import type { MovementSource, PendingWork } from "../lifecycle/idle-detector.js";
 import { patch } from "../support/patch.js";
 import { isSchedulingReal } from "../support/real-clock.js";
-import { hasRealWork, watchRealWork } from "../support/real-work.js";
+import { hasThreadPoolWork, watchThreadPoolWork } from "../support/thread-pool-work.js";
 import { isThenable } from "../support/thenable.js";
 import type { NodeTimeout } from "./node-timers.js";
 
@@ -34,7 +34,7 @@ export class Activity implements MovementSource {
   /** Node does not list these either. */
   private readonly workers: { hasRef(): boolean | undefined }[] = [];
   private readonly channels: number;
-  private readonly unwatch = watchRealWork();
+  private readonly unwatch = watchThreadPoolWork();
   /** Apart, because it slows down every promise. */
   private readonly ends = createHook({ before: (id) => void this.jobs.delete(id) });
   private readonly starts = createHook({
@@ -62,7 +62,7 @@ export class Activity implements MovementSource {
       return "outside";
     if (this.workers.some((worker) => worker.hasRef())) return "outside";
     const isWorking =
-      this.jobs.size > 0 || kinds.some((kind) => REQUESTS.test(kind)) || hasRealWork();
+      this.jobs.size > 0 || kinds.some((kind) => REQUESTS.test(kind)) || hasThreadPoolWork();
     return isWorking || isImporting() || isTrafficExpected() ? "working" : "none";
   }
 

@@ -1,7 +1,7 @@
 import { types } from "node:util";
 import { mustAwait } from "../lifecycle/must-await.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
-import { currentTest, isConcurrent, patience, TestRun } from "../lifecycle/test-run.js";
+import { currentTest, isConcurrent, waitLimitMs, TestRun } from "../lifecycle/test-run.js";
 import { testTime } from "../lifecycle/test-time.js";
 import { callSite, pointAt } from "../support/call-site.js";
 import { fakeClockOf, hasFakeTimers } from "../support/fake-timers.js";
@@ -111,7 +111,7 @@ export function createClock(): Clock {
     idle() {
       scope.assertOpen();
       const site = callSite();
-      const limitMs = patience(undefined);
+      const limitMs = waitLimitMs(undefined);
       const waiting = within(limitMs, driver.idle()).then((result) => {
         if (result !== TIMED_OUT) return;
         throw pointAt(

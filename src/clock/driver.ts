@@ -1,6 +1,6 @@
 import { IdleDetector } from "../lifecycle/idle-detector.js";
 import { type SkippedTime, testTime } from "../lifecycle/test-time.js";
-import { now, quietImmediate, setTimeout } from "../support/real-clock.js";
+import { now, untrackedImmediate, setTimeout } from "../support/real-clock.js";
 import { Activity } from "./activity.js";
 import type { Moment, VirtualTime } from "./virtual-time.js";
 
@@ -23,7 +23,7 @@ export class Driver implements SkippedTime {
   private time: VirtualTime | undefined;
   /** Resolve the promises of `idle()`. */
   private readonly idleWaiters: (() => void)[] = [];
-  /** Resolve the promises of `nextLook()`. */
+  /** Resolve the promises of `nextPoll()`. */
   private readonly pollers = new Set<() => void>();
   private activitySinceLastPoll = false;
 
@@ -54,7 +54,7 @@ export class Driver implements SkippedTime {
     return new Promise((resolve) => this.idleWaiters.push(resolve));
   }
 
-  nextLook(ms: number, isFirst: boolean): Promise<void> {
+  nextPoll(ms: number, isFirst: boolean): Promise<void> {
     return new Promise((resolve) => {
       const poll = (): void => {
         clearTimeout(timer);
@@ -84,7 +84,7 @@ export class Driver implements SkippedTime {
     if (this.isRunning) return;
     this.isRunning = true;
     this.noteIdle();
-    quietImmediate(this.turn);
+    untrackedImmediate(this.turn);
   }
 
   private noteIdle(): void {
@@ -101,7 +101,7 @@ export class Driver implements SkippedTime {
     try {
       canSleep = this.step();
     } finally {
-      if (!canSleep) quietImmediate(this.turn);
+      if (!canSleep) untrackedImmediate(this.turn);
       else if (this.idleWaiters.length > 0) setTimeout(this.turn, 1);
       else setTimeout(this.turn, 1).unref();
     }
@@ -148,7 +148,7 @@ export class Driver implements SkippedTime {
       return this.release([...this.pollers]);
     }
     this.owner.check();
-    testTime.rests++;
+    testTime.idleCount++;
     if (nextAt < Infinity) this.fireNext();
     this.noteIdle();
     return nextAt === Infinity;
@@ -156,7 +156,7 @@ export class Driver implements SkippedTime {
 
   private release(waiters: (() => void)[]): false {
     this.detector.noteMovement();
-    testTime.rests++;
+    testTime.idleCount++;
     this.noteIdle();
     for (const resolve of waiters) resolve();
     return false;

@@ -58,7 +58,7 @@ export function purposeOf(timeout: NodeTimeout): "runner" | "upkeep" | "limit" |
 export class HeldTimer {
   private readonly delayMs: number;
   private readonly context = new AsyncResource("grpc-testkit.timer");
-  private twin: ReturnType<Arm>;
+  private virtualTimer: ReturnType<Arm>;
   private callback: any;
 
   constructor(
@@ -71,7 +71,7 @@ export class HeldTimer {
     timeout._idleTimeout = LONGEST_TIMER_MS;
     // One that fired earlier and is being refreshed has been scheduled already.
     if (timeout._idleStart !== null) timeout.refresh();
-    this.twin = arm(this.fire, this.delayMs);
+    this.virtualTimer = arm(this.fire, this.delayMs);
 
     const cleared = (): void => {
       this.release();
@@ -99,7 +99,7 @@ export class HeldTimer {
     const { timeout } = this;
     if (timeout.hasRef() || !this.callback) return this.clear();
     this.release();
-    timeout._idleTimeout = Math.max(Math.ceil(this.twin.at - virtualNow), 1);
+    timeout._idleTimeout = Math.max(Math.ceil(this.virtualTimer.at - virtualNow), 1);
     timeout.refresh();
   }
 
@@ -110,12 +110,12 @@ export class HeldTimer {
   }
 
   private rearm(): void {
-    this.twin.cancel();
-    this.twin = this.arm(this.fire, this.delayMs);
+    this.virtualTimer.cancel();
+    this.virtualTimer = this.arm(this.fire, this.delayMs);
   }
 
   private release(): void {
-    this.twin.cancel();
+    this.virtualTimer.cancel();
     this.held.delete(this);
     Reflect.deleteProperty(this.timeout, "refresh");
     Object.defineProperty(this.timeout, "_onTimeout", {

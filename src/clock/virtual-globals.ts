@@ -1,6 +1,6 @@
 /** Makes the functions that tell the time tell the virtual one. Each function here returns the way back. */
 import { performance } from "node:perf_hooks";
-import { patch, together } from "../support/patch.js";
+import { patch, undoAll } from "../support/patch.js";
 
 /** Milliseconds of virtual time since it began. */
 type Elapsed = () => number;
@@ -26,7 +26,7 @@ export function patchDate(startsAt: number, elapsedMs: Elapsed): () => void {
 export function patchPerformance(elapsedMs: Elapsed): () => void {
   const origin = Math.ceil(performance.now());
   const holders = new Set([performance, globalThis.performance]);
-  return together([...holders].map((each) => patch(each, "now", () => () => origin + elapsedMs())));
+  return undoAll([...holders].map((each) => patch(each, "now", () => () => origin + elapsedMs())));
 }
 
 const SECOND = 1_000_000_000n;
@@ -40,7 +40,7 @@ export function patchHrtime(elapsedMs: Elapsed): () => void {
     const since = nanos() - BigInt(seconds) * SECOND - BigInt(rest);
     return [Number(since / SECOND), Number(since % SECOND)];
   });
-  return together([
+  return undoAll([
     undoPair,
     undoBigint,
     patch(process, "uptime", () => () => uptime + elapsedMs() / 1000),

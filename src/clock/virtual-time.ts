@@ -1,9 +1,9 @@
-import { together } from "../support/patch.js";
+import { undoAll } from "../support/patch.js";
 import {
   clearTimeout,
   LONGEST_TIMER_MS,
   now,
-  quietImmediate,
+  untrackedImmediate,
   setTimeout,
 } from "../support/real-clock.js";
 import { type Arm, HeldTimer, type NodeTimeout, purposeOf } from "./node-timers.js";
@@ -40,7 +40,7 @@ export class VirtualTime {
   constructor(startsAt: number, movesHrtime: boolean) {
     const elapsedMs = (): number => this.elapsedMs;
     const patches = [patchDate(startsAt, elapsedMs), patchPerformance(elapsedMs)];
-    this.undo = together(movesHrtime ? [...patches, patchHrtime(elapsedMs)] : patches);
+    this.undo = undoAll(movesHrtime ? [...patches, patchHrtime(elapsedMs)] : patches);
   }
 
   /** When the next timer is due. No timer is while a limit gives its grace. */
@@ -75,25 +75,25 @@ export class VirtualTime {
     const { at, cancel } = this.arm(
       () => {
         const graceMs = Math.min(startedAt + ms - now(), LONGEST_GRACE_MS);
-        grace = setTimeout(together([endGrace, fire]), Math.max(Math.ceil(graceMs), 1));
+        grace = setTimeout(undoAll([endGrace, fire]), Math.max(Math.ceil(graceMs), 1));
         this.graces.add(grace);
       },
       ms,
       true,
     );
-    return { at, cancel: together([cancel, endGrace]) };
+    return { at, cancel: undoAll([cancel, endGrace]) };
   }
 
   /**
    * For a loop that has not rested since `rested`, and has kept a timer waiting longer than the real
    * clock would: how far time may move, so that no timer fires sooner than it would there.
    */
-  overdueTo(rested: Moment): number | undefined {
+  overdueTo(lastIdle: Moment): number | undefined {
     const real = now();
     let limit = Infinity;
     let isOverdue = false;
     for (const { since, at } of this.awaited) {
-      const start = since.real > rested.real ? since : rested;
+      const start = since.real > lastIdle.real ? since : lastIdle;
       // Rounded up, or a row of short-lived timers would hold time still.
       const reached = start.virtual + Math.ceil(real - start.real);
       isOverdue ||= at <= reached;
@@ -110,7 +110,7 @@ export class VirtualTime {
     this.elapsedMs = Math.max(this.elapsedMs, this.queue.nextTime);
     for (const timer of this.queue.takeNext()) {
       this.awaited.delete(timer);
-      quietImmediate(() => timer.fire?.());
+      untrackedImmediate(() => timer.fire?.());
     }
   }
 

@@ -1,6 +1,6 @@
 import type { RequestListener } from "node:http";
 import { type Closable, Scope } from "../lifecycle/scope.js";
-import { blamingCaller } from "../support/call-site.js";
+import { withCallerStack } from "../support/call-site.js";
 import type { HttpOptions, HttpServer, HttpSetup } from "./host.js";
 import type { JsonRpcMock } from "./json-rpc.js";
 import type { HttpCall } from "./logged-request.js";
@@ -27,7 +27,7 @@ export function httpIn(scope: Scope): Http {
     options: HttpOptions | undefined,
     make: (servers: typeof import("./servers.js"), setup: HttpSetup) => Promise<T>,
   ): Promise<T> =>
-    blamingCaller((site) =>
+    withCallerStack((site) =>
       scope.build("server", async (own) => {
         const servers = await import("./servers.js");
         return make(servers, servers.setUp(where, own, site, options));

@@ -16,7 +16,7 @@ import { type MockWatcher, watcherFor } from "../stubs/faults.js";
 import { MockChecks } from "../stubs/mock-checks.js";
 import type { Stub } from "../stubs/stub.js";
 import { StubSet } from "../stubs/stub-set.js";
-import { atCaller } from "../support/call-site.js";
+import { withCallerStackSync } from "../support/call-site.js";
 import { suggest } from "../support/nearest.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { checkNesting, decompress, readBody, RefusedBody } from "./body.js";
@@ -94,7 +94,7 @@ class MockedNode {
     if (typeof method !== "string") throw badArgument("The method's name", "a string", method);
     checkOptions("on()", options, ["headers", "metadata"]);
     const headers = checkMetadataPattern("headers", options?.headers ?? options?.metadata ?? {});
-    const inParams = atCaller(() => paramsMatcher(pattern));
+    const inParams = withCallerStackSync(() => paramsMatcher(pattern));
     const stub = this.checks.add(this.stubs, {
       describe: () => printPattern(method, pattern),
       differences: (call) => [...inParams(call), ...compareMetadata(headers, call.headers)],

@@ -14,7 +14,7 @@ import { type MockWatcher, watcherFor } from "../stubs/faults.js";
 import { MockChecks } from "../stubs/mock-checks.js";
 import type { Stub } from "../stubs/stub.js";
 import { StubSet } from "../stubs/stub-set.js";
-import { atCaller } from "../support/call-site.js";
+import { withCallerStackSync } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
 import { suggest } from "../support/nearest.js";
 import { checkOptions } from "../support/options.js";
@@ -75,7 +75,7 @@ class MockedApi {
     checkOptions("on()", options, ["headers", "metadata", "query"]);
     const route = new HttpRoute(text);
     const headers = checkMetadataPattern("headers", options?.headers ?? options?.metadata ?? {});
-    const differences = atCaller(() => route.matcher(pattern, options?.query));
+    const differences = withCallerStackSync(() => route.matcher(pattern, options?.query));
     const stub = this.checks.add(this.stubs, {
       describe: () => printPattern(text, pattern),
       differences: (call) =>

@@ -3,9 +3,9 @@ import { once } from "node:events";
 import type { ServerResponse } from "node:http";
 import { isAsymmetric, isPlain } from "../messages/values.js";
 import type { NodeResponse } from "../network/http-server.js";
-import { generate, isAsyncIterable } from "../support/iterables.js";
+import { toAsyncIterable, isAsyncIterable } from "../support/iterables.js";
 import { badArgument } from "../support/options.js";
-import { breather } from "../support/real-clock.js";
+import { periodicYield } from "../support/real-clock.js";
 import { nodeGlobal, tagOf } from "../support/realm.js";
 import { groupByKey } from "./logged-request.js";
 
@@ -70,7 +70,7 @@ export function encodeBody(body: unknown): EncodedBody {
 }
 
 function webStream(stream: ReadableStream | null): Pick<StreamedBody, "pieces" | "cancel"> {
-  if (!stream) return { pieces: generate([]) };
+  if (!stream) return { pieces: toAsyncIterable([]) };
   const reader = stream.getReader();
   return {
     pieces: {
@@ -170,7 +170,7 @@ export async function sendStream(
   // Server-sent events: the client must get the headers before the first event.
   out.flushHeaders();
   left.addEventListener("abort", () => body.cancel?.());
-  const breathe = breather();
+  const breathe = periodicYield();
   try {
     for await (const piece of body.pieces) {
       if (left.aborted) return;

@@ -26,7 +26,7 @@ export function serveHttp(
     } catch (error) {
       entry.error = error;
       const brokenByUs = (scope.closing || scope.test?.tearingDown) && entry.status === undefined;
-      if (!handling.threw(error) && !brokenByUs) {
+      if (!handling.noteThrown(error) && !brokenByUs) {
         scope.fail(
           withContext(
             `The listener for ${record.name} threw. In production that crashes the process.`,

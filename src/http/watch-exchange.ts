@@ -1,8 +1,8 @@
 import { CallLog } from "../calls/call-log.js";
-import { Handling } from "../lifecycle/failed-expects.js";
+import { HandlerRun } from "../lifecycle/failed-expects.js";
 import { Scope } from "../lifecycle/scope.js";
 import { currentFile } from "../lifecycle/test-run.js";
-import { watchResponse } from "../network/exchange-tap.js";
+import { tapResponse } from "../network/exchange-tap.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
 import { lazy } from "../support/lazy-require.js";
 import { isThenable } from "../support/thenable.js";
@@ -16,7 +16,7 @@ export function watchExchange(
   maxBodyBytes: number,
   request: NodeRequest,
   response: NodeResponse,
-): { record: HttpRecord; handling: Handling } {
+): { record: HttpRecord; handling: HandlerRun } {
   const record = new HttpRecord(request);
   const { entry } = record;
   // A call counts once its body has come, so that whoever sees the call sees that too.
@@ -50,7 +50,7 @@ export function watchExchange(
 
   const pieces: Buffer[] = [];
   let size = 0;
-  watchResponse(request, response, {
+  tapResponse(request, response, {
     requestData(piece) {
       if ((size += piece.length) <= maxBodyBytes) pieces.push(Buffer.from(piece));
     },
@@ -65,7 +65,7 @@ export function watchExchange(
     closed: () => finish(response.headersSent ? response.statusCode : undefined),
   });
 
-  const handling = new Handling(scope, () => `the listener for ${record.name}`, !currentFile());
-  handling.follow(request);
+  const handling = new HandlerRun(scope, () => `the listener for ${record.name}`, !currentFile());
+  handling.bindListeners(request);
   return { record, handling };
 }

@@ -1,5 +1,5 @@
 import { noteStarted, serverKeyOf } from "../lifecycle/started-calls.js";
-import { patch, whileUsed } from "../support/patch.js";
+import { patch, sharedRefCounted } from "../support/patch.js";
 
 /** Returns `undefined` for what `fetch` itself will refuse. */
 function noteFetch(
@@ -16,7 +16,7 @@ function noteFetch(
 }
 
 /** Notes each `fetch` as started until it arrives. Nothing else shows that at once. */
-export const watchFetch: () => () => void = whileUsed("fetch-watch", () => {
+export const watchFetch: () => () => void = sharedRefCounted("fetch-watch", () => {
   // A mock of the user's must keep its own methods, and makes no call.
   if (typeof globalThis.fetch !== "function" || "mock" in globalThis.fetch) return () => {};
   return patch(globalThis, "fetch", (original) => (input, ...rest) => {

@@ -1,4 +1,4 @@
-import { Bell } from "../support/bell.js";
+import { Signal } from "../support/signal.js";
 import { isObservable } from "../support/iterables.js";
 import { Queue } from "../support/queue.js";
 import type { Generator } from "./generator.js";
@@ -14,16 +14,16 @@ interface Observable {
 /** Subscribes at once, as a matcher must see all that a hot source gives from then on. */
 function read(source: Observable): AsyncIterator<unknown> {
   const values = new Queue<unknown>();
-  const changed = new Bell();
+  const changed = new Signal();
   let ending: { error?: unknown; failed: boolean } | undefined;
   const end = (failed: boolean, error?: unknown): void => {
     ending ??= { failed, error };
-    changed.ring();
+    changed.notify();
   };
   const subscription = source.subscribe({
     next(value) {
       values.push(value);
-      changed.ring();
+      changed.notify();
     },
     error: (error) => end(true, error),
     complete: () => end(false),

@@ -1,6 +1,6 @@
 /** Lets what was sent reach its server before the checks, without waiting for anything that hangs. */
 import { now, turns, TURNS_FOR_DELIVERY } from "../support/real-clock.js";
-import { hasRealWork } from "../support/real-work.js";
+import { hasThreadPoolWork } from "../support/thread-pool-work.js";
 import { sharedState } from "../support/shared-state.js";
 import { IdleDetector, type MovementSource } from "./idle-detector.js";
 
@@ -11,7 +11,7 @@ export interface Traffic {
   /** Whether something is known to be coming, though nothing moves. */
   isExpecting?(): boolean;
   /** Ends any delay of what is on its way. */
-  hurry?(): void;
+  flushLatency?(): void;
 }
 
 interface Owner {
@@ -44,7 +44,7 @@ function movementAt(all: readonly Traffic[]): MovementSource {
     },
     // The callers cannot be observed from here, so they always count as outside.
     pendingWork: () =>
-      hasRealWork() || all.some((traffic) => traffic.isExpecting?.()) ? "working" : "outside",
+      hasThreadPoolWork() || all.some((traffic) => traffic.isExpecting?.()) ? "working" : "outside",
   };
 }
 
@@ -54,7 +54,7 @@ async function untilIdle(all: readonly Traffic[]): Promise<void> {
   const detector = new IdleDetector(source);
   const hasTime = (): boolean => detector.movingMs < LONGEST_SENDING_MS && now() < endAt;
   for (let turn = 0; turn < FEWEST_TURNS || hasTime(); turn++) {
-    for (const traffic of all) traffic.hurry?.();
+    for (const traffic of all) traffic.flushLatency?.();
     await turns(1);
     const pending = source.pendingWork();
     detector.observeTurn(pending === "working");
@@ -63,7 +63,7 @@ async function untilIdle(all: readonly Traffic[]): Promise<void> {
 }
 
 /** Gives `undefined` if the chosen owners have no servers. */
-export function letArrive(isChosen: (owner: Owner) => boolean): Promise<void> | undefined {
+export function waitForArrivals(isChosen: (owner: Owner) => boolean): Promise<void> | undefined {
   const chosen = [...watched].filter(([, owner]) => isChosen(owner));
   return chosen.length > 0 ? untilIdle(chosen.map(([traffic]) => traffic)) : undefined;
 }

@@ -1,7 +1,7 @@
 import { asError, type CallSite, callSite, pointAt } from "../support/call-site.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { TIMED_OUT, within } from "../support/real-clock.js";
-import { retrying } from "./failed-expects.js";
+import { asRetryingWait } from "./failed-expects.js";
 import { withContext } from "./failures.js";
 import { mustAwait } from "./must-await.js";
 import { currentTest } from "./test-run.js";
@@ -33,7 +33,7 @@ export function eventually<T>(
   return mustAwait(
     "eventually()",
     site,
-    retrying(() => retry(attempt, limit, site).finally(() => limit.stop())),
+    asRetryingWait(() => retry(attempt, limit, site).finally(() => limit.stop())),
   );
 }
 
@@ -60,7 +60,7 @@ async function retry<T>(
     const { skipped } = testTime;
     if (skipped)
       await limit.race(
-        skipped.nextLook(Math.min(tries * 2, LONGEST_VIRTUAL_PAUSE_MS), tries === 1),
+        skipped.nextPoll(Math.min(tries * 2, LONGEST_VIRTUAL_PAUSE_MS), tries === 1),
       );
     else await within(Math.min(tries * 2, LONGEST_PAUSE_MS), limit.over);
     if (test?.finished) break;

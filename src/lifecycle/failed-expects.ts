@@ -4,13 +4,13 @@
  */
 import { AsyncLocalStorage } from "node:async_hooks";
 import { asError } from "../support/call-site.js";
-import { whileUsed } from "../support/patch.js";
+import { sharedRefCounted } from "../support/patch.js";
 import { sharedState } from "../support/shared-state.js";
 import { isAssertion, withContext } from "./failures.js";
 import type { Scope } from "./scope.js";
 
 const state = sharedState("handlings", () => ({
-  current: new AsyncLocalStorage<Handling | undefined>(),
+  current: new AsyncLocalStorage<HandlerRun | undefined>(),
   /** The runner's way to watch its `expect`. It gives the way to stop. */
   watch: undefined as (() => () => void) | undefined,
   isWatching: false,
@@ -21,7 +21,7 @@ export function setExpectWatcher(watch: () => () => void): void {
 }
 
 /** Only while something can be handled: before Node 24, an async context slows every promise. */
-export const watchExpects: () => () => void = whileUsed("expect-watch", () => {
+export const watchExpects: () => () => void = sharedRefCounted("expect-watch", () => {
   const stop = state.watch?.();
   state.isWatching = stop !== undefined;
   return () => {
@@ -32,7 +32,7 @@ export const watchExpects: () => () => void = whileUsed("expect-watch", () => {
 });
 
 /** The user's code that answers one call, or one message. */
-export class Handling {
+export class HandlerRun {
   private first: { thrown: Error; reported: Error } | undefined;
 
   constructor(
@@ -48,7 +48,7 @@ export class Handling {
   }
 
   /** Makes the listeners of a request's stream part of this handling. */
-  follow(emitter: { emit(...event: any[]): unknown }): void {
+  bindListeners(emitter: { emit(...event: any[]): unknown }): void {
     const { emit } = emitter;
     if (state.isWatching) emitter.emit = (...event) => this.run(() => emit.apply(emitter, event));
   }
@@ -63,34 +63,34 @@ export class Handling {
   }
 
   /** The code has handed this error to `expect`, so it meant it to be thrown. */
-  expected(error: unknown): void {
+  noteExpectedError(error: unknown): void {
     if (!this.first || asError(error).message !== this.first.thrown.message) return;
     this.scope.withdraw(this.first.reported);
     this.first = undefined;
   }
 
   /** The code threw this. Gives true if an `expect` of it has failed the test. */
-  threw(error: unknown): boolean {
+  noteThrown(error: unknown): boolean {
     const isNodes = (error as NodeJS.ErrnoException | undefined)?.code === "ERR_ASSERTION";
     if (isAssertion(error) && (this.nodeAssertCounts || !isNodes)) this.expectFailed(error);
     return this.first !== undefined;
   }
 }
 
-export function currentHandling(): Handling | undefined {
+export function currentHandlerRun(): HandlerRun | undefined {
   return state.isWatching ? state.current.getStore() : undefined;
 }
 
 /** Runs code whose failed `expect`s are retried or caught on purpose. */
-export function outsideHandling<T>(work: () => T): T {
-  return currentHandling() ? state.current.run(undefined, work) : work();
+export function outsideHandlerRun<T>(work: () => T): T {
+  return currentHandlerRun() ? state.current.run(undefined, work) : work();
 }
 
 /** Runs a retrying wait. Only its giving up counts as a failed `expect`. */
-export function retrying<T>(wait: () => Promise<T>): Promise<T> {
-  const handling = currentHandling();
+export function asRetryingWait<T>(wait: () => Promise<T>): Promise<T> {
+  const handling = currentHandlerRun();
   if (!handling) return wait();
-  return outsideHandling(wait).catch((error: unknown) => {
+  return outsideHandlerRun(wait).catch((error: unknown) => {
     handling.expectFailed(error);
     throw error;
   });

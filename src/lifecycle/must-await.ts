@@ -1,5 +1,5 @@
 import { type CallSite, pointAt } from "../support/call-site.js";
-import { promiseView } from "../support/thenable.js";
+import { lazyPromise } from "../support/thenable.js";
 import { currentFile, currentTest } from "./test-run.js";
 
 /**
@@ -37,5 +37,5 @@ export function mustAwait<T>(name: string, site: CallSite, work: PromiseLike<T>)
     review();
     return promise;
   };
-  return promiseView(observe);
+  return lazyPromise(observe);
 }

@@ -1,7 +1,7 @@
 import { asError } from "../support/call-site.js";
 import { setImmediate } from "../support/real-clock.js";
 import { sharedState } from "../support/shared-state.js";
-import { letArrive } from "./arrivals.js";
+import { waitForArrivals } from "./arrivals.js";
 import { Failures, throwAll } from "./failures.js";
 import { currentFile, currentTest, type TestRun } from "./test-run.js";
 
@@ -28,7 +28,7 @@ export class Scope {
   private done: Promise<void> | undefined;
   private readonly cleanups = new Set<Cleanup>();
   private readonly used = new Set<object>();
-  private readonly lastLooks: Cleanup[] = [];
+  private readonly beforeCloseSteps: Cleanup[] = [];
   private readonly children = new Set<Scope>();
   private readonly detach: () => void;
 
@@ -72,7 +72,7 @@ export class Scope {
 
   /** Adds a step that runs before anything is released, here or in the scopes round this one. */
   beforeClose(step: Cleanup): void {
-    this.lastLooks.push(step);
+    this.beforeCloseSteps.push(step);
   }
 
   /** Builds something in a scope of its own, which is undone if the building fails. */
@@ -139,16 +139,21 @@ export class Scope {
     return { close, [Symbol.asyncDispose]: close };
   }
 
-  private takeLastLooks(): Cleanup[] {
-    return [...this.lastLooks.splice(0), ...[...this.children].flatMap((c) => c.takeLastLooks())];
+  private takeBeforeCloseSteps(): Cleanup[] {
+    return [
+      ...this.beforeCloseSteps.splice(0),
+      ...[...this.children].flatMap((c) => c.takeBeforeCloseSteps()),
+    ];
   }
 
   private async release(): Promise<void> {
     // A test has waited for all its servers at once, and so has a scope round this one.
     const hasWaited = this.test?.tearingDown || this.parent?.closing;
-    const arriving = hasWaited ? undefined : letArrive((scope) => (scope as Scope).isWithin(this));
+    const arriving = hasWaited
+      ? undefined
+      : waitForArrivals((scope) => (scope as Scope).isWithin(this));
     if (arriving) await arriving;
-    for (const cleanup of [...this.takeLastLooks(), ...[...this.cleanups].toReversed()]) {
+    for (const cleanup of [...this.takeBeforeCloseSteps(), ...[...this.cleanups].toReversed()]) {
       try {
         await cleanup();
       } catch (error) {

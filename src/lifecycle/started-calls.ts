@@ -10,8 +10,8 @@ import { testTime } from "./test-time.js";
 export interface StartedCall {
   /** As the log will name it. */
   name: string;
-  /** The sum of `restsSoFar` when it started. */
-  rests: number;
+  /** The sum of `waitsSoFar` when it started. */
+  waitCount: number;
   /** The log's record of it, once it has arrived. */
   record?: unknown;
 }
@@ -23,8 +23,10 @@ export const serverKeyOf = (address: string): string =>
   address.replace(/^(?:localhost|[\d.]+|\[.*\]):(?=\d+$)/, "");
 
 /** A number that grows whenever the process has waited: really, in virtual time, or under fake timers. */
-const restsSoFar = (): number =>
-  performance.nodeTiming.idleTime + testTime.rests + (fakeClockOf(globalThis.setTimeout)?.now ?? 0);
+const waitsSoFar = (): number =>
+  performance.nodeTiming.idleTime +
+  testTime.idleCount +
+  (fakeClockOf(globalThis.setTimeout)?.now ?? 0);
 
 function forget(serverKey: string, call: StartedCall): void {
   const calls = byServer.get(serverKey);
@@ -33,7 +35,7 @@ function forget(serverKey: string, call: StartedCall): void {
 
 /** Returns what to call when the call has ended, or has reached its server for certain. */
 export function noteStarted(serverKey: string, name: string): () => void {
-  const call = { name, rests: restsSoFar() };
+  const call = { name, waitCount: waitsSoFar() };
   byServer.set(serverKey, (byServer.get(serverKey) ?? new Set()).add(call));
   return () => forget(serverKey, call);
 }
@@ -50,6 +52,6 @@ export function noteArrived(serverKey: string, record: { name: string }): void {
 /** The calls that have had no chance to arrive. One that is still out after a wait is held up on purpose. */
 export function callsOnTheirWay(serverKey: string): StartedCall[] {
   const calls = [...(byServer.get(serverKey) ?? [])];
-  const rests = calls.length > 0 ? restsSoFar() : 0;
-  return calls.filter((call) => call.rests === rests);
+  const waitCount = calls.length > 0 ? waitsSoFar() : 0;
+  return calls.filter((call) => call.waitCount === waitCount);
 }

@@ -3,7 +3,7 @@ import { asError } from "../support/call-site.js";
 import { checkMilliseconds } from "../support/options.js";
 import { now } from "../support/real-clock.js";
 import { sharedState } from "../support/shared-state.js";
-import { letArrive } from "./arrivals.js";
+import { waitForArrivals } from "./arrivals.js";
 import { Failures } from "./failures.js";
 
 /** How long to wait where no test's timeout is known: just under the runners' 5 s default. */
@@ -25,9 +25,9 @@ export interface TestPlace {
   /** Those of its suites, and then its own. */
   names: string[];
   /** How many of the file's earlier tests have the same names, whether they run or not. */
-  twins: number;
+  sameNameCount: number;
   /** The same, for a file system that takes no notice of case. */
-  lookalikes: number;
+  sameFoldedNameCount: number;
   /** What runs a test file. */
   command: string;
 }
@@ -45,7 +45,7 @@ export class TestRun {
   /** What else to show if the test fails, such as a child's output. */
   readonly notes: (() => string)[] = [];
   /** Each hears whether the test has passed, its checks included. */
-  readonly verdictListeners: ((hasPassed: boolean) => void)[] = [];
+  readonly resultListeners: ((hasPassed: boolean) => void)[] = [];
   place: (() => TestPlace | undefined) | undefined;
   /** The way to close each fixture. */
   readonly fixtures: (() => Promise<void>)[] = [];
@@ -73,7 +73,7 @@ export class TestRun {
   }
 
   /** Makes this the current run of `work` and all that it starts. */
-  enclose<T>(work: () => T): T {
+  runInContext<T>(work: () => T): T {
     return runs.concurrent.run(this, work);
   }
 
@@ -83,7 +83,7 @@ export class TestRun {
   }
 
   private async waitForArrivals(): Promise<void> {
-    await letArrive(({ test }) => test === this || !test || test.finished);
+    await waitForArrivals(({ test }) => test === this || !test || test.finished);
     this.tearingDown = true;
   }
 
@@ -104,7 +104,7 @@ export class TestRun {
     for (const shared of this.sharedFailures)
       for (const error of shared.take()) this.failures.add(error);
     const isClean = hasPassed && !this.failures.hasAny;
-    for (const listener of this.verdictListeners.splice(0)) {
+    for (const listener of this.resultListeners.splice(0)) {
       try {
         listener(isClean);
       } catch (error) {
@@ -132,7 +132,7 @@ export function startFile(): TestRun {
 }
 
 /** How long a matcher may wait from now. */
-export function patience(timeoutMs: number | undefined, outsideTests = DEFAULT_WAIT_MS): number {
+export function waitLimitMs(timeoutMs: number | undefined, outsideTests = DEFAULT_WAIT_MS): number {
   if (timeoutMs !== undefined) return checkMilliseconds("timeoutMs", timeoutMs);
   const giveUpAt = currentTest()?.giveUpAt;
   return giveUpAt === undefined ? outsideTests : Math.max(giveUpAt - now(), 0);

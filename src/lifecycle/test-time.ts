@@ -7,7 +7,7 @@ import { currentTest } from "./test-run.js";
 export interface SkippedTime {
   readonly elapsedMs: number;
   /** Resolves after `ms`, or sooner once all stands still: the first time, or after a timer has fired. */
-  nextLook(ms: number, isFirst: boolean): Promise<void>;
+  nextPoll(ms: number, isFirst: boolean): Promise<void>;
   /** Calls `expire` once a limit of `ms` has run out in virtual time. Returns the way to cancel that. */
   setLimit(expire: () => void, ms: number): () => void;
 }
@@ -23,14 +23,14 @@ interface TestTime {
   /** Set while `skipWaits()` is on. */
   skipped?: SkippedTime;
   /** How often a clock has found that nothing can move. */
-  rests: number;
+  idleCount: number;
   runnerWaits: Set<RunnerWait>;
   /** The runner's way to announce its waits while `skipWaits()` is on. It returns the way to stop. */
   watchRunnerWaits?(): () => void;
 }
 
 export const testTime: TestTime = sharedState("test-time", () => ({
-  rests: 0,
+  idleCount: 0,
   runnerWaits: new Set(),
 }));
 

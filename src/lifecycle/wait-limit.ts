@@ -1,5 +1,5 @@
 import { clearTimeout, LONGEST_TIMER_MS, setTimeout, TIMED_OUT } from "../support/real-clock.js";
-import { patience } from "./test-run.js";
+import { waitLimitMs } from "./test-run.js";
 import { testTime } from "./test-time.js";
 
 /**
@@ -18,11 +18,13 @@ export class WaitLimit {
 
   /** Call `stop` when the wait is over. `outsideTestsMs` is the default where no test is running. */
   constructor(writtenMs: number | undefined, outsideTestsMs?: number) {
-    this.ms = patience(writtenMs, outsideTestsMs);
+    this.ms = waitLimitMs(writtenMs, outsideTestsMs);
     const skipped = writtenMs === undefined ? undefined : testTime.skipped;
     this.cancelVirtual = skipped?.setLimit(() => this.expire(), this.ms);
     // Virtual time may be slower than real time, or stop, so the test's own time counts as well.
-    const realMs = skipped ? patience(undefined, Math.max(this.ms, patience(undefined))) : this.ms;
+    const realMs = skipped
+      ? waitLimitMs(undefined, Math.max(this.ms, waitLimitMs(undefined)))
+      : this.ms;
     this.realTimer = setTimeout(() => this.expire(realMs), Math.min(realMs, LONGEST_TIMER_MS));
   }
 

@@ -5,7 +5,7 @@ import { dialect } from "../libraries/dialect.js";
 import { localCause } from "../libraries/errors.js";
 import { askGenerators } from "../libraries/generators.js";
 import { isNotedMessage } from "../libraries/notes.js";
-import { patience } from "../lifecycle/test-run.js";
+import { waitLimitMs } from "../lifecycle/test-run.js";
 import { loggedMetadata } from "../messages/metadata.js";
 import { OK } from "../messages/status-codes.js";
 import { type Fields, isPlain } from "../messages/values.js";
@@ -148,7 +148,7 @@ export function judgeStatus(
     ended.status ? decide(ended.status) : notAStatus(judge, expected, ended.error);
   if (!isThenable(outcome)) return conclude(outcome);
 
-  const limitMs = patience(undefined);
+  const limitMs = waitLimitMs(undefined);
   return within(limitMs, outcome).then((ended) => {
     if (ended !== TIMED_OUT) return conclude(ended);
     progress.stopped = true;

@@ -2,7 +2,7 @@ import { askGenerators } from "../libraries/generators.js";
 import type { Fields } from "../messages/values.js";
 import { asOpenStream } from "../rpc/clients/open-stream.js";
 import { isAsyncIterable, isObservable } from "../support/iterables.js";
-import { breather } from "../support/real-clock.js";
+import { periodicYield } from "../support/real-clock.js";
 
 /**
  * A generator that has thrown reads as a clean end afterwards, which a second matcher would take
@@ -42,7 +42,7 @@ export async function drain(
   reader: AsyncIterator<unknown>,
   progress: { count: number; stopped: boolean },
 ): Promise<void> {
-  const breathe = breather();
+  const breathe = periodicYield();
   while (!progress.stopped && !(await reader.next()).done) {
     if (++progress.count % 64 === 0) await breathe();
   }

@@ -1,6 +1,6 @@
 import { whileGenerating } from "../calls/generated.js";
 import type { AnyRequestOptions, Finding } from "../explore/search/any-request.js";
-import { patience } from "../lifecycle/test-run.js";
+import { waitLimitMs } from "../lifecycle/test-run.js";
 import { checkIsEndpoint } from "../rpc/clients/carrier.js";
 import { locationOf } from "../support/call-site.js";
 import { printNotice } from "../support/notice.js";
@@ -49,7 +49,7 @@ export function toHandleAnyRequest(
   checkOptions("toHandleAnyRequest()", options, OPTIONS);
   checkIsEndpoint(received);
   const judge = new Judge(this, "toHandleAnyRequest");
-  const limitMs = patience(undefined, OUTSIDE_TESTS_MS);
+  const limitMs = waitLimitMs(undefined, OUTSIDE_TESTS_MS);
   return whileGenerating(async () => {
     const { explore } = await import("../explore/search/any-request.js");
     const { seed, sent, findings, doubts, warnings } = await explore(

@@ -9,7 +9,7 @@ import { atStep } from "../messages/read/reading.js";
 import { Shape } from "../messages/shape.js";
 import { describeStatus, type GrpcCode, OK, parseCode } from "../messages/status-codes.js";
 import { badArgument, checkChoice, checkMilliseconds } from "../support/options.js";
-import { breather, TIMED_OUT } from "../support/real-clock.js";
+import { periodicYield, TIMED_OUT } from "../support/real-clock.js";
 import { plural } from "../support/text.js";
 import { isThenable } from "../support/thenable.js";
 import { type MessageOptions, shapeInOptions } from "./message-verdict.js";
@@ -50,7 +50,7 @@ async function read(
   reading: Reading,
 ): Promise<void> {
   const { messages, pairing } = reading;
-  const breathe = breather();
+  const breathe = periodicYield();
   while (!reading.misfit && !(options.open && messages.length === expected.length)) {
     let step: IteratorResult<unknown>;
     try {

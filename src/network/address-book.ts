@@ -21,7 +21,7 @@ export interface SocketName {
 export type Acceptor = (end: PipeEnd, names?: { local: SocketName; remote: SocketName }) => void;
 
 /** One stretch of time in which a server listens. */
-export interface Period {
+export interface ListeningPeriod {
   isOver: boolean;
 }
 
@@ -34,9 +34,9 @@ export interface Binding {
   readonly ipv6Only: boolean;
   readonly bufferSize: number;
   readonly link: Link;
-  period?: Period & { accept: Acceptor };
+  period?: ListeningPeriod & { accept: Acceptor };
   /** Its server has closed: dials are still refused, but anybody may bind here again. */
-  vacant: boolean;
+  isReleased: boolean;
 }
 
 /** Only on Linux is all of 127.0.0.0/8 loopback. Elsewhere, the kernel lets a dial to the rest hang. */
@@ -55,7 +55,7 @@ const book = sharedState("addresses", () => ({
 }));
 
 const keyOf = (endpoint: Endpoint): number | string => endpoint.path ?? endpoint.port;
-const neighbours = (endpoint: Endpoint): Binding[] => [
+const bindingsAtSamePort = (endpoint: Endpoint): Binding[] => [
   ...(book.bindings.get(keyOf(endpoint)) ?? []),
 ];
 
@@ -89,7 +89,7 @@ export function uniqueEndpoint(): Endpoint {
 }
 
 /** Whether this is an address that we make up, for a server or for a name. No real server has one. */
-export function isMadeUp(endpoint: Endpoint): boolean {
+export function isGeneratedAddress(endpoint: Endpoint): boolean {
   const second =
     endpoint.path === undefined ? /^127\.(\d+)\.\d+\.\d+$/.exec(endpoint.host)?.[1] : undefined;
   return (
@@ -110,11 +110,20 @@ export function bind(
   }: { bufferSize?: number; ipv6Only?: boolean },
 ): Binding | undefined {
   const ips = endpoint.path === undefined ? ipsOf(endpoint.host) : [];
-  const fresh: Binding = { endpoint, ips, ipv6Only, bufferSize, link: new Link(), vacant: false };
-  const rivals = neighbours(endpoint).filter((other) => overlap(fresh, other));
-  if (rivals.some((rival) => !rival.vacant)) return undefined;
+  const fresh: Binding = {
+    endpoint,
+    ips,
+    ipv6Only,
+    bufferSize,
+    link: new Link(),
+    isReleased: false,
+  };
+  const conflicts = bindingsAtSamePort(endpoint).filter((other) => overlap(fresh, other));
+  if (conflicts.some((conflict) => !conflict.isReleased)) return undefined;
   // A fault belongs to the address, so it outlasts a restart of the server there.
-  const before = rivals.find((rival) => formatAddress(rival.endpoint) === formatAddress(endpoint));
+  const before = conflicts.find(
+    (conflict) => formatAddress(conflict.endpoint) === formatAddress(endpoint),
+  );
   const binding = before ? { ...fresh, link: before.link } : fresh;
   const key = keyOf(endpoint);
   book.bindings.set(key, (book.bindings.get(key) ?? new Set<Binding>()).add(binding));
@@ -151,7 +160,7 @@ export interface Route {
 
 /** Where a dial to `endpoint` ends, if we hold it. */
 export function route(endpoint: Endpoint, family?: 4 | 6): Route | undefined {
-  const near = neighbours(endpoint);
+  const near = bindingsAtSamePort(endpoint);
   if (near.length === 0) return undefined;
   let routes: Route[] = near.map((binding) => ({ binding }));
   if (endpoint.path === undefined) {
@@ -161,5 +170,5 @@ export function route(endpoint: Endpoint, family?: 4 | 6): Route | undefined {
       .filter((ip) => host !== "localhost" || !family || ip.includes(":") === (family === 6))
       .flatMap((ip) => near.filter((b) => covers(b, ip)).map((binding) => ({ binding, ip })));
   }
-  return routes.find(({ binding }) => !binding.vacant) ?? routes.at(-1);
+  return routes.find(({ binding }) => !binding.isReleased) ?? routes.at(-1);
 }

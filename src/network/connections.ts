@@ -5,7 +5,7 @@ import { Link } from "./link.js";
 
 const UPLOAD_STEP_BYTES = 4096;
 /** The first `fetch` of a process compiles its parser after it has connected. */
-const FIRST_WORD_MS = 500;
+const FIRST_BYTES_MS = 500;
 
 /** The open connections of a server, so that they can be cut as when its process dies. */
 export class Connections {
@@ -22,7 +22,7 @@ export class Connections {
   traffic(links: () => Link[]): Traffic {
     const { sockets } = this;
     const isSilent = ([socket, since]: [net.Socket, number]): boolean =>
-      socket.bytesRead === 0 && now() - since < FIRST_WORD_MS;
+      socket.bytesRead === 0 && now() - since < FIRST_BYTES_MS;
     return {
       // Uploads count, but not the few bytes of flow control that an endless download brings.
       progress: () =>
@@ -31,7 +31,7 @@ export class Connections {
           this.accepted,
         ),
       isExpecting: () => !links().some((link) => link.partitioned) && [...sockets].some(isSilent),
-      hurry: () => links().forEach((link) => link.hurry()),
+      flushLatency: () => links().forEach((link) => link.flushLatency()),
     };
   }
 

@@ -1,9 +1,15 @@
 import { AsyncResource } from "node:async_hooks";
 import net from "node:net";
-import { type AnyFunction, patch, together, whileUsed } from "../support/patch.js";
+import { type AnyFunction, patch, undoAll, sharedRefCounted } from "../support/patch.js";
 import { setImmediate } from "../support/real-clock.js";
 import { canonicalHost, type Endpoint, type HostPort, ipsOf } from "./address.js";
-import { clientPort, holdsName, isMadeUp, route, type SocketName } from "./address-book.js";
+import {
+  clientPort,
+  holdsName,
+  isGeneratedAddress,
+  route,
+  type SocketName,
+} from "./address-book.js";
 import { type ConnectRequest, errno, guardHandlePassing, replaceHandle } from "./node-internals.js";
 import { dialsNothing, unintercepted } from "./other-interceptors.js";
 import { PipeEnd } from "./pipe.js";
@@ -45,7 +51,7 @@ function dialingHandle(socket: net.Socket, endpoint: Endpoint): SocketHandle {
       const found = route(target);
       const binding = found?.binding;
       if (binding?.link.partitioned) {
-        return binding.link.park(AsyncResource.bind(() => void setImmediate(attempt)));
+        return binding.link.holdDial(AsyncResource.bind(() => void setImmediate(attempt)));
       }
       if (!binding?.period)
         return finish(errno(target.path === undefined ? "ECONNREFUSED" : "ENOENT"));
@@ -112,7 +118,7 @@ function divert(original: AnyFunction): AnyFunction {
     const endpoint = options.path ? { path: options.path } : { host, port: Number(options.port) };
     const family = options.family === 4 || options.family === 6 ? options.family : undefined;
     const found = route(endpoint, family);
-    const isOurs = found || holdsName(host) || isMadeUp(endpoint);
+    const isOurs = found || holdsName(host) || isGeneratedAddress(endpoint);
     if (!isOurs || dialsNothing(options)) return original.apply(this, args);
     return unintercepted(() =>
       original.call(this, prepare(this, endpoint, options, found?.ip), callback),
@@ -120,9 +126,9 @@ function divert(original: AnyFunction): AnyFunction {
   };
 }
 
-export const hookDials: () => () => void = whileUsed("dial-hook", () => {
+export const hookDials: () => () => void = sharedRefCounted("dial-hook", () => {
   const undo = [guardHandlePassing(), patch(net.Socket.prototype, "connect", divert)];
-  return together(undo);
+  return undoAll(undo);
 });
 
 /** Dials in memory only: where nothing listens, the dial is refused. */

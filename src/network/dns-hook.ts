@@ -1,5 +1,5 @@
 import { nodeDns } from "../support/node-modules.js";
-import { type AnyFunction, patch, together, whileUsed } from "../support/patch.js";
+import { type AnyFunction, patch, undoAll, sharedRefCounted } from "../support/patch.js";
 import { setImmediate } from "../support/real-clock.js";
 import { canonicalHost, ipsOf } from "./address.js";
 import { holdsName } from "./address-book.js";
@@ -13,7 +13,7 @@ const answerFor = (host: unknown): { address: string; family: 4 } => ({
  * Answers for the names that we hold. grpc-js resolves a name itself before it dials, and asks for
  * a service config in a TXT record, even for `localhost`.
  */
-export const hookDns: () => () => void = whileUsed("dns-hook", () => {
+export const hookDns: () => () => void = sharedRefCounted("dns-hook", () => {
   const undo = [
     patch(nodeDns(), "lookup", (original) => (host, ...rest) => {
       const done = rest.at(-1) as AnyFunction;
@@ -42,5 +42,5 @@ export const hookDns: () => () => void = whileUsed("dns-hook", () => {
         },
     ),
   ];
-  return together(undo);
+  return undoAll(undo);
 });

@@ -46,7 +46,7 @@ function showData(watcher: ExchangeWatcher, piece: unknown, encoding: unknown): 
 }
 
 /** Taps an HTTP/2 stream, which is all that a server such as grpc-js has. */
-export function watchStream(stream: ServerHttp2Stream, watcher: ExchangeWatcher): void {
+export function tapStream(stream: ServerHttp2Stream, watcher: ExchangeWatcher): void {
   let hasTrailers = false;
   // After a cancellation, the handler may still finish before the stream says that it has closed.
   const whileOpen =
@@ -85,7 +85,7 @@ export function watchStream(stream: ServerHttp2Stream, watcher: ExchangeWatcher)
 }
 
 /** Taps a request and its response: those of HTTP/1.1, or of the compatibility API of HTTP/2. */
-export function watchResponse(
+export function tapResponse(
   request: NodeRequest,
   response: NodeResponse,
   watcher: ExchangeWatcher,

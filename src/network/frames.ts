@@ -11,7 +11,7 @@ export const startsHttp2 = (bytes: Buffer): boolean =>
  * Follows one direction of a plaintext HTTP/2 connection. From the kernel, Node runs ticks and
  * promises between the frames of a read. From us it does not, so we cut a read where that shows.
  */
-export class FrameCutter {
+export class FrameSplitter {
   private readonly header = Buffer.alloc(HEADER_BYTES);
   private headerBytes = 0;
   /** The start of a HEADERS frame. Node aborts if a session ends with only a part of one. */
@@ -23,7 +23,7 @@ export class FrameCutter {
     this.rest = hasPreface ? PREFACE.length : 0;
   }
 
-  cut(bytes: Buffer): Buffer[] {
+  split(bytes: Buffer): Buffer[] {
     const pieces: Buffer[] = [];
     let start = 0;
     for (let at = 0; at < bytes.length;) {

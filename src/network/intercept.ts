@@ -2,7 +2,7 @@ import type net from "node:net";
 import { watchTraffic } from "../lifecycle/arrivals.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { currentTest } from "../lifecycle/test-run.js";
-import { whileUsed } from "../support/patch.js";
+import { sharedRefCounted } from "../support/patch.js";
 import { recogniseNodeErrors } from "../support/realm.js";
 import { sharedState } from "../support/shared-state.js";
 import { ipsOf, isThisMachine } from "./address.js";
@@ -35,7 +35,7 @@ interface Interceptor {
 
 const interceptors = sharedState("interceptors", () => new Set<Interceptor>());
 
-const hookListens = whileUsed("listen-hook", () =>
+const hookListens = sharedRefCounted("listen-hook", () =>
   hookListen((server, request) => {
     if (wantsRealPort(server)) return undefined;
     // Among concurrent tests, a server belongs to the one that started it.
@@ -88,7 +88,7 @@ export function intercept(
     }
     bindings.add(binding);
     return serverHandle(binding, () => {
-      binding.vacant = true;
+      binding.isReleased = true;
       removeFile?.();
     });
   };

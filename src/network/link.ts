@@ -19,40 +19,40 @@ export class Link {
   /** A `direct` client goes round this link, so a fault would not touch it. */
   bypassed = false;
   private readonly inFlight = new Set<() => void>();
-  private readonly parkedDials: (() => void)[] = [];
+  private readonly heldDials: (() => void)[] = [];
 
   /** Calls `arrive` after the latency. This is the test's clock, so that fake timers drive it. */
-  carry(arrive: () => void): void {
+  afterLatency(arrive: () => void): void {
     if (this.latencyMs === 0) return arrive();
     const cancel = globalThis.clearTimeout;
-    const land = (): void => {
+    const deliver = (): void => {
       cancel(timer);
-      this.inFlight.delete(land);
+      this.inFlight.delete(deliver);
       arrive();
     };
-    const timer = globalThis.setTimeout(land, this.latencyMs);
-    this.inFlight.add(land);
+    const timer = globalThis.setTimeout(deliver, this.latencyMs);
+    this.inFlight.add(deliver);
   }
 
   /** Holds a dial until the partition heals. */
-  park(dial: () => void): void {
-    this.parkedDials.push(dial);
+  holdDial(dial: () => void): void {
+    this.heldDials.push(dial);
   }
 
   reset(): void {
-    for (const end of this.ends) end.sever();
+    for (const end of this.ends) end.resetByNetwork();
   }
 
   /** What latency holds back arrives now. */
-  hurry(): void {
-    for (const land of this.inFlight) land();
+  flushLatency(): void {
+    for (const deliver of this.inFlight) deliver();
   }
 
   heal(): void {
     this.partitioned = false;
     this.latencyMs = 0;
-    this.hurry();
+    this.flushLatency();
     for (const end of this.ends) end.wake();
-    for (const dial of this.parkedDials.splice(0)) dial();
+    for (const dial of this.heldDials.splice(0)) dial();
   }
 }

@@ -10,7 +10,7 @@ import { type Endpoint, formatAddress, isNamed, parseAddress, urlOf } from "./ad
 import {
   bind,
   type Binding,
-  type Period,
+  type ListeningPeriod,
   route,
   unbind,
   uniqueEndpoint,
@@ -46,7 +46,7 @@ const real = sharedState("real-listeners", () => ({
   /** Servers that must get a port from the kernel, also under `network.intercept()`. */
   servers: new WeakSet<net.Server>(),
   /** By the address that the server is bound to. */
-  periods: new Map<string, Period>(),
+  periods: new Map<string, ListeningPeriod>(),
 }));
 
 export const wantsRealPort = (server: net.Server): boolean => real.servers.has(server);
@@ -73,7 +73,7 @@ export function noteRealListener(host: string, port: number): () => void {
 }
 
 /** Since when one of our servers has been listening at `endpoint`, if one is. */
-export function listeningPeriod(endpoint: Endpoint): Period | undefined {
+export function listeningPeriod(endpoint: Endpoint): ListeningPeriod | undefined {
   const held = route(endpoint);
   if (held || endpoint.path !== undefined) return held?.binding.period;
   return ["127.0.0.1", "localhost"].includes(endpoint.host)

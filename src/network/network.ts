@@ -2,7 +2,7 @@ import net from "node:net";
 import { watchTraffic } from "../lifecycle/arrivals.js";
 import { observing } from "../lifecycle/observer.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
-import { blamingCaller, callSite, type CallSite } from "../support/call-site.js";
+import { withCallerStack, callSite, type CallSite } from "../support/call-site.js";
 import { nodeTls } from "../support/node-modules.js";
 import { badArgument, checkMilliseconds, checkOptions } from "../support/options.js";
 import { parseAddress } from "./address.js";
@@ -85,7 +85,7 @@ export function openNetwork(watchIn: ServerWatch): Network {
 
   return {
     serve: (server, options) =>
-      blamingCaller((site) =>
+      withCallerStack((site) =>
         scope.build("server", async (own) => {
           if (!(server instanceof net.Server)) {
             throw badArgument("The server", "a node:net, http, https, http2 or tls server", server);

@@ -10,7 +10,7 @@ import { PassThrough } from "node:stream";
 import { getSystemErrorMap } from "node:util";
 import { lazy } from "../support/lazy-require.js";
 import { nodeTls } from "../support/node-modules.js";
-import { type AnyFunction, patch, together } from "../support/patch.js";
+import { type AnyFunction, patch, undoAll } from "../support/patch.js";
 
 /** The native `JSStream`: a stream handle whose I/O is done by these callbacks. */
 export interface StreamHandle {
@@ -149,7 +149,7 @@ export function replaceHandle(socket: net.Socket, handle: StreamHandle): void {
  * Sends a plain socket's writes straight to `write`. Through a JSStream they would always finish
  * later, whereas the kernel takes at once what fits, so that `write(); destroy()` loses nothing.
  */
-export function shortCutWrites(
+export function redirectWrites(
   socket: net.Socket,
   handle: StreamHandle,
   write: (bytes: Buffer, done: (error?: Error) => void) => void,
@@ -237,5 +237,5 @@ export function guardHandlePassing(): () => void {
   const undo = ["writeUtf8String", "writeBuffer"].map((name) =>
     patch(kernelStreams(), name, guard),
   );
-  return together(undo);
+  return undoAll(undo);
 }

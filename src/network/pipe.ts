@@ -1,6 +1,6 @@
 import { Queue } from "../support/queue.js";
 import { setImmediate } from "../support/real-clock.js";
-import { FrameCutter, startsHttp2 } from "./frames.js";
+import { FrameSplitter, startsHttp2 } from "./frames.js";
 import type { Link } from "./link.js";
 
 export type PipeError = "EPIPE" | "ECONNRESET" | "ECANCELED";
@@ -44,7 +44,7 @@ export class PipeEnd {
   bytesWritten = 0;
   closed = false;
   /** Set once the client has opened plaintext HTTP/2. */
-  frames: FrameCutter | undefined;
+  frames: FrameSplitter | undefined;
   /** We cannot see the frames inside TLS, so there each write is a read of its own. */
   private readsTls = false;
   private peer!: PipeEnd;
@@ -78,8 +78,8 @@ export class PipeEnd {
    */
   write(bytes: Buffer, done: Write["done"], isNative = false): void {
     if (this.side === "client" && this.bytesWritten === 0 && startsHttp2(bytes)) {
-      this.frames = new FrameCutter(false);
-      this.peer.frames = new FrameCutter(true);
+      this.frames = new FrameSplitter(false);
+      this.peer.frames = new FrameSplitter(true);
     }
     this.peer.readsTls = isNative && !this.frames;
     this.bytesWritten += bytes.length;
@@ -112,7 +112,7 @@ export class PipeEnd {
   }
 
   /** The network resets the connection: what was on its way is lost. */
-  sever(): void {
+  resetByNetwork(): void {
     this.inbox = new Queue();
     this.buffered = 0;
     this.resetPacket = { content: "RST", due: true };
@@ -138,7 +138,7 @@ export class PipeEnd {
   private receive(content: Packet["content"]): Packet {
     const packet = { content, due: false };
     this.inbox.push(packet);
-    this.link.carry(() => {
+    this.link.afterLatency(() => {
       packet.due = true;
       this.wake();
     });
@@ -169,7 +169,7 @@ export class PipeEnd {
         this.receiveReset();
         if (write.rest.length > this.capacity) return;
       } else {
-        write.rest = this.peer.admit(write.rest);
+        write.rest = this.peer.acceptBytes(write.rest);
         if (write.rest.length > 0) return this.growIfStuck();
       }
       this.writes.shift()!.done(error);
@@ -190,7 +190,7 @@ export class PipeEnd {
   }
 
   /** Takes what fits, and gives back the rest. */
-  admit(bytes: Buffer): Buffer {
+  acceptBytes(bytes: Buffer): Buffer {
     const taken = Math.min(bytes.length, this.capacity - this.buffered);
     if (taken > 0) {
       this.buffered += taken;

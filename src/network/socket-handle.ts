@@ -1,5 +1,5 @@
 import type net from "node:net";
-import { atEndOfTurn, inThisTurn, setImmediate } from "../support/real-clock.js";
+import { atEndOfTurn, inMicrotask, setImmediate } from "../support/real-clock.js";
 import type { SocketName } from "./address-book.js";
 import {
   createStreamHandle,
@@ -7,7 +7,7 @@ import {
   IN_MEMORY,
   ownReadBuffer,
   runTicks,
-  shortCutWrites,
+  redirectWrites,
   type StreamHandle,
   systemError,
   WRITTEN_AT_ONCE,
@@ -69,7 +69,7 @@ export class SocketHandle {
   /** Joins the socket that owns this handle. */
   adopt(socket: net.Socket): void {
     this.socket = socket;
-    shortCutWrites(socket, this.native, (bytes, done) => {
+    redirectWrites(socket, this.native, (bytes, done) => {
       this.end!.write(bytes, (code) => {
         if (code === "ECANCELED") setImmediate(() => done(systemError("write", code)));
         else done(code && systemError("write", code));
@@ -116,7 +116,7 @@ export class SocketHandle {
   private shutdown(request: object): number {
     const { end } = this;
     // HTTP/2 closes its socket in an immediate after this, which the kernel reaches in the same turn.
-    const schedule = end?.frames ? inThisTurn : setImmediate;
+    const schedule = end?.frames ? inMicrotask : setImmediate;
     const finish = this.later((status) => this.native.finishShutdown(request, status), schedule);
     if (end && !this.closed) end.shutdown(finish);
     else finish("ECANCELED");
@@ -124,7 +124,7 @@ export class SocketHandle {
   }
 
   private read(bytes: Buffer): void {
-    for (const [index, piece] of (this.end!.frames?.cut(bytes) ?? [bytes]).entries()) {
+    for (const [index, piece] of (this.end!.frames?.split(bytes) ?? [bytes]).entries()) {
       if (index > 0) runTicks();
       if (!this.closed) this.native.readBuffer(piece);
     }

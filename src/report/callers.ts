@@ -2,10 +2,10 @@
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import http2 from "node:http2";
 import { PassThrough } from "node:stream";
-import { currentHandling } from "../lifecycle/failed-expects.js";
+import { currentHandlerRun } from "../lifecycle/failed-expects.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { lazy } from "../support/lazy-require.js";
-import { counted, patch } from "../support/patch.js";
+import { refCounted, patch } from "../support/patch.js";
 
 interface Departure {
   path: string;
@@ -25,7 +25,7 @@ const sessionPrototype = lazy((): object => {
 export class Callers {
   private readonly waiting = new Set<Departure>();
 
-  readonly watch: () => () => void = counted(() => {
+  readonly watch: () => () => void = refCounted(() => {
     const { leave, waiting } = this;
     const onHttp1 = (message: unknown): void =>
       void leave((message as { request: { path: string } }).request.path);
@@ -55,11 +55,11 @@ export class Callers {
       path === undefined ? all.at(-1) : all.find((each) => each.path.endsWith(path));
     if (departure && path !== undefined) this.waiting.delete(departure);
     // On `direct`, a call arrives in its caller's own context.
-    return departure ? departure.scope : currentHandling()?.scope;
+    return departure ? departure.scope : currentHandlerRun()?.scope;
   }
 
   private readonly leave = (target = "/"): Departure => {
-    const departure = { path: String(target).split("?", 1)[0]!, scope: currentHandling()?.scope };
+    const departure = { path: String(target).split("?", 1)[0]!, scope: currentHandlerRun()?.scope };
     this.waiting.add(departure);
     if (this.waiting.size > MOST_WAITING) this.waiting.delete([...this.waiting][0]!);
     return departure;

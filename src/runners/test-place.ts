@@ -5,7 +5,7 @@ interface Node {
   name: string;
 }
 
-type Place = Pick<TestPlace, "names" | "twins" | "lookalikes">;
+type Place = Pick<TestPlace, "names" | "sameNameCount" | "sameFoldedNameCount">;
 
 /** Gives how often it has been given this key before. */
 function counter(): (key: string) => number {
@@ -23,7 +23,7 @@ export function placesBy<N extends Node>(
 ): (root: N) => ReadonlyMap<unknown, Place> {
   return memoize((root: N) => {
     const places = new Map<N, Place>();
-    const [twinsOf, lookalikesOf] = [counter(), counter()];
+    const [countName, countFoldedName] = [counter(), counter()];
     const visit = (node: N, names: string[]): void => {
       const children = childrenOf(node);
       for (const child of children ?? []) visit(child, [...names, child.name]);
@@ -31,8 +31,8 @@ export function placesBy<N extends Node>(
       const folded = names.join(" ").normalize().toLowerCase();
       places.set(node, {
         names,
-        twins: twinsOf(JSON.stringify(names)),
-        lookalikes: lookalikesOf(folded),
+        sameNameCount: countName(JSON.stringify(names)),
+        sameFoldedNameCount: countFoldedName(folded),
       });
     };
     visit(root, []);

@@ -1,4 +1,8 @@
-import { currentHandling, type Handling, outsideHandling } from "../lifecycle/failed-expects.js";
+import {
+  currentHandlerRun,
+  type HandlerRun,
+  outsideHandlerRun,
+} from "../lifecycle/failed-expects.js";
 import type { AnyFunction } from "../support/patch.js";
 
 /**
@@ -7,7 +11,7 @@ import type { AnyFunction } from "../support/patch.js";
  */
 export function swapInHandlers(
   holder: object,
-  watched: (method: AnyFunction, name: string, handling: Handling, receiver: any) => AnyFunction,
+  watched: (method: AnyFunction, name: string, handling: HandlerRun, receiver: any) => AnyFunction,
 ): () => void {
   const methods = Object.entries(Object.getOwnPropertyDescriptors(holder)).filter(
     ([name, { value, configurable }]) =>
@@ -18,7 +22,7 @@ export function swapInHandlers(
       configurable: true,
       enumerable: descriptor.enumerable,
       get() {
-        const handling = currentHandling();
+        const handling = currentHandlerRun();
         return handling ? watched(descriptor.value, name, handling, this) : descriptor.value;
       },
       set(value) {
@@ -39,7 +43,7 @@ const OWN_FRAMES = 10;
 export function runMatcher<T>(matcher: () => T): T {
   Error.stackTraceLimit += OWN_FRAMES;
   try {
-    return outsideHandling(matcher);
+    return outsideHandlerRun(matcher);
   } finally {
     Error.stackTraceLimit -= OWN_FRAMES;
   }

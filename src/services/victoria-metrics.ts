@@ -1,5 +1,5 @@
 import type { Closable } from "../lifecycle/scope.js";
-import { blamingCaller } from "../support/call-site.js";
+import { withCallerStack } from "../support/call-site.js";
 import { checkOptions } from "../support/options.js";
 import { wallClock } from "../support/real-clock.js";
 import type { BinaryOptions } from "../system/binary/find-binary.js";
@@ -123,17 +123,17 @@ export async function startVictoriaMetrics(
         writeUrl,
         queryUrl,
         write: (samples) =>
-          blamingCaller(async () => {
+          withCallerStack(async () => {
             const body = remoteWritePayload(samples);
             samples.forEach(checkIsKept);
             await fetchText(writeUrl, { method: "POST", headers: WRITE_HEADERS, body });
           }),
         flush: () =>
-          blamingCaller(async () => {
+          withCallerStack(async () => {
             await fetchText(`${url}/internal/force_flush`);
           }),
         query: (promql, how) =>
-          blamingCaller(async () => {
+          withCallerStack(async () => {
             checkOptions("query()", how, ["time"]);
             return query(queryUrl, promql, how?.time);
           }),

@@ -1,10 +1,16 @@
-import { Handling } from "../lifecycle/failed-expects.js";
+import { HandlerRun } from "../lifecycle/failed-expects.js";
 import { withContext } from "../lifecycle/failures.js";
 import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
 import { currentTest } from "../lifecycle/test-run.js";
 import { printDifferences } from "../messages/print/print.js";
-import { asError, type CallSite, fallBackTo, locationOf, pointAt } from "../support/call-site.js";
+import {
+  asError,
+  type CallSite,
+  pointAtIfNoUserFrame,
+  locationOf,
+  pointAt,
+} from "../support/call-site.js";
 import { isUnderFault } from "./faults.js";
 import type { Condition, Stub } from "./stub.js";
 import { type StubSet, UndecidedStub } from "./stub-set.js";
@@ -86,20 +92,20 @@ export class MockChecks {
   }
 
   /** A stub's function threw something that is no answer. */
-  threw(stub: Stub<any, any>, error: unknown, handling: Handling): unknown {
-    if (handling.threw(error)) return error;
+  threw(stub: Stub<any, any>, error: unknown, handling: HandlerRun): unknown {
+    if (handling.noteThrown(error)) return error;
     const failure = withContext(
       `The function of the stub for ${stub.condition.describe()} threw.`,
       asError(error),
     );
-    fallBackTo(stub.site, failure);
+    pointAtIfNoUserFrame(stub.site, failure);
     this.scope.fail(failure);
     return error;
   }
 
   /** For the function of an HTTP or JSON-RPC stub. */
-  handling(stub: Stub<any, any>): Handling {
-    return new Handling(this.scope, () => `the stub for ${stub.condition.describe()}`, true);
+  handling(stub: Stub<any, any>): HandlerRun {
+    return new HandlerRun(this.scope, () => `the stub for ${stub.condition.describe()}`, true);
   }
 
   /** Whether the unmatched call that has just come gets a report. */

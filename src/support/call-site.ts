@@ -10,7 +10,7 @@ export interface CallSite {
 const ownFolder = /^(?:file:\/\/)?(.*[/\\])(?:dist|src)[/\\]/.exec(import.meta.url)?.[1];
 const foreignFrame = /node_modules|\(node:|at (?:async )?node:|<anonymous>\)?$|\(index \d+\)/;
 
-export function isUsers(frame: string): boolean {
+export function isUserFrame(frame: string): boolean {
   const ours = frame.includes(`${ownFolder}dist/`) || frame.includes(`${ownFolder}src/`);
   return !ours && !foreignFrame.test(frame);
 }
@@ -27,7 +27,7 @@ export function framesOf(site: CallSite): string[] {
 /** The frames of a stack that lie in the user's code; all of them if none does. */
 export function userFrames(site: CallSite): string[] {
   const frames = framesOf(site);
-  const own = frames.filter(isUsers);
+  const own = frames.filter(isUserFrame);
   return own.length > 0 ? own : frames;
 }
 
@@ -44,13 +44,13 @@ export function pointAt<E extends Error>(site: CallSite, error: E): E {
 }
 
 /** Points `error` at `site`, unless it shows the user's code already. */
-export function fallBackTo(site: CallSite, error: unknown): void {
-  if (isError(error) && Object.isExtensible(error) && !userFrames(error).some(isUsers))
+export function pointAtIfNoUserFrame(site: CallSite, error: unknown): void {
+  if (isError(error) && Object.isExtensible(error) && !userFrames(error).some(isUserFrame))
     pointAt(site, error);
 }
 
 /** Runs a check of the user's arguments, which may throw from deeper than a stack reaches. */
-export function atCaller<T>(work: () => T): T {
+export function withCallerStackSync<T>(work: () => T): T {
   try {
     return work();
   } catch (error) {
@@ -59,12 +59,12 @@ export function atCaller<T>(work: () => T): T {
 }
 
 /** Runs asynchronous work whose own errors would otherwise show only our frames. */
-export async function blamingCaller<T>(work: (site: CallSite) => Promise<T>): Promise<T> {
+export async function withCallerStack<T>(work: (site: CallSite) => Promise<T>): Promise<T> {
   const site = callSite();
   try {
     return await work(site);
   } catch (error) {
-    fallBackTo(site, error);
+    pointAtIfNoUserFrame(site, error);
     throw error;
   }
 }

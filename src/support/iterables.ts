@@ -41,7 +41,9 @@ export function isIterable(value: unknown): value is Iterable<unknown> | AsyncIt
   );
 }
 
-export async function* generate<T>(items: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T> {
+export async function* toAsyncIterable<T>(
+  items: Iterable<T> | AsyncIterable<T>,
+): AsyncGenerator<T> {
   yield* items;
 }
 

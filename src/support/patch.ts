@@ -41,14 +41,14 @@ export function patch(
 }
 
 /** One way back for several patches. */
-export function together(undo: readonly (() => void)[]): () => void {
+export function undoAll(undo: readonly (() => void)[]): () => void {
   return () => {
     for (const step of undo) step();
   };
 }
 
 /** Installs something for its first user and removes it after its last. */
-export function counted(
+export function refCounted(
   install: () => () => void,
   state = { users: 0, remove: (): void => {} },
 ): () => () => void {
@@ -62,8 +62,8 @@ export function counted(
 }
 
 /** As `counted`, with one count for the whole process. */
-export function whileUsed(name: string, install: () => () => void): () => () => void {
-  return counted(
+export function sharedRefCounted(name: string, install: () => () => void): () => () => void {
+  return refCounted(
     install,
     sharedState(name, () => ({ users: 0, remove: (): void => {} })),
   );

@@ -10,7 +10,7 @@ const real = sharedState("real-clock", () => ({
   isScheduling: false,
 }));
 
-function ours<Args extends unknown[], Result>(
+function markedAsReal<Args extends unknown[], Result>(
   schedule: (...args: Args) => Result,
 ): (...args: Args) => Result {
   return (...args) => {
@@ -32,8 +32,8 @@ type Schedule = (
   ...args: unknown[]
 ) => NodeJS.Timeout;
 
-export const setTimeout: Schedule = ours(real.setTimeout as Schedule);
-export const setInterval: Schedule = ours(real.setInterval as Schedule);
+export const setTimeout: Schedule = markedAsReal(real.setTimeout as Schedule);
+export const setInterval: Schedule = markedAsReal(real.setInterval as Schedule);
 export const { clearTimeout, clearInterval, setImmediate } = real;
 export const now: () => number = real.now;
 
@@ -41,12 +41,12 @@ export const now: () => number = real.now;
 export const wallClock: () => number = real.wallClock;
 
 /** An immediate that does not count as something that moves. */
-export const quietImmediate: (callback: () => void) => unknown = ours((callback: () => void) =>
-  setImmediate(callback),
+export const untrackedImmediate: (callback: () => void) => unknown = markedAsReal(
+  (callback: () => void) => setImmediate(callback),
 );
 
 /** As `process.nextTick`, which a runner may have faked. */
-export const inThisTurn = (callback: () => void): void => void Promise.resolve().then(callback);
+export const inMicrotask = (callback: () => void): void => void Promise.resolve().then(callback);
 
 /** After this turn's immediates and before the next timer. Only a handle that closes is called there. */
 export function atEndOfTurn(callback: () => void): void {
@@ -92,7 +92,7 @@ export async function within<T>(ms: number, work: PromiseLike<T>): Promise<T | t
 }
 
 /** An endless generator never yields to the timer that would stop its reader. This does, now and then. */
-export function breather(): () => Promise<void> | undefined {
+export function periodicYield(): () => Promise<void> | undefined {
   let lastTurn = now();
   return () => {
     if (now() - lastTurn < 5) return undefined;

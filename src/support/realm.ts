@@ -1,5 +1,5 @@
 import { nodeVm } from "./node-modules.js";
-import { whileUsed } from "./patch.js";
+import { sharedRefCounted } from "./patch.js";
 
 /** The kind of a built-in object, such as "Promise". Unlike `instanceof`, it holds across realms. */
 export const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
@@ -14,7 +14,7 @@ export function nodeGlobal<T>(name: string): T {
  * connection as INTERNAL and not as UNAVAILABLE. While in use, this makes them count, as in
  * production.
  */
-export const recogniseNodeErrors: () => () => void = whileUsed("realm", () => {
+export const recogniseNodeErrors: () => () => void = sharedRefCounted("realm", () => {
   if (Object.getPrototypeOf(nodeVm().runInThisContext) === Function.prototype) return () => {};
   const NodeError: ErrorConstructor = nodeVm().runInThisContext("Error");
   const usual = Function.prototype[Symbol.hasInstance];

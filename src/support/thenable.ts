@@ -3,7 +3,7 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 }
 
 /** Asks for its promise only when somebody waits. `await` reads a real one without calling its `then`. */
-export function promiseView<T>(observe: () => Promise<T>): Promise<T> {
+export function lazyPromise<T>(observe: () => Promise<T>): Promise<T> {
   return {
     // oxlint-disable-next-line unicorn/no-thenable
     then: (fulfilled, rejected) => observe().then(fulfilled, rejected),

@@ -2,7 +2,7 @@ import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { statSync } from "node:fs";
-import { Bell } from "../support/bell.js";
+import { Signal } from "../support/signal.js";
 import { badArgument } from "../support/options.js";
 import { turns, TURNS_IN_PROCESS, within } from "../support/real-clock.js";
 import { Tail } from "./output.js";
@@ -38,7 +38,7 @@ export class Child {
   readonly label: string;
   readonly output: Tail = new Tail();
   /** Rings at new output, and at the end. */
-  readonly changed: Bell = new Bell();
+  readonly changed: Signal = new Signal();
   readonly ended: Promise<FinishedProcess>;
   result: FinishedProcess | undefined;
   private readonly tree: Tree;
@@ -108,7 +108,7 @@ export class Child {
       child[name]?.setEncoding("utf8").on("data", (text: string) => {
         streams[name].add(text);
         this.output.add(text);
-        this.changed.ring();
+        this.changed.notify();
       });
     }
     const closed = new Promise((resolve) => child.once("close", resolve));
@@ -135,7 +135,7 @@ export class Child {
       stderr: streams.stderr.text,
       output: this.output.text,
     };
-    this.changed.ring();
+    this.changed.notify();
     return this.result;
   }
 }

@@ -1,5 +1,5 @@
 import { Scope } from "../lifecycle/scope.js";
-import { currentTest, patience } from "../lifecycle/test-run.js";
+import { currentTest, waitLimitMs } from "../lifecycle/test-run.js";
 import { checkOptions } from "../support/options.js";
 import { TIMED_OUT, within } from "../support/real-clock.js";
 import { Child, type FinishedProcess, type SpawnOptions } from "./child.js";
@@ -59,7 +59,7 @@ export function openProcesses(
     options: RunOptions,
   ): Promise<FinishedProcess> => {
     checkOptions("system.run()", options, ["cwd", "env", "input", "timeoutMs"]);
-    const limitMs = patience(options.timeoutMs, WAIT_OUTSIDE_TESTS_MS);
+    const limitMs = waitLimitMs(options.timeoutMs, WAIT_OUTSIDE_TESTS_MS);
     const child = launch(own, command, args, options);
     child.endInput(options.input);
     const result = await within(limitMs, child.ended);
@@ -77,7 +77,7 @@ export function openProcesses(
   ): Promise<RunningProcess> => {
     checkOptions("system.start()", options, ["cwd", "env", "ready", "timeoutMs"]);
     const probe = options.ready === undefined ? undefined : probeFor(options.ready, checkHealth);
-    const limitMs = patience(options.timeoutMs, WAIT_OUTSIDE_TESTS_MS);
+    const limitMs = waitLimitMs(options.timeoutMs, WAIT_OUTSIDE_TESTS_MS);
     const child = launch(own, command, args, options);
     if (child.pid === undefined) await child.ended;
     const match = probe && (await waitUntilReady(child, probe, limitMs));

@@ -1,7 +1,7 @@
 import net from "node:net";
 import { type Closable, Scope } from "../lifecycle/scope.js";
 import { listenOnRealPort } from "../network/listener.js";
-import { blamingCaller } from "../support/call-site.js";
+import { withCallerStack } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
 import type { FinishedProcess, SpawnOptions } from "./child.js";
 import type { HealthCheck, Ready } from "./readiness.js";
@@ -59,7 +59,7 @@ export function openSystem(checkHealth?: HealthCheck): System {
    * A child that failed us is stopped in the background: its grace time must not delay the failure.
    */
   const withChild = <T>(work: (own: Scope) => Promise<T>): Promise<T> =>
-    blamingCaller(async () => {
+    withCallerStack(async () => {
       const own = new Scope("process", scope);
       try {
         return await work(own);
@@ -74,7 +74,7 @@ export function openSystem(checkHealth?: HealthCheck): System {
       withChild(async (own) => (await load()).run(own, command, args, options)),
     start: (command, args = [], options = {}) =>
       withChild(async (own) => (await load()).start(own, command, args, options)),
-    tempDir: (files = {}) => blamingCaller(async () => (await load()).tempDir(files)),
+    tempDir: (files = {}) => withCallerStack(async () => (await load()).tempDir(files)),
     async freePort() {
       scope.assertOpen();
       for (;;) {

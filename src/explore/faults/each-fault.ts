@@ -2,10 +2,10 @@ import { logsOf } from "../../calls/call-log.js";
 import { printCalls } from "../../calls/transcript.js";
 import { withContext } from "../../lifecycle/failures.js";
 import { Scope } from "../../lifecycle/scope.js";
-import { currentTest, patience } from "../../lifecycle/test-run.js";
+import { currentTest, waitLimitMs } from "../../lifecycle/test-run.js";
 import { testTime } from "../../lifecycle/test-time.js";
 import { faultHooks, type FaultKind } from "../../stubs/faults.js";
-import { asError, type CallSite, framesOf, isUsers, pointAt } from "../../support/call-site.js";
+import { asError, type CallSite, framesOf, isUserFrame, pointAt } from "../../support/call-site.js";
 import { badArgument, checkChoice, checkCount, checkOptions } from "../../support/options.js";
 import { now, TIMED_OUT, within } from "../../support/real-clock.js";
 import { plural } from "../../support/text.js";
@@ -97,7 +97,7 @@ async function runOnce(
 }
 
 function describeFailure({ error, transcript }: Outcome): string {
-  const frame = framesOf(error!).find(isUsers);
+  const frame = framesOf(error!).find(isUserFrame);
   const text = [error!.message, frame?.trim(), transcript].filter(Boolean).join("\n");
   return text.replace(/^(?=.)/gm, "  ");
 }
@@ -136,7 +136,7 @@ export async function eachFault(
   if (!Array.isArray(kinds) || kinds.length === 0)
     throw badArgument("kinds", "an array of faults' names", kinds);
   for (const kind of kinds) checkChoice("A kind of fault", kind, KINDS);
-  const endAt = now() + patience(undefined, OUTSIDE_TESTS_MS);
+  const endAt = now() + waitLimitMs(undefined, OUTSIDE_TESTS_MS);
   const failure = (message: string): Error => pointAt(site, new Error(message));
   const faultsAt = (calls: readonly MockCall[]): PlannedFault[] =>
     calls.flatMap((call) =>

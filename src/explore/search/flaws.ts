@@ -2,7 +2,7 @@
 import type { DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
 import { type RpcMethod, streamsRequests } from "../../libraries/method.js";
 import { hasRules, type Violation, violationsOf } from "../../libraries/protovalidate.js";
-import { outsideHandling } from "../../lifecycle/failed-expects.js";
+import { outsideHandlerRun } from "../../lifecycle/failed-expects.js";
 import { DATA_LOSS, describeStatus, INTERNAL, OK, UNKNOWN } from "../../messages/status-codes.js";
 import type { CallEnd } from "../../rpc/clients/byte-calls.js";
 import { asError, type CallSite, isError, locationOf } from "../../support/call-site.js";
@@ -112,7 +112,7 @@ export class FlawFinder {
       code,
     };
     try {
-      const result = await outsideHandling(() => check(call));
+      const result = await outsideHandlerRun(() => check(call));
       return result === false
         ? { key: "check", text: "failed the check, which returned false" }
         : undefined;

@@ -17,7 +17,7 @@ import {
 } from "../../messages/status-codes.js";
 import { type CallEnd, callInBytes, type Pairs } from "../../rpc/clients/byte-calls.js";
 import type { Carrier } from "../../rpc/clients/carrier.js";
-import { generate } from "../../support/iterables.js";
+import { toAsyncIterable } from "../../support/iterables.js";
 import { now, TIMED_OUT, turns, within } from "../../support/real-clock.js";
 import { type Expectations, type Flaw, FlawFinder } from "./flaws.js";
 
@@ -149,7 +149,7 @@ export class Trials {
       {
         method: this.method,
         metadata: [...this.target.headers, ...marker],
-        requests: generate(requests),
+        requests: toAsyncIterable(requests),
         signal: leaving.signal,
       },
       false,

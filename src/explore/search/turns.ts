@@ -1,6 +1,6 @@
 /** The order in which the methods get their requests. */
 import { NOT_FOUND } from "../../messages/status-codes.js";
-import { breather, now } from "../../support/real-clock.js";
+import { periodicYield, now } from "../../support/real-clock.js";
 import type { KnownValues } from "./known-values.js";
 import { type Role, ROLE_ORDER, roleOf } from "./names.js";
 import type { Search } from "./search.js";
@@ -20,7 +20,7 @@ export async function sendInTurns(
   runs: number,
   endAt: number,
 ): Promise<void> {
-  const breathe = breather();
+  const breathe = periodicYield();
   const withRoles = (...roles: Role[]): Search[] =>
     roles.flatMap((role) => all.filter(({ desc }) => roleOf(desc) === role));
   const isDue = (search: Search): boolean => search.sentCount < runs && now() < endAt;

@@ -1,7 +1,7 @@
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
 import { OK } from "../../messages/status-codes.js";
-import { Bell } from "../../support/bell.js";
+import { Signal } from "../../support/signal.js";
 import { unreadIn } from "../../support/unread.js";
 import { type GrpcJsStatus, keepStatus, keptStatus } from "./ended-calls.js";
 
@@ -21,8 +21,8 @@ export function isGrpcJsCall(value: unknown): value is GrpcJsCall {
  * iterator would drop the messages that are still buffered when the error comes.
  */
 export function readGrpcJsCall(call: GrpcJsCall): AsyncIterator<unknown> {
-  const changed = new Bell();
-  const ring = (): void => changed.ring();
+  const changed = new Signal();
+  const ring = (): void => changed.notify();
   // The status tells the same, and an error without a listener would crash the worker.
   call.on("error", ring);
   call.once("status", (status: GrpcJsStatus) => {

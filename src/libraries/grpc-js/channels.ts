@@ -2,7 +2,7 @@ import type { Scope } from "../../lifecycle/scope.js";
 import { noteStarted, serverKeyOf } from "../../lifecycle/started-calls.js";
 import { testTime } from "../../lifecycle/test-time.js";
 import { tryParseAddress } from "../../network/address.js";
-import type { Period } from "../../network/address-book.js";
+import type { ListeningPeriod } from "../../network/address-book.js";
 import { listeningPeriod } from "../../network/listener.js";
 import { patch } from "../../support/patch.js";
 import { sharedState } from "../../support/shared-state.js";
@@ -15,7 +15,7 @@ const state = sharedState("grpc-js-channels", () => ({
   /** The way to undo the patch of each copy, by its path. */
   patched: new Map<string, (() => void)[]>(),
   /** Channels that have reached one of our servers, and which of its lives they last saw. */
-  users: new Map<Channel, Period>(),
+  users: new Map<Channel, ListeningPeriod>(),
   ticks: new RealTicks(),
 }));
 

@@ -6,7 +6,7 @@ import type net from "node:net";
 import { dirname, join } from "node:path";
 import type { Server, ServerInterceptor, StatusObject } from "@grpc/grpc-js";
 import { requireHere } from "../../support/lazy-require.js";
-import { type AnyFunction, patch, together } from "../../support/patch.js";
+import { type AnyFunction, patch, undoAll } from "../../support/patch.js";
 import type { Grpc } from "./library.js";
 
 export interface ServerHandler {
@@ -187,7 +187,7 @@ export function watchChannels(entryPath: string, { onUse, onStart }: ChannelList
         },
     );
   });
-  return together(undo);
+  return undoAll(undo);
 }
 
 /** Makes a channel forget failed dials and look-ups, so that its next call dials at once. */

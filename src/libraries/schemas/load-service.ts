@@ -2,7 +2,7 @@ import { fileURLToPath } from "node:url";
 import type { DescService, FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorSet } from "@bufbuild/protobuf/wkt";
 import { isBytes } from "../../messages/values.js";
-import { atCaller } from "../../support/call-site.js";
+import { withCallerStackSync } from "../../support/call-site.js";
 import { suggest } from "../../support/nearest.js";
 import { badArgument, checkOptions } from "../../support/options.js";
 import { tagOf } from "../../support/realm.js";
@@ -35,7 +35,7 @@ export function loadService(
   name: string,
   options?: LoadServiceOptions,
 ): DescService {
-  return atCaller(() => {
+  return withCallerStackSync(() => {
     checkOptions("loadService()", options, ["includeDirs"]);
     if (typeof name !== "string")
       throw badArgument("The service's name", 'a full name, such as "users.v1.UserService"', name);

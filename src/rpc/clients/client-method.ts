@@ -9,8 +9,13 @@ import { metadataPairs } from "../../messages/metadata.js";
 import { atStep } from "../../messages/read/reading.js";
 import { UNIMPLEMENTED } from "../../messages/status-codes.js";
 import { checkIsMessage } from "../../messages/values.js";
-import { atCaller, callSite, fallBackTo } from "../../support/call-site.js";
-import { generate, isAsyncIterable, isIterable, mapIterable } from "../../support/iterables.js";
+import { withCallerStackSync, callSite, pointAtIfNoUserFrame } from "../../support/call-site.js";
+import {
+  toAsyncIterable,
+  isAsyncIterable,
+  isIterable,
+  mapIterable,
+} from "../../support/iterables.js";
 import { badArgument, checkOptions } from "../../support/options.js";
 import { type CallControls, CONTROLS } from "./open-stream.js";
 
@@ -43,12 +48,12 @@ function requestsOf(
   refuse: (error: unknown) => void,
 ): AsyncIterable<Message> {
   const convert = (message: unknown): Message => toRequest(method, message);
-  if (!streamsRequests(method.kind)) return generate([convert(input)]);
+  if (!streamsRequests(method.kind)) return toAsyncIterable([convert(input)]);
   if (!isIterable(input))
     throw badArgument(`The requests of ${method.name}`, "an array or an async iterable", input);
   if (Array.isArray(input))
-    return generate(input.map((message, index) => atStep(index, () => convert(message))));
-  return mapIterable(isAsyncIterable(input) ? input : generate(input), (message) => {
+    return toAsyncIterable(input.map((message, index) => atStep(index, () => convert(message))));
+  return mapIterable(isAsyncIterable(input) ? input : toAsyncIterable(input), (message) => {
     try {
       return convert(message);
     } catch (error) {
@@ -187,12 +192,12 @@ export function clientMethod(
     checkOptions(`a call of ${method.name}`, options, CALL_OPTIONS);
     const site = callSite();
     const onFailure: OnFailure = (error, held) => {
-      fallBackTo(site, error);
+      pointAtIfNoUserFrame(site, error);
       owner.onFailure(error, held);
     };
     if (method.kind === "unary")
       return watched(callUnary(method, transport(), input, options), onFailure);
-    const responses = atCaller(() =>
+    const responses = withCallerStackSync(() =>
       callStream(method, transport(), input, options, { ...owner, onFailure }),
     );
     if (method.kind !== "client_streaming") return responses;

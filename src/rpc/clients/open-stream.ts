@@ -3,15 +3,15 @@ import { statusError } from "../../libraries/connect/errors.js";
 import { abortHard } from "../../libraries/connect/hard-cancel.js";
 import { localCause } from "../../libraries/errors.js";
 import { noteResponses, responseShapeOf } from "../../libraries/notes.js";
-import { Handling, watchExpects } from "../../lifecycle/failed-expects.js";
+import { HandlerRun, watchExpects } from "../../lifecycle/failed-expects.js";
 import { withContext } from "../../lifecycle/failures.js";
 import type { Closable, Scope } from "../../lifecycle/scope.js";
-import { patience } from "../../lifecycle/test-run.js";
+import { waitLimitMs } from "../../lifecycle/test-run.js";
 import { copyMessage } from "../../messages/copy.js";
 import { CANCELLED } from "../../messages/status-codes.js";
 import { checkIsMessage } from "../../messages/values.js";
-import { Bell } from "../../support/bell.js";
-import { asError, atCaller, callSite, pointAt } from "../../support/call-site.js";
+import { Signal } from "../../support/signal.js";
+import { asError, withCallerStackSync, callSite, pointAt } from "../../support/call-site.js";
 import { isAsyncIterable } from "../../support/iterables.js";
 import { badArgument } from "../../support/options.js";
 import { Queue } from "../../support/queue.js";
@@ -63,7 +63,7 @@ export class DrivenStream implements OpenStream {
   /** Unset while the call is open. */
   ending: { failed: boolean; error?: unknown } | undefined;
   private readonly outgoing = new Queue<unknown>();
-  private readonly changed = new Bell();
+  private readonly changed = new Signal();
   private readonly controller = new AbortController();
   private readonly call: unknown;
   private sending: "open" | "ended" | "cancelled" = "open";
@@ -95,16 +95,16 @@ export class DrivenStream implements OpenStream {
 
   send(message: unknown): void {
     checkIsMessage("The argument of send()", message);
-    atCaller(() => this.controls?.check(message));
+    withCallerStackSync(() => this.controls?.check(message));
     if (this.sending !== "open") throw new Error(`Cannot send: the stream was ${this.sending}.`);
     // As on the wire, a message to a server that has already answered is dropped.
     if (!this.ending) this.outgoing.push(copyMessage(message));
-    this.changed.ring();
+    this.changed.notify();
   }
 
   end(): void {
     if (this.sending === "open") this.sending = "ended";
-    this.changed.ring();
+    this.changed.notify();
   }
 
   cancel(): void {
@@ -135,11 +135,11 @@ export class DrivenStream implements OpenStream {
     if (this.responding) throw new Error("This stream already has a responder.");
     this.responding = true;
     this.scope.defer(watchExpects());
-    const handling = new Handling(this.scope, () => "respond()", true);
+    const handling = new HandlerRun(this.scope, () => "respond()", true);
     void handling
       .run(() => this.answerAll(responder))
       .catch((error: unknown) => {
-        if (!handling.threw(error))
+        if (!handling.noteThrown(error))
           this.scope.fail(withContext("The function given to respond() threw.", asError(error)));
         this.cancel();
       });
@@ -167,7 +167,7 @@ export class DrivenStream implements OpenStream {
 
   private async patiently<T>(what: string, work: Promise<T>): Promise<T> {
     const site = callSite();
-    const limitMs = patience(undefined);
+    const limitMs = waitLimitMs(undefined);
     const result = await within(limitMs, work);
     if (result !== TIMED_OUT) return result;
     const hint = this.sending === "open" ? " Does the server wait for send() or end()?" : "";
@@ -206,7 +206,7 @@ export class DrivenStream implements OpenStream {
             ),
           );
         }
-        this.changed.ring();
+        this.changed.notify();
       }
       this.finish({ failed: false });
     } catch (error) {
@@ -225,6 +225,6 @@ export class DrivenStream implements OpenStream {
 
   private finish(ending: NonNullable<DrivenStream["ending"]>): void {
     this.ending ??= ending;
-    this.changed.ring();
+    this.changed.notify();
   }
 }

@@ -3,7 +3,7 @@ import type { FileDescriptorSet } from "@bufbuild/protobuf/wkt";
 import type { CallOptions } from "../../libraries/service-types.js";
 import { type Closable, Scope } from "../../lifecycle/scope.js";
 import { formatAddress, parseAddress, urlOf } from "../../network/address.js";
-import { blamingCaller } from "../../support/call-site.js";
+import { withCallerStack } from "../../support/call-site.js";
 import { lazy } from "../../support/lazy-require.js";
 import { checkOptions } from "../../support/options.js";
 import { recogniseNodeErrors } from "../../support/realm.js";
@@ -51,6 +51,6 @@ export function connectTo(owner: Scope, target: string, options: RemoteOptions =
   const caller = lazy(async () =>
     (await import("./json-calls.js")).jsonCaller(endpoint, { proto, includeDirs, descriptorSet }),
   );
-  const call: Remote["call"] = (...args) => blamingCaller(async () => (await caller())(...args));
+  const call: Remote["call"] = (...args) => withCallerStack(async () => (await caller())(...args));
   return { ...endpoint, call, ...scope.closable() };
 }

@@ -11,8 +11,8 @@ import {
 } from "../../libraries/connect/trailers-only.js";
 import { protobuf } from "../../libraries/protobuf-es.js";
 import { CANCELLED, DEADLINE_EXCEEDED, OK } from "../../messages/status-codes.js";
-import { Bell } from "../../support/bell.js";
-import { generate } from "../../support/iterables.js";
+import { Signal } from "../../support/signal.js";
+import { toAsyncIterable } from "../../support/iterables.js";
 import { setImmediate } from "../../support/real-clock.js";
 import { type Handler, type Route, strictOwnership, withTracked } from "../routes.js";
 import { DirectContext } from "./context.js";
@@ -49,7 +49,7 @@ export class DirectCall {
   /** The status came in place of headers. See trailers-only.ts. */
   trailersOnly = false;
   /** Rings when the headers have left, and at the end. */
-  readonly progress: Bell = new Bell();
+  readonly progress: Signal = new Signal();
   /** Why the caller will get no status. */
   broken: unknown;
   private over = false;
@@ -83,7 +83,7 @@ export class DirectCall {
     if (this.trailer || this.broken) return;
     this.broken = forCaller;
     this.responses.abort(forCaller);
-    this.progress.ring();
+    this.progress.notify();
     const late = forCaller.code === DEADLINE_EXCEEDED;
     // See hard-cancel.ts: the handler first sees its requests end, and may still finish.
     const endsFirst = this.requests.isOpen && !abruptly && !late;
@@ -117,7 +117,7 @@ export class DirectCall {
         void this.send(protobuf().create(desc.output, await handler(request, this.context)));
       } else {
         const input = only
-          ? generate([this.parse(only)])
+          ? toAsyncIterable([this.parse(only)])
           : this.requests.read((bytes) => this.parse(bytes));
         const spec = { kind: desc.methodKind, method: desc, impl: handler } as MethodImplSpec;
         const invoke = protocol().transformInvokeImplementation(spec, this.context, interceptors);
@@ -168,7 +168,7 @@ export class DirectCall {
     if (this.header) return;
     this.call.headers = [...this.context.responseHeader];
     this.header = copyHeaders(this.context.responseHeader);
-    this.progress.ring();
+    this.progress.notify();
   }
 
   private finish(failure: { thrown: unknown } | undefined): void {
@@ -193,7 +193,7 @@ export class DirectCall {
     this.over = true;
     this.ownership?.ended();
     this.onEnd(this);
-    this.progress.ring();
+    this.progress.notify();
     this.context.abort(reason);
   }
 }

@@ -1,4 +1,4 @@
-import { Bell } from "../../support/bell.js";
+import { Signal } from "../../support/signal.js";
 import { Queue } from "../../support/queue.js";
 import { setImmediate } from "../../support/real-clock.js";
 
@@ -20,7 +20,7 @@ export function breathe(): Promise<void> | undefined {
 /** One direction of a `direct` call: serialized messages in a bounded buffer. */
 export class DirectStream {
   private readonly messages = new Queue<Uint8Array>();
-  private readonly changed = new Bell();
+  private readonly changed = new Signal();
   private size = 0;
   private ending: { error?: unknown } | undefined;
 
@@ -33,21 +33,21 @@ export class DirectStream {
     if (this.ending) return undefined;
     this.messages.push(bytes);
     this.size += bytes.length + ENVELOPE_BYTES;
-    this.changed.ring();
+    this.changed.notify();
     return this.size > WINDOW_BYTES ? this.room() : breathe();
   }
 
   /** The reader gets what is buffered, and then the end or `error`. */
   end(error?: unknown): void {
     this.ending ??= { error };
-    this.changed.ring();
+    this.changed.notify();
   }
 
   /** What is buffered is lost. */
   abort(error: unknown): void {
     while (this.messages.length > 0) this.messages.shift();
     this.ending = { error };
-    this.changed.ring();
+    this.changed.notify();
   }
 
   /** Reads the stream. `onEnd` runs at a clean end, and may throw. */
@@ -57,7 +57,7 @@ export class DirectStream {
       const bytes = this.messages.shift();
       if (bytes) {
         this.size -= bytes.length + ENVELOPE_BYTES;
-        if (this.size <= WINDOW_BYTES / 2) this.changed.ring();
+        if (this.size <= WINDOW_BYTES / 2) this.changed.notify();
         return { done: false, value: parse(bytes) };
       }
       if (this.ending!.error !== undefined) throw this.ending!.error;

@@ -9,7 +9,7 @@ import { atStep } from "../../messages/read/reading.js";
 import { type GrpcCode, OK, parseCode } from "../../messages/status-codes.js";
 import { checkIsMessage, type Fields, isBytes } from "../../messages/values.js";
 import { type Stub, StubBuilder } from "../../stubs/stub.js";
-import { atCaller } from "../../support/call-site.js";
+import { withCallerStackSync } from "../../support/call-site.js";
 import { isIterable } from "../../support/iterables.js";
 import { badArgument, checkOptions } from "../../support/options.js";
 import { trackedIn } from "../routes.js";
@@ -75,7 +75,7 @@ function failure(
   if (/\p{Surrogate}/u.test(message ?? ""))
     throw badArgument("The status message", "valid Unicode", message);
   if (!Array.isArray(details)) throw badArgument("details", "an array", details);
-  const packed = atCaller(() => details.map(packDetail));
+  const packed = withCallerStackSync(() => details.map(packDetail));
   return () => {
     const error = statusError(code, message ?? "");
     error.details = [...packed];
@@ -108,7 +108,7 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
     const make = (
       typeof response === "function"
         ? response
-        : atCaller(() => fixedResponse(this.method, response))
+        : withCallerStackSync(() => fixedResponse(this.method, response))
     ) as Answer;
     const answers: Record<RpcMethod["kind"], Answer> = {
       unary: make,
@@ -144,7 +144,7 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
     const code = parseCode(options.code ?? OK);
     const fail = failure(code, options.message, options.details);
     const fixed = Array.isArray(messages)
-      ? atCaller(() =>
+      ? withCallerStackSync(() =>
           messages.map((message, index) =>
             atStep(index, () => fixedResponse(this.method, message)),
           ),

@@ -4,7 +4,7 @@ import { statusError } from "../../libraries/connect/errors.js";
 import { type RpcMethod, streamsRequests, streamsResponses } from "../../libraries/method.js";
 import { protobuf } from "../../libraries/protobuf-es.js";
 import { UNIMPLEMENTED } from "../../messages/status-codes.js";
-import { generate, mapIterable } from "../../support/iterables.js";
+import { toAsyncIterable, mapIterable } from "../../support/iterables.js";
 import { plural } from "../../support/text.js";
 import { type Answer, asChecked } from "./answers.js";
 
@@ -30,7 +30,7 @@ export function inMessages({ desc, kind }: RpcMethod, answer: ByteAnswer): Answe
   async function* many(_input: unknown, context: HandlerContext): AsyncGenerator<Message> {
     const carried = carriedInputs.get(context);
     const requests = (
-      streamsRequests(kind) ? carried : generate([carried])
+      streamsRequests(kind) ? carried : toAsyncIterable([carried])
     ) as AsyncIterable<Message>;
     for await (const bytes of answer(
       mapIterable(requests, (request) => toBinary(desc.input, request)),

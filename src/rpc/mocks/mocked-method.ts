@@ -14,7 +14,7 @@ import { OK, UNIMPLEMENTED } from "../../messages/status-codes.js";
 import type { MockChecks } from "../../stubs/mock-checks.js";
 import type { Stub } from "../../stubs/stub.js";
 import { StubSet } from "../../stubs/stub-set.js";
-import { atCaller } from "../../support/call-site.js";
+import { withCallerStackSync } from "../../support/call-site.js";
 import { isIterable, mapIterable, peek } from "../../support/iterables.js";
 import { lazy } from "../../support/lazy-require.js";
 import { lowerFirst } from "../../support/text.js";
@@ -90,7 +90,7 @@ export class MockedMethod {
       );
     const stub = this.checks.add(
       this.stubs,
-      atCaller(() => conditionFor(method, pattern, options, perMessage)),
+      withCallerStackSync(() => conditionFor(method, pattern, options, perMessage)),
     );
     this.needsRequest ||= perMessage || pattern !== undefined;
     return new RpcStubBuilder(stub, method, perMessage, () =>

@@ -21,7 +21,7 @@ import { Shape } from "../../messages/shape.js";
 import { UNKNOWN } from "../../messages/status-codes.js";
 import { asError, callSite, isError } from "../../support/call-site.js";
 import { memoize } from "../../support/memoize.js";
-import { type AnyFunction, counted } from "../../support/patch.js";
+import { type AnyFunction, refCounted } from "../../support/patch.js";
 import { sharedState } from "../../support/shared-state.js";
 import { lowerFirst } from "../../support/text.js";
 import { isThenable } from "../../support/thenable.js";
@@ -180,7 +180,7 @@ export function watchHandlers(server: Server): () => void {
   if (!watchers.has(server))
     watchers.set(
       server,
-      counted(() => wrapHandlers(server, onCall)),
+      refCounted(() => wrapHandlers(server, onCall)),
     );
   return watchers.get(server)!();
 }

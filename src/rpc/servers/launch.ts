@@ -5,17 +5,17 @@ import { type LogLimits, withLog } from "../../calls/call-log.js";
 import { learn } from "../../libraries/known-types.js";
 import { methodsOf } from "../../libraries/service.js";
 import type { Service } from "../../libraries/service-types.js";
-import { letArrive } from "../../lifecycle/arrivals.js";
+import { waitForArrivals } from "../../lifecycle/arrivals.js";
 import { withContext } from "../../lifecycle/failures.js";
 import { Scope } from "../../lifecycle/scope.js";
 import { resolveSettings, type Settings } from "../../lifecycle/settings.js";
-import { patience } from "../../lifecycle/test-run.js";
+import { waitLimitMs } from "../../lifecycle/test-run.js";
 import { formatAddress, urlOf } from "../../network/address.js";
 import { intercept } from "../../network/intercept.js";
-import { Bell } from "../../support/bell.js";
+import { Signal } from "../../support/signal.js";
 import { asError, type CallSite } from "../../support/call-site.js";
 import { badArgument, checkCount, checkOptions } from "../../support/options.js";
-import { whileUsed } from "../../support/patch.js";
+import { sharedRefCounted } from "../../support/patch.js";
 import { TIMED_OUT, within } from "../../support/real-clock.js";
 import { sharedState } from "../../support/shared-state.js";
 import { createEndpoint } from "../clients/endpoint.js";
@@ -44,7 +44,7 @@ const CLOSE_MS = 5000;
 const START_MS = 30_000;
 
 const launching = sharedState("launching", () => new AsyncLocalStorage<object>());
-const useLaunching = whileUsed("launch-context", () => () => launching.disable());
+const useLaunching = sharedRefCounted("launch-context", () => () => launching.disable());
 
 const speaksHttp2 = ({ servers }: ApplicationPort): boolean =>
   servers.some((server) => "updateSettings" in server);
@@ -112,7 +112,7 @@ export async function launch(
   // Its own scope, so that the application is watched until it has closed.
   const watching = new Scope("application", scope);
   const application = new Application(watching, site, { checks, log: options.log, services });
-  const listened = new Bell();
+  const listened = new Signal();
   let isStarting = true;
   scope.defer(useLaunching());
   const cutConnections = intercept(scope, {
@@ -122,7 +122,7 @@ export async function launch(
       launching.getStore() === application ? 4 : isStarting && !launching.getStore() ? 2 : 0,
     onListening(server, place) {
       application.add(server, place);
-      listened.ring();
+      listened.notify();
     },
   });
 
@@ -141,9 +141,9 @@ export async function launch(
       : "an HTTP or gRPC server to listen";
     while (!isReady()) await listened.wait();
     // Another may be about to listen too.
-    await letArrive((owner) => owner === scope);
+    await waitForArrivals((owner) => owner === scope);
   };
-  const limitMs = patience(undefined, START_MS);
+  const limitMs = waitLimitMs(undefined, START_MS);
   if ((await within(limitMs, start())) === TIMED_OUT) {
     const ports =
       application.ports.size > 0

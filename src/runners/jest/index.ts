@@ -66,7 +66,7 @@ async function runAlone(
     if (
       (await within(
         timeoutMs,
-        run.enclose(() => work(run)),
+        run.runInContext(() => work(run)),
       )) === TIMED_OUT
     ) {
       throw pointAt(site, new Error(`Exceeded timeout of ${timeoutMs} ms for a test.`));
@@ -76,7 +76,7 @@ async function runAlone(
   }
   const [first, ...more] = [
     ...errors,
-    ...(await run.enclose(() => finishTest(run, errors.length > 0))),
+    ...(await run.runInContext(() => finishTest(run, errors.length > 0))),
   ];
   if (!first) return;
   // Jest shows one error for a test's body, and nothing that follows its stack.

@@ -119,8 +119,8 @@ export function jestPlace(test: object | undefined): TestPlace | undefined {
   const root = circus().rootDescribeBlock;
   const place = placesInRun(root).get(test);
   if (!place) return undefined;
-  const { lookalikes } = placesInSource(root).get(test) ?? place;
-  return { ...place, lookalikes, file: expect.getState().testPath!, command: "npx jest" };
+  const { sameFoldedNameCount } = placesInSource(root).get(test) ?? place;
+  return { ...place, sameFoldedNameCount, file: expect.getState().testPath!, command: "npx jest" };
 }
 
 export function haveAllTestsPassed(): boolean {

@@ -17,7 +17,7 @@ export class ReportFile {
   addTest(run: TestRun): void {
     const findings = this.collector.takeTest(run);
     const place = findings && run.place?.();
-    if (place) this.tests[keyFor(place.names, place.twins)] = findings;
+    if (place) this.tests[keyFor(place.names, place.sameNameCount)] = findings;
   }
 
   write(): void {

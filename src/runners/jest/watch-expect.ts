@@ -1,13 +1,13 @@
 /** Sees an `expect` of Jest's fail inside a handler, whatever it throws and whoever catches that. */
-import { currentHandling, type Handling } from "../../lifecycle/failed-expects.js";
+import { currentHandlerRun, type HandlerRun } from "../../lifecycle/failed-expects.js";
 import type { MatcherContext, Verdict } from "../../matchers/verdict.js";
 import { asError, callSite, pointAt } from "../../support/call-site.js";
-import { type AnyFunction, together } from "../../support/patch.js";
+import { type AnyFunction, undoAll } from "../../support/patch.js";
 import { isThenable } from "../../support/thenable.js";
 import { runMatcher, swapInHandlers } from "../watch-matchers.js";
 import { onAsyncFailure, rawMatchers } from "./internals.js";
 
-function watchedMatcher(matcher: AnyFunction, name: string, handling: Handling): AnyFunction {
+function watchedMatcher(matcher: AnyFunction, name: string, handling: HandlerRun): AnyFunction {
   const apply = (_: unknown, context: MatcherContext, args: unknown[]): unknown => {
     const site = callSite();
     const failed = (error: unknown): never => {
@@ -20,7 +20,7 @@ function watchedMatcher(matcher: AnyFunction, name: string, handling: Handling):
       if (hasFailed) handling.expectFailed(pointAt(site, new Error(verdict.message?.())));
       return verdict;
     };
-    if (context.promise === "rejects") handling.expected(args[0]);
+    if (context.promise === "rejects") handling.noteExpectedError(args[0]);
     let result: Verdict | PromiseLike<Verdict>;
     try {
       result = runMatcher(() => matcher.apply(context, args));
@@ -39,7 +39,7 @@ function watchedMatcher(matcher: AnyFunction, name: string, handling: Handling):
 export function watchExpect(): () => void {
   const undo = [
     swapInHandlers(rawMatchers(), watchedMatcher),
-    onAsyncFailure((error) => currentHandling()?.expectFailed(error)),
+    onAsyncFailure((error) => currentHandlerRun()?.expectFailed(error)),
   ];
-  return together(undo);
+  return undoAll(undo);
 }

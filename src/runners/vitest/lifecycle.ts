@@ -119,7 +119,7 @@ export async function superviseTest(
   const run = begun ?? beginRun(task);
   // What was made that early also closes after `aroundEach`, and the checks must come last.
   const endsLater = run.fixtures.length + run.logs.size > 0;
-  await (isConcurrent(task) ? run.enclose(work) : work());
+  await (isConcurrent(task) ? run.runInContext(work) : work());
   if (endsLater || run.finished) return;
 
   const failures = await endRun(task, run);

@@ -1,20 +1,20 @@
 /** Sees an `expect` of Vitest's fail inside a handler, whatever it throws and whoever catches that. */
 import { chai, expect, vi } from "vitest";
 import {
-  currentHandling,
-  type Handling,
-  outsideHandling,
-  retrying,
+  currentHandlerRun,
+  type HandlerRun,
+  outsideHandlerRun,
+  asRetryingWait,
 } from "../../lifecycle/failed-expects.js";
 import { callSite, pointAt } from "../../support/call-site.js";
-import { type AnyFunction, patch, together } from "../../support/patch.js";
+import { type AnyFunction, patch, undoAll } from "../../support/patch.js";
 import { tagOf } from "../../support/realm.js";
-import { isThenable, promiseView } from "../../support/thenable.js";
+import { isThenable, lazyPromise } from "../../support/thenable.js";
 import { runMatcher, swapInHandlers } from "../watch-matchers.js";
 import { flagsOf, keepingInlineSnapshots, onAssertion } from "./internals.js";
 
 /** `.resolves` and `.rejects` fail without running the matcher if the promise goes the other way. */
-function watchPromise(assertion: object, handling: Handling): void {
+function watchPromise(assertion: object, handling: HandlerRun): void {
   const { promise: wanted, subject } = flagsOf(assertion);
   if (!wanted || !isThenable(subject)) return;
   const site = callSite();
@@ -24,7 +24,7 @@ function watchPromise(assertion: object, handling: Handling): void {
     () => wanted === "rejects" && wentWrong("resolved instead of rejecting"),
     (error: unknown) =>
       wanted === "rejects"
-        ? handling.expected(error)
+        ? handling.noteExpectedError(error)
         : wentWrong(`rejected instead of resolving: ${String(error)}`),
   );
 }
@@ -32,7 +32,7 @@ function watchPromise(assertion: object, handling: Handling): void {
 function watchedMatcher(
   method: AnyFunction,
   name: string,
-  handling: Handling,
+  handling: HandlerRun,
   assertion: object,
 ): AnyFunction {
   if (name !== "assert") watchPromise(assertion, handling);
@@ -50,7 +50,7 @@ function watchedMatcher(
     if (tagOf(result) !== "Promise") return result;
     // Not before somebody waits, or it would count as awaited.
     const observed = (): Promise<unknown> => (result as Promise<unknown>).then(undefined, failed);
-    return promiseView(observed);
+    return lazyPromise(observed);
   };
   return keepingInlineSnapshots(name, method, watched);
 }
@@ -60,7 +60,7 @@ const failingAtOnce = (original: AnyFunction): AnyFunction =>
     try {
       return original.apply(this, args);
     } catch (error) {
-      currentHandling()?.expectFailed(error);
+      currentHandlerRun()?.expectFailed(error);
       throw error;
     }
   };
@@ -68,14 +68,14 @@ const failingAtOnce = (original: AnyFunction): AnyFunction =>
 const waiting =
   (original: AnyFunction): AnyFunction =>
   (...args) =>
-    retrying(() => original(...args));
+    asRetryingWait(() => original(...args));
 
 const polling =
   (original: AnyFunction): AnyFunction =>
   (attempt: AnyFunction, ...rest) =>
     original(
       function (this: unknown) {
-        return outsideHandling(() => attempt.call(this));
+        return outsideHandlerRun(() => attempt.call(this));
       },
       ...rest,
     );
@@ -87,7 +87,7 @@ function watchMatchers(): () => void {
     swapBack ??= swapInHandlers(chai.Assertion.prototype, watchedMatcher);
   };
   const stop = onAssertion(() => {
-    if (currentHandling()) swap();
+    if (currentHandlerRun()) swap();
   });
   if (!stop) swap();
   return () => {
@@ -105,5 +105,5 @@ export function watchExpect(): () => void {
     patch(vi, "waitFor", waiting),
     patch(vi, "waitUntil", waiting),
   ];
-  return together(undo);
+  return undoAll(undo);
 }

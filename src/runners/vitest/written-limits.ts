@@ -1,7 +1,7 @@
 /** Under `clock.skipWaits()`, makes the limits that a user writes for Vitest's own waits count virtual time. */
 import { expect, vi } from "vitest";
 import { testTime } from "../../lifecycle/test-time.js";
-import { type AnyFunction, patch, together } from "../../support/patch.js";
+import { type AnyFunction, patch, undoAll } from "../../support/patch.js";
 import { TIMED_OUT, within } from "../../support/real-clock.js";
 
 interface WaitOptions {
@@ -47,7 +47,7 @@ const pollWithVirtualLimit =
   };
 
 export function watchWrittenLimits(): () => void {
-  return together([
+  return undoAll([
     patch(vi, "waitFor", withVirtualLimit(false)),
     patch(vi, "waitUntil", withVirtualLimit(true)),
     patch(expect, "poll", pollWithVirtualLimit),

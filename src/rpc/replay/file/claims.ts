@@ -17,7 +17,8 @@ const claimsInProcess = sharedState("recording-claims", () => new Map<string, Cl
 function nameOf(test: TestRun | undefined, testFile: string): string {
   const place = test?.place?.();
   if (!place) return `the set-up of ${shortPath(testFile)}`;
-  const twin = place.lookalikes > 0 ? ` (number ${place.lookalikes + 1} of that name)` : "";
+  const twin =
+    place.sameFoldedNameCount > 0 ? ` (number ${place.sameFoldedNameCount + 1} of that name)` : "";
   return `"${place.names.join(" > ")}"${twin} in ${shortPath(place.file)}`;
 }
 

@@ -28,12 +28,12 @@ export function defaultFile(test: TestRun | undefined): string {
     throw new TypeError(
       'Outside a test, or where its name is not known, rpc.replay() needs the option "file".',
     );
-  const { lookalikes } = place;
+  const { sameFoldedNameCount } = place;
   const turn = (replays.get(test!) ?? 0) + 1;
   replays.set(test!, turn);
   const name =
     safeName(place.names.join(" ")) +
-    (lookalikes > 0 ? `~${lookalikes + 1}` : "") +
+    (sameFoldedNameCount > 0 ? `~${sameFoldedNameCount + 1}` : "") +
     (turn > 1 ? `+${turn}` : "");
   return join(dirname(place.file), RECORDINGS_FOLDER, basename(place.file), `${name}.json`);
 }

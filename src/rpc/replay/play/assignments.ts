@@ -1,6 +1,6 @@
 /** Decides which recorded call answers each live call of one method. */
 import { sameBytes } from "../../../messages/values.js";
-import { Bell } from "../../../support/bell.js";
+import { Signal } from "../../../support/signal.js";
 import { lazy } from "../../../support/lazy-require.js";
 import type { RecordedCall } from "../recorded-call.js";
 import { isCarried } from "../trees/fill.js";
@@ -17,7 +17,7 @@ export class Progress {
   /** The recorded call that it plays. A stream may change it while another fits as well. */
   fit: CallFit | undefined;
   /** Notified when it may be able to go on. */
-  readonly changed: Bell = new Bell();
+  readonly changed: Signal = new Signal();
 
   constructor(readonly metadata: Tree) {}
 }
@@ -101,7 +101,7 @@ export class Assignments {
     live.fit = fit;
     this.replay.variables.add(fit.bindings.added);
     this.replay.order.advance(fit.call, live.requests.filter((each) => each !== "end").length);
-    live.changed.ring();
+    live.changed.notify();
   }
 
   private best(live: Progress): Candidate | undefined {

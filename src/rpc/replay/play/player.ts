@@ -171,7 +171,7 @@ export class Player {
     const awaited =
       this.method.kind !== "client_streaming" && this.replay.order.awaited(call, preconditions);
     if (!awaited) return false;
-    this.replay.order.onAdvance(awaited.call, () => live.changed.ring());
+    this.replay.order.onAdvance(awaited.call, () => live.changed.notify());
     const forget = this.replay.whileWaiting(call, preconditions);
     await untilChanged(live, signal);
     forget();
@@ -213,7 +213,7 @@ function addHeaders(live: Progress, context: HandlerContext): void {
 
 /** Throws if the caller leaves first. */
 async function untilChanged(live: Progress, signal: AbortSignal): Promise<void> {
-  const wake = (): void => live.changed.ring();
+  const wake = (): void => live.changed.notify();
   signal.addEventListener("abort", wake);
   if (!signal.aborted) await live.changed.wait();
   signal.removeEventListener("abort", wake);

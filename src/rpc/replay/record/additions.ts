@@ -5,7 +5,7 @@ import { fullName, type RpcMethod } from "../../../libraries/method.js";
 import { fromJson } from "../../../messages/json/from-json.js";
 import { describeStatus, UNIMPLEMENTED } from "../../../messages/status-codes.js";
 import { asError } from "../../../support/call-site.js";
-import { generate } from "../../../support/iterables.js";
+import { toAsyncIterable } from "../../../support/iterables.js";
 import { callInBytes, type Pairs } from "../../clients/byte-calls.js";
 import type { Progress } from "../play/assignments.js";
 import type { Playback } from "../play/playback.js";
@@ -143,7 +143,7 @@ export class Additions {
     const responses = callInBytes(this.upstream.carrier, {
       method,
       metadata: await this.realMetadata(live!.metadata),
-      requests: generate([await this.realRequest(method, request.bytes)]),
+      requests: toAsyncIterable([await this.realRequest(method, request.bytes)]),
       signal: leaving.signal,
       onHeaders: (headers) => learnFrom(call.headers, treeOfPairs(headers)),
     });

@@ -118,7 +118,7 @@ export class Recorder {
     const test = currentTest();
     if (!test || this.tests.has(test)) return;
     this.tests.add(test);
-    test.verdictListeners.push((hasPassed) => {
+    test.resultListeners.push((hasPassed) => {
       if (hasPassed) return this.writeIfDue();
       this.isSpoiled = true;
       this.undo?.();

@@ -2,7 +2,7 @@
 import { abortHard } from "../../../libraries/connect/hard-cancel.js";
 import { streamsRequests } from "../../../libraries/method.js";
 import type { WaitLimit } from "../../../lifecycle/wait-limit.js";
-import { Bell } from "../../../support/bell.js";
+import { Signal } from "../../../support/signal.js";
 import { Queue } from "../../../support/queue.js";
 import { type ByteCall, type CallEnd, callInBytes, type Pairs } from "../../clients/byte-calls.js";
 import type { Carrier } from "../../clients/carrier.js";
@@ -14,7 +14,7 @@ export class ProviderCall {
   end: CallEnd | undefined;
   private readonly outgoing = new Queue<Uint8Array | "end">();
   private readonly leaving = new AbortController();
-  private readonly changed = new Bell();
+  private readonly changed = new Signal();
   private readonly reading: Promise<void>;
 
   /** It reads at most `mostResponses`, since a stream may be endless. */
@@ -26,7 +26,7 @@ export class ProviderCall {
   ) {
     const onHeaders = (headers: Pairs): void => {
       this.headers = headers;
-      this.changed.ring();
+      this.changed.notify();
     };
     const { signal } = this.leaving;
     this.reading = this.read(
@@ -36,7 +36,7 @@ export class ProviderCall {
 
   send(request: Uint8Array | "end"): void {
     this.outgoing.push(request);
-    this.changed.ring();
+    this.changed.notify();
   }
 
   /** Waits until `isSo`, the call's end, or the limit. */
@@ -46,7 +46,7 @@ export class ProviderCall {
 
   async leave(): Promise<void> {
     abortHard(this.leaving);
-    this.changed.ring();
+    this.changed.notify();
     await this.reading;
   }
 
@@ -65,7 +65,7 @@ export class ProviderCall {
       const step = await stream.next();
       if (!step.done) this.responses.push(step.value);
       else if (!this.leaving.signal.aborted) this.end = step.value;
-      this.changed.ring();
+      this.changed.notify();
       if (step.done) return;
     }
   }

@@ -1,5 +1,5 @@
 /** Overlaps a recording's calls as they overlapped when they were recorded, and no further. */
-import { Bell } from "../../../support/bell.js";
+import { Signal } from "../../../support/signal.js";
 import { TIMED_OUT, within } from "../../../support/real-clock.js";
 import { CallOrder } from "../call-order.js";
 import type { Precondition, RecordedCall } from "../recorded-call.js";
@@ -18,7 +18,7 @@ export class Schedule {
   private readonly order: CallOrder;
   private readonly running = new Set<RecordedCall>();
   private readonly paused = new Map<RecordedCall, Pause>();
-  private readonly changed = new Bell();
+  private readonly changed = new Signal();
 
   constructor(calls: readonly RecordedCall[]) {
     this.order = new CallOrder(calls);
@@ -31,7 +31,7 @@ export class Schedule {
 
   advance(call: RecordedCall, requests: number): void {
     this.order.advance(call, requests);
-    this.changed.ring();
+    this.changed.notify();
   }
 
   finish(call: RecordedCall): void {
@@ -46,7 +46,7 @@ export class Schedule {
     actsNext: boolean,
   ): Promise<void> {
     this.running.delete(call);
-    this.changed.ring();
+    this.changed.notify();
     return new Promise((resume) => this.paused.set(call, { preconditions, actsNext, resume }));
   }
 

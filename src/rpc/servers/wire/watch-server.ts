@@ -8,7 +8,7 @@ import type { LoggedMethod } from "../../../libraries/method.js";
 import type { NodeRequest, NodeResponse } from "../../../network/http-server.js";
 import { type AnyFunction, patch } from "../../../support/patch.js";
 import { CallWatcher } from "./call-watcher.js";
-import { watchResponse, watchStream } from "../../../network/exchange-tap.js";
+import { tapResponse, tapStream } from "../../../network/exchange-tap.js";
 
 export interface Arrival {
   httpMethod: string;
@@ -51,7 +51,7 @@ export function watchHttpServer(
     if (!method) return undefined;
     const call = log.begin(method, { ...headers });
     Reflect.set(carrier, CALL, call);
-    call.handling.follow(carrier);
+    call.handling.bindListeners(carrier);
     const inQuery = httpMethod === "GET" ? new URLSearchParams(query) : undefined;
     return [call, new CallWatcher(call, headers, inQuery, log.limits.maxBytes, decodesResponses)];
   };
@@ -64,7 +64,7 @@ export function watchHttpServer(
     const [call, watcher] =
       begin(stream, String(headers[":method"]), String(headers[":path"]), headers) ?? [];
     if (!call) return handle();
-    watchStream(stream, watcher!);
+    tapStream(stream, watcher!);
     return call.handling.run(handle);
   };
   const onRequest = (
@@ -78,7 +78,7 @@ export function watchHttpServer(
         begin(request, request.method!, request.url!, request.headers)) ||
       [];
     if (!call) return other ? other(request, response, handle) : handle();
-    watchResponse(request, response, watcher!);
+    tapResponse(request, response, watcher!);
     return call.handling.run(handle);
   };
 

@@ -1,7 +1,7 @@
 /** Work on Node's other threads, whose end no turn of the event loop brings nearer. */
 import type { Transform } from "node:stream";
 import { nodeZlib } from "./node-modules.js";
-import { patch, whileUsed } from "./patch.js";
+import { patch, sharedRefCounted } from "./patch.js";
 import { sharedState } from "./shared-state.js";
 
 const REQUESTS = /^(?:GetAddrInfoReqWrap|ConnectWrap)$/;
@@ -9,7 +9,7 @@ const REQUESTS = /^(?:GetAddrInfoReqWrap|ConnectWrap)$/;
 const compressing = sharedState("zlib-work", () => new Set<Transform>());
 
 /** Node lists its other requests, but not zlib's. */
-export const watchRealWork: () => () => void = whileUsed("zlib-watch", () => {
+export const watchThreadPoolWork: () => () => void = sharedRefCounted("zlib-watch", () => {
   let base: object = (nodeZlib() as unknown as { Gzip: { prototype: object } }).Gzip.prototype;
   while (!Object.hasOwn(base, "_transform")) base = Object.getPrototypeOf(base);
   const undo = patch(
@@ -30,7 +30,7 @@ export const watchRealWork: () => () => void = whileUsed("zlib-watch", () => {
   };
 });
 
-export function hasRealWork(): boolean {
+export function hasThreadPoolWork(): boolean {
   for (const stream of compressing) {
     if (stream.destroyed) compressing.delete(stream);
     // With a full buffer it waits for its reader.

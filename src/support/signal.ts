@@ -1,5 +1,5 @@
 /** Wakes all who wait for some state to change. A waiter looks at the state again, in a loop. */
-export class Bell {
+export class Signal {
   private next: Promise<void> | undefined;
   private resolve: (() => void) | undefined;
 
@@ -7,7 +7,7 @@ export class Bell {
     return (this.next ??= new Promise((resolve) => (this.resolve = resolve)));
   }
 
-  ring(): void {
+  notify(): void {
     this.resolve?.();
     this.next = this.resolve = undefined;
   }
