@@ -43,7 +43,7 @@ for (const format of ["esm", "cjs"]) {
         groups: [
           {
             name: "core",
-            test: /adapt-matchers|support\/realm|watch-matchers|must-await|test-place|observer|file-end|transcript|libraries\/dialect|settings|report-keys/,
+            test: /adapt-matchers|support\/realm|watch-matchers|must-await|test-place|observer|file-end|transcript|libraries\/message-adapter|settings|report-keys/,
             priority: 1,
           },
           // And these are what any test with a fixture needs. The rest is loaded at its first use.

@@ -66,7 +66,7 @@ export const crashIn = ({ error }: CallSummary): Error | undefined =>
 export interface CallQuery<Entry> {
   covers(name: string): boolean;
   /** Whether more than the name decides. */
-  looksInside: boolean;
+  needsContent: boolean;
   /** Empty if the call fits the pattern. */
   differences(entry: Entry): Difference[];
 }

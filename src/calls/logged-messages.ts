@@ -1,5 +1,5 @@
 import type { Decoder } from "../libraries/method.js";
-import { withShape } from "../libraries/notes.js";
+import { withShape } from "../libraries/type-tags.js";
 import { fromJson } from "../messages/json/from-json.js";
 import type { Json } from "../messages/json/names.js";
 import { nodeZlib } from "../support/node-modules.js";
@@ -7,7 +7,7 @@ import type { CallLog } from "./call-log.js";
 import type { LoggedCall } from "./logged-call.js";
 
 /** How a message's bytes stood on the wire. */
-export interface Packing {
+export interface WireEncoding {
   isJson?: boolean;
   encoding?: string;
 }
@@ -15,9 +15,9 @@ export interface Packing {
 const LARGEST_UNPACKED = 256 * 1024 * 1024;
 
 /** Undoes a message's compression. Gives `undefined` where that cannot be done. */
-export function unpack(
+export function decompressMessage(
   bytes: Uint8Array,
-  { encoding = "identity" }: Packing,
+  { encoding = "identity" }: WireEncoding,
 ): Uint8Array | undefined {
   if (encoding === "identity") return bytes;
   try {
@@ -38,15 +38,15 @@ function readJsonMessage(json: Json, decoder: Decoder): unknown {
 }
 
 /** A message that is kept as it came, until somebody looks. */
-class Packed {
+class UndecodedMessage {
   constructor(
     readonly bytes: Uint8Array,
-    readonly packing: Packing,
+    readonly packing: WireEncoding,
   ) {}
 
   /** What cannot be decoded stays bytes. Whether that is an error is the server's to say. */
   decode(decoder: Decoder): unknown {
-    const bytes = unpack(this.bytes, this.packing) ?? this.bytes;
+    const bytes = decompressMessage(this.bytes, this.packing) ?? this.bytes;
     try {
       if (!this.packing.isJson) return decoder.decode(bytes);
       return readJsonMessage(JSON.parse(Buffer.from(bytes).toString()), decoder);
@@ -56,7 +56,7 @@ class Packed {
   }
 }
 
-const PLAIN: Packing = {};
+const PLAIN: WireEncoding = {};
 
 /** One direction's messages of one call. */
 export class LoggedMessages {
@@ -70,7 +70,7 @@ export class LoggedMessages {
 
   constructor(
     /** Gives the log, unless the call is past its limit. */
-    private readonly home: () => CallLog<LoggedCall> | undefined,
+    private readonly logIfKept: () => CallLog<LoggedCall> | undefined,
     private readonly decoder: Decoder,
     private readonly onMessage?: () => void,
   ) {}
@@ -81,13 +81,13 @@ export class LoggedMessages {
   }
 
   /** Keeps a copy. `undefined` stands for a message that is too large to hold. What is kept has no gaps. */
-  add(bytes: Uint8Array | undefined, packing: Packing = PLAIN): void {
-    const log = this.home();
+  add(bytes: Uint8Array | undefined, packing: WireEncoding = PLAIN): void {
+    const log = this.logIfKept();
     if (bytes && this.isWhole && log?.reserve(bytes.length)) {
       const copy = this.copyOfNext?.();
       this.kept.push(
         copy === undefined
-          ? new Packed(log.arena.keep(bytes), packing)
+          ? new UndecodedMessage(log.arena.keep(bytes), packing)
           : withShape(copy, this.decoder.shape),
       );
     }
@@ -100,7 +100,7 @@ export class LoggedMessages {
     const { kept, view, decoder } = this;
     for (let index = this.settled; index < kept.length; index++) {
       const item = kept[index];
-      view[index] = item instanceof Packed ? item.decode(decoder) : item;
+      view[index] = item instanceof UndecodedMessage ? item.decode(decoder) : item;
     }
     if (decoder.isKnown?.() ?? true) this.settled = kept.length;
     return view;

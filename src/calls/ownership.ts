@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { dialect } from "../libraries/dialect.js";
+import { messageAdapter } from "../libraries/message-adapter.js";
 import { compare } from "../messages/compare/compare.js";
 import { copyMessage } from "../messages/copy.js";
 import { UNSET } from "../messages/form.js";
@@ -19,7 +19,7 @@ interface Sent {
 const MOST_WATCHED = 10_000;
 
 /** Notices a message of one call that changes after it was handed over. It only observes. */
-export class Ownership {
+export class OwnershipCheck {
   private readonly waiting = new Queue<Sent>();
   private readonly watched: Queue<Sent> | undefined;
   private count = 0;
@@ -47,7 +47,7 @@ export class Ownership {
   }
 
   /** `message` is being serialized now. Gives a copy of it, if we have one that is still true. */
-  leaving(message: unknown): unknown {
+  checkAtSerialization(message: unknown): unknown {
     if (this.waiting.length === 0 || this.waiting.peek()!.message !== message) return undefined;
     const sent = this.waiting.shift()!;
     if (sameData(sent.copy, message)) return sent.copy;
@@ -71,7 +71,11 @@ export class Ownership {
   private report({ message, copy, index }: Sent, then: string, reason: string): void {
     if (this.reported || !this.changesTheWire(copy, message)) return;
     this.reported = true;
-    const changes = compare(asWritten(copy, dialect), asWritten(message, dialect), true).map(
+    const changes = compare(
+      asWritten(copy, messageAdapter),
+      asWritten(message, messageAdapter),
+      true,
+    ).map(
       ({ path, expected = UNSET, received = UNSET }) =>
         `  ${path}: sent as ${printForm(expected)}, but ${then} ${printForm(received)}`,
     );

@@ -1,4 +1,4 @@
-import { dialect } from "../libraries/dialect.js";
+import { messageAdapter } from "../libraries/message-adapter.js";
 import { compare } from "../messages/compare/compare.js";
 import type { Difference } from "../messages/compare/difference.js";
 import { type Form, NO_LIBRARY } from "../messages/form.js";
@@ -33,7 +33,7 @@ export class RequestPattern {
   static forMessage(written: unknown, shape: () => Shape | undefined): RequestPattern {
     return new RequestPattern(written, () => {
       if (!isAsymmetric(written)) checkIsMessage("The pattern", written);
-      return readMessage(written, shape(), "pattern", dialect);
+      return readMessage(written, shape(), "pattern", messageAdapter);
     });
   }
 
@@ -64,12 +64,12 @@ export class RequestPattern {
 }
 
 export function jsonForm(value: unknown, use: "pattern" | "received" = "received"): Form {
-  return readJson(value, { use, dialect: NO_LIBRARY, style: {}, depth: 0 });
+  return readJson(value, { use, adapter: NO_LIBRARY, style: {}, depth: 0 });
 }
 
 /** `name` with its pattern, as it stands in the test. */
 export function printPattern(name: string, pattern: unknown): string {
   if (pattern === undefined) return name;
   if (typeof pattern === "function") return `${name} (a predicate)`;
-  return `${name} ${printFormBriefly(asWritten(pattern, dialect))}`;
+  return `${name} ${printFormBriefly(asWritten(pattern, messageAdapter))}`;
 }

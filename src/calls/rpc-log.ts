@@ -1,4 +1,4 @@
-import { receivedForm } from "../libraries/dialect.js";
+import { receivedForm } from "../libraries/message-adapter.js";
 import { knownMethods } from "../libraries/known-types.js";
 import {
   findMethod,
@@ -13,7 +13,7 @@ import type { Scope } from "../lifecycle/scope.js";
 import type { Checks } from "../lifecycle/settings.js";
 import { noteArrived } from "../lifecycle/started-calls.js";
 import { currentFile, currentTest, TestRun } from "../lifecycle/test-run.js";
-import { type Difference, nearestOf, under } from "../messages/compare/difference.js";
+import { type Difference, nearestOf, withPathPrefix } from "../messages/compare/difference.js";
 import { CANCELLED, INTERNAL, INVALID_ARGUMENT, UNAVAILABLE } from "../messages/status-codes.js";
 import { isBytes } from "../messages/values.js";
 import type { CallSite } from "../support/call-site.js";
@@ -43,9 +43,9 @@ export class RpcLog extends CallLog<LoggedCall> {
   /** Set by the server once it knows them. */
   methods: () => readonly LoggedMethod[] = () => [];
   /** The schemas that the user gave for a server that brings none. */
-  described: readonly RpcMethod[] = [];
+  givenMethods: readonly RpcMethod[] = [];
   isMock = false;
-  private isCut = false;
+  private hasCancelledOpenCalls = false;
   private readonly called = new Map<TestRun | undefined, Set<RpcMethod>>();
   private readonly open = new Set<RpcRecord>();
   private readonly forget = (call: RpcRecord): void => void this.open.delete(call);
@@ -59,7 +59,7 @@ export class RpcLog extends CallLog<LoggedCall> {
   ) {
     super(scope, limits, (name, pattern) => this.queryByMethod(name, pattern));
     if (checks.openCalls) scope.beforeClose(() => checkOpenCalls(site, () => this.describeOpen()));
-    scope.beforeClose(() => this.cutOpenCalls());
+    scope.beforeClose(() => this.cancelOpenCalls());
   }
 
   begin(method: LoggedMethod, metadata: unknown): RpcRecord {
@@ -80,14 +80,14 @@ export class RpcLog extends CallLog<LoggedCall> {
     generator?.(call);
     if (generator) generating.caused.add(call);
     else noteIfGenerated(call, this.test);
-    call.cutShort = this.isCut;
+    call.wasOpenAtTestEnd = this.hasCancelledOpenCalls;
     this.open.add(call);
     observing.observer?.onCall(this, call);
     return call;
   }
 
   /** A client of this server has shown these methods. That counts only in its own test. */
-  learn(methods: readonly RpcMethod[]): void {
+  addCalledMethods(methods: readonly RpcMethod[]): void {
     const test = currentTest();
     if (!this.called.has(test)) {
       for (const owner of this.called.keys())
@@ -101,7 +101,7 @@ export class RpcLog extends CallLog<LoggedCall> {
   ownSchemas(): RpcMethod[] {
     const owners = new Set([undefined, this.test, currentTest()]);
     return [
-      ...this.described,
+      ...this.givenMethods,
       ...[...owners].flatMap((owner) => [...(this.called.get(owner) ?? [])]),
     ];
   }
@@ -114,7 +114,7 @@ export class RpcLog extends CallLog<LoggedCall> {
   }
 
   /** Notes what a handler threw. Gives true if that has failed the test. */
-  threw(call: RpcRecord, error: unknown): boolean {
+  noteThrown(call: RpcRecord, error: unknown): boolean {
     const failed = call.handling.noteThrown(error);
     // After the end, it is only the handler's echo of the cancellation.
     if (call.isOpen || failed) call.error ??= error;
@@ -132,10 +132,10 @@ export class RpcLog extends CallLog<LoggedCall> {
     );
   }
 
-  private cutOpenCalls(): void {
-    this.isCut = true;
+  private cancelOpenCalls(): void {
+    this.hasCancelledOpenCalls = true;
     for (const call of this.open) {
-      call.cutShort = true;
+      call.wasOpenAtTestEnd = true;
       call.end(CANCELLED, "still open when the test ended");
     }
   }
@@ -174,11 +174,11 @@ export class RpcLog extends CallLog<LoggedCall> {
               },
             ]
           : part.differences(request, () => receivedForm(request, shape()));
-      return requests.length > 1 ? under(`requests[${index}]`, found) : found;
+      return requests.length > 1 ? withPathPrefix(`requests[${index}]`, found) : found;
     };
     return {
       covers: (other) => other === fullName(method),
-      looksInside: pattern !== undefined,
+      needsContent: pattern !== undefined,
       differences(call) {
         const { requests } = call;
         if (pattern === undefined) return [];

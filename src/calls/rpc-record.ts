@@ -66,13 +66,13 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   isLate: (() => boolean) | undefined;
   afterEnd: (() => void) | undefined;
   /** The call was still open when its test ended. */
-  cutShort = false;
+  wasOpenAtTestEnd = false;
   private view: Entry | undefined;
   private parsedMetadata: LoggedMetadata | undefined;
 
-  private bell: Signal | undefined;
+  private endSignal: Signal | undefined;
   /** Enters the call into the log, once. */
-  private readonly home: () => CallLog<LoggedCall> | undefined;
+  private readonly logIfKept: () => CallLog<LoggedCall> | undefined;
 
   constructor(
     readonly log: CallLog<LoggedCall>,
@@ -84,17 +84,17 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     /** False for a generated request. */
     readonly isLogged: boolean,
   ) {
-    this.home = lazy(() => (isLogged && log.add(this) ? log : undefined));
-    this.requests = new LoggedMessages(this.home, method.request, () => {
+    this.logIfKept = lazy(() => (isLogged && log.add(this) ? log : undefined));
+    this.requests = new LoggedMessages(this.logIfKept, method.request, () => {
       log.arrivals++;
       observing.observer?.onMessage(this, "request");
     });
-    this.responses = new LoggedMessages(this.home, method.response, () =>
+    this.responses = new LoggedMessages(this.logIfKept, method.response, () =>
       observing.observer?.onMessage(this, "response"),
     );
     // A call with one request counts once that is read, so that whoever sees the call sees it too.
     if (isLogged && method.kind && !streamsRequests(method.kind)) log.arriving.add(this);
-    else this.home();
+    else this.logIfKept();
   }
 
   /**
@@ -127,7 +127,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   /** The first status is the one that the caller gets. */
   end(code: number, message: string): void {
     if (!this.isOpen) return;
-    this.home();
+    this.logIfKept();
     this.code = code;
     this.message = message;
     this.durationMs = this.watch.elapsedMs;
@@ -135,11 +135,11 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     this.onEnd(this);
     observing.observer?.onEnd(this);
     this.afterEnd?.();
-    this.bell?.notify();
+    this.endSignal?.notify();
   }
 
   /** The caller went away. */
-  abandoned(late?: boolean): void {
+  endAsAbandoned(late?: boolean): void {
     if (!this.isOpen) return;
     if (late ?? (this.isLate?.() || this.isNearDeadline()))
       this.end(DEADLINE_EXCEEDED, "the deadline passed");
@@ -156,7 +156,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
   }
 
   async ended(): Promise<void> {
-    if (this.isOpen) await (this.bell ??= new Signal()).wait();
+    if (this.isOpen) await (this.endSignal ??= new Signal()).wait();
   }
 
   summary(): CallSummary {

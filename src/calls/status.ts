@@ -1,11 +1,11 @@
-import { detailsIn, toldStatus, type ToldStatus } from "../libraries/errors.js";
+import { detailsIn, readStatus, type ErrorStatus } from "../libraries/errors.js";
 import { currentTest } from "../lifecycle/test-run.js";
 import { sharedState } from "../support/shared-state.js";
 import { type CallLog, logsOf } from "./call-log.js";
 import { type LoggedCall, stateOf } from "./logged-call.js";
 import type { RpcRecord } from "./rpc-record.js";
 
-export interface Status extends ToldStatus {
+export interface Status extends ErrorStatus {
   /** What the handler really threw, if its caller was told something else. */
   crash(): { method: string; thrown: unknown } | undefined;
 }
@@ -17,8 +17,8 @@ export const errorSources: WeakMap<object, CallLog<LoggedCall>> = sharedState(
 );
 
 function crashOf({ service, method, error, message }: LoggedCall): ReturnType<Status["crash"]> {
-  const told = error === undefined || toldStatus(error)?.message === message;
-  return told ? undefined : { method: `${service}/${method}`, thrown: error };
+  const isSentToCaller = error === undefined || readStatus(error)?.message === message;
+  return isSentToCaller ? undefined : { method: `${service}/${method}`, thrown: error };
 }
 
 /** A status carries no id, so this finds the latest logged call that ended with the same one. */
@@ -44,6 +44,11 @@ export function statusOfCall(call: LoggedCall): Status {
 }
 
 export function statusOfError(error: unknown): Status | undefined {
-  const told = toldStatus(error);
-  return told && { ...told, crash: () => findCrash(error as object, told.code, told.message) };
+  const isSentToCaller = readStatus(error);
+  return (
+    isSentToCaller && {
+      ...isSentToCaller,
+      crash: () => findCrash(error as object, isSentToCaller.code, isSentToCaller.message),
+    }
+  );
 }

@@ -1,7 +1,7 @@
-import { printBriefly } from "../libraries/dialect.js";
+import { printBriefly } from "../libraries/message-adapter.js";
 import { currentTest, type TestRun } from "../lifecycle/test-run.js";
 import { printMetadata } from "../messages/metadata.js";
-import { currentPolicy, printWithSecretsMasked } from "../messages/secrets/in-force.js";
+import { currentPolicy, printWithSecretsMasked } from "../messages/secrets/active-policies.js";
 import { plural } from "../support/text.js";
 import { CallLog, type CallRecord, crashIn, logsOf } from "./call-log.js";
 import { isGenerated } from "./generated.js";

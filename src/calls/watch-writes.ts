@@ -1,6 +1,6 @@
 import type { Writable } from "node:stream";
 import type { AnyFunction } from "../support/patch.js";
-import type { Ownership } from "./ownership.js";
+import type { OwnershipCheck } from "./ownership.js";
 
 /**
  * Shows `ownership` each message that is written to a grpc-js stream. Where an interceptor may
@@ -8,7 +8,7 @@ import type { Ownership } from "./ownership.js";
  */
 export function watchWrites(
   stream: Writable,
-  ownership: Ownership,
+  ownership: OwnershipCheck,
   intercepted: () => boolean,
 ): void {
   const write = stream.write as AnyFunction;
@@ -18,7 +18,7 @@ export function watchWrites(
     return write.call(stream, message, ...rest);
   };
   stream._write = (message, ...rest) => {
-    if (intercepted()) ownership.leaving(message);
+    if (intercepted()) ownership.checkAtSerialization(message);
     send.call(stream, message, ...rest);
   };
 }

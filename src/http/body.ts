@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream";
 import { jsonForm } from "../calls/pattern.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
-import { DEEPEST } from "../messages/read/reading.js";
+import { MAX_DEPTH } from "../messages/read/reading.js";
 import { asError } from "../support/call-site.js";
 import { nodeZlib } from "../support/node-modules.js";
 import { nodeGlobal } from "../support/realm.js";
@@ -144,7 +144,7 @@ export function checkNesting<T>(value: T): T {
   } catch {
     throw new RefusedBody(
       413,
-      `its JSON is nested more than ${DEEPEST} levels deep, which is the limit`,
+      `its JSON is nested more than ${MAX_DEPTH} levels deep, which is the limit`,
     );
   }
 }

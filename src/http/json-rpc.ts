@@ -1,7 +1,7 @@
 import { CallLog } from "../calls/call-log.js";
 import { jsonForm, printPattern, RequestPattern } from "../calls/pattern.js";
 import { parseTraceparent } from "../calls/trace.js";
-import { printBriefly } from "../libraries/dialect.js";
+import { printBriefly } from "../libraries/message-adapter.js";
 import { observing } from "../lifecycle/observer.js";
 import { copyMessage } from "../messages/copy.js";
 import type { Difference } from "../messages/compare/difference.js";
@@ -75,7 +75,7 @@ class MockedNode {
   constructor(private readonly setup: HttpSetup) {
     this.log = new CallLog<JsonRpcCall>(setup.scope, setup.options.log, (name, pattern) => ({
       covers: (other) => other === name,
-      looksInside: pattern !== undefined,
+      needsContent: pattern !== undefined,
       differences: paramsMatcher(pattern),
     }));
     this.log.label = "JSON-RPC mock";
@@ -219,15 +219,15 @@ class MockedNode {
       );
       return ["error", JSON.stringify(METHOD_NOT_FOUND)];
     }
-    const answer = await stub.ready(Date.now(), reply.left);
+    const answer = await stub.answerAfterDelay(Date.now(), reply.left);
     if (!answer) return undefined;
     reply.headers.push(...answer.headers);
     if (answer.member === "result") reply.succeeded.push(stub);
-    const handling = this.checks.handling(stub);
+    const handling = this.checks.handlerRunFor(stub);
     try {
       return [answer.member, await handling.run(() => answer.json(call))];
     } catch (error) {
-      throw this.checks.threw(stub, error, handling);
+      throw this.checks.stubThrew(stub, error, handling);
     }
   }
 }

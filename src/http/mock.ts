@@ -1,6 +1,6 @@
 import { CallLog } from "../calls/call-log.js";
 import { printPattern } from "../calls/pattern.js";
-import { printBriefly } from "../libraries/dialect.js";
+import { printBriefly } from "../libraries/message-adapter.js";
 import { copyMessage } from "../messages/copy.js";
 import {
   checkMetadataPattern,
@@ -154,10 +154,10 @@ class MockedApi {
     }
     if (!stub) return refuse(...this.unmatched(record, call));
     entry.params = call.params = this.routes.get(stub)!.params(call.path)!;
-    const answer = await stub.ready(arrivedAt, left);
+    const answer = await stub.answerAfterDelay(arrivedAt, left);
     if (!answer) return;
 
-    const handling = this.checks.handling(stub);
+    const handling = this.checks.handlerRunFor(stub);
     try {
       await handling.run(async () => {
         const { status, given, body } = await answer.make(call);
@@ -176,7 +176,7 @@ class MockedApi {
         send(response, status, body, answer.headers);
       });
     } catch (error) {
-      entry.error = this.checks.threw(stub, error, handling);
+      entry.error = this.checks.stubThrew(stub, error, handling);
       if (response.headersSent) response.destroy();
       else refuse(500, "the stub failed");
     }

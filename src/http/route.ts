@@ -1,6 +1,6 @@
 import type { CallQuery } from "../calls/call-log.js";
 import { jsonForm, RequestPattern } from "../calls/pattern.js";
-import { type Difference, under } from "../messages/compare/difference.js";
+import { type Difference, withPathPrefix } from "../messages/compare/difference.js";
 import { type Fields, isPlain } from "../messages/values.js";
 import { badArgument } from "../support/options.js";
 import { tagOf } from "../support/realm.js";
@@ -66,8 +66,8 @@ export class HttpRoute {
     const inQuery = fieldsMatcher({ ...this.query, ...formFields("query", query) });
     const inBody = fieldsMatcher(body);
     return (call) => [
-      ...under("query", inQuery(call.query, true)),
-      ...under(
+      ...withPathPrefix("query", inQuery(call.query, true)),
+      ...withPathPrefix(
         "body",
         inBody(call.body, isForm(call), { ...call, params: this.params(call.path) }),
       ),
@@ -116,7 +116,7 @@ export function queryByRoute(name: string, pattern: unknown): CallQuery<HttpCall
     covers: (other) =>
       other.startsWith(`${route.method} `) &&
       route.params(other.slice(route.method.length + 1)) !== undefined,
-    looksInside: pattern !== undefined || Object.keys(route.query).length > 0,
+    needsContent: pattern !== undefined || Object.keys(route.query).length > 0,
     differences: route.matcher(pattern),
   };
 }

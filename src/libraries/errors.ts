@@ -16,7 +16,7 @@ export interface StatusDetail {
 }
 
 /** How a call ended, whichever library tells it. */
-export interface ToldStatus {
+export interface ErrorStatus {
   code: number;
   message: string;
   /** Response headers and trailers. Unset where the call kept none. */
@@ -54,7 +54,7 @@ export function localCause(error: unknown): Error | undefined {
     : undefined;
 }
 
-export function toldStatus(error: unknown): ToldStatus | undefined {
+export function readStatus(error: unknown): ErrorStatus | undefined {
   if (typeof error !== "object" || error === null || localCause(error)) return undefined;
   const own = askGenerators((generator) => generator.statusIn?.(error as Fields));
   if (own) {

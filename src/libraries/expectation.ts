@@ -5,10 +5,10 @@ import { asWritten, printForm } from "../messages/print/print.js";
 import { readMessage } from "../messages/read/read.js";
 import type { Shape } from "../messages/shape.js";
 import { hasFields } from "../messages/values.js";
-import { dialect } from "./dialect.js";
+import { messageAdapter } from "./message-adapter.js";
 
 const typeNameOf = (value: unknown): string | undefined =>
-  hasFields(value) ? dialect.open(value)?.typeName : undefined;
+  hasFields(value) ? messageAdapter.open(value)?.typeName : undefined;
 
 /** A message that a user expects. It is converted once for each type that it is held against. */
 export class Expectation {
@@ -25,7 +25,8 @@ export class Expectation {
   /** Throws if no message of this type could be as expected. */
   formFor(shape: Shape | undefined): Form {
     let form = this.forms.get(shape);
-    if (!form) this.forms.set(shape, (form = readMessage(this.written, shape, "pattern", dialect)));
+    if (!form)
+      this.forms.set(shape, (form = readMessage(this.written, shape, "pattern", messageAdapter)));
     return form;
   }
 
@@ -37,6 +38,6 @@ export class Expectation {
   }
 
   toString(): string {
-    return printForm(asWritten(this.written, dialect));
+    return printForm(asWritten(this.written, messageAdapter));
   }
 }

@@ -1,5 +1,5 @@
 import type { DescFile, DescMethod } from "@bufbuild/protobuf";
-import type { Choice, Opened } from "../messages/form.js";
+import type { OneofChoice, UnwrappedMessage } from "../messages/form.js";
 import type { Shape } from "../messages/shape.js";
 import type { Fields } from "../messages/values.js";
 import { WireWriter } from "../messages/wire/wire.js";
@@ -35,12 +35,12 @@ export interface MethodSpec {
 /** The adapter for one code generator or framework. Each part gives `undefined` for what is not its own. */
 export interface Generator {
   methodsOf?(service: unknown): readonly MethodSpec[] | undefined;
-  open?(message: Fields): Opened | undefined;
-  choiceIn?(value: Fields): Choice | undefined;
+  open?(message: Fields): UnwrappedMessage | undefined;
+  choiceIn?(value: Fields): OneofChoice | undefined;
   /** For a message that leads to its own type. `key` is the same for all messages of that type. */
   typeOf?(message: Fields): (Omit<MessageSpec, "encode"> & { key: object }) | undefined;
   /** Whether only the library's own encoder can see all that is in this message. */
-  isSealed?(message: Fields): boolean;
+  needsOwnEncoder?(message: Fields): boolean;
   /** The status in one of the library's errors. */
   statusIn?(error: Fields): { code: number; message: string; metadata?: unknown } | undefined;
   /** Reads the responses of one of the library's calls. It throws the call's error at the end. */

@@ -30,8 +30,8 @@ export function askGenerators<T>(question: (generator: Generator) => T | undefin
   return undefined;
 }
 
-export const isSealed = (message: Fields): boolean =>
-  GENERATORS.some((generator) => generator.isSealed?.(message));
+export const needsOwnEncoder = (message: Fields): boolean =>
+  GENERATORS.some((generator) => generator.needsOwnEncoder?.(message));
 
 /** The shape of a message that leads to its own schema. */
 export const schemaOfMessage = (message: Fields): Shape | undefined =>

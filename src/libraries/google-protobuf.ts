@@ -85,5 +85,5 @@ export const googleProtobuf: Generator = {
     return { key: Class, decode: (bytes) => Class.deserializeBinary(new Uint8Array(bytes)) };
   },
   // Its extensions are not among its fields.
-  isSealed: isInstance,
+  needsOwnEncoder: isInstance,
 };

@@ -10,40 +10,40 @@ import { sharedState } from "../support/shared-state.js";
 import type { RpcMethod } from "./method.js";
 import { typeInFile } from "./protobuf-es.js";
 
-type Lesson = RpcMethod | DescFile;
+type SchemaSource = RpcMethod | DescFile;
 
-const lessons = sharedState("lessons", () => ({
-  ofTests: new WeakMap<TestRun, Set<Lesson>>(),
-  ofScopes: new Map<Scope, Set<Lesson>>(),
+const registered = sharedState("known-schemas", () => ({
+  ofTests: new WeakMap<TestRun, Set<SchemaSource>>(),
+  ofScopes: new Map<Scope, Set<SchemaSource>>(),
 }));
 
 /** Makes these methods' or files' types known: in the current test, or else while `scope` lives. */
-export function learn(scope: Scope | undefined, sources: Iterable<Lesson>): void {
+export function registerSchemas(scope: Scope | undefined, sources: Iterable<SchemaSource>): void {
   const test = currentTest();
-  let known = test ? lessons.ofTests.get(test) : scope && lessons.ofScopes.get(scope);
+  let known = test ? registered.ofTests.get(test) : scope && registered.ofScopes.get(scope);
   if (!known && test) {
-    lessons.ofTests.set(test, (known = new Set()));
+    registered.ofTests.set(test, (known = new Set()));
   } else if (!known && scope && !scope.closing) {
-    lessons.ofScopes.set(scope, (known = new Set()));
-    scope.defer(() => lessons.ofScopes.delete(scope));
+    registered.ofScopes.set(scope, (known = new Set()));
+    scope.defer(() => registered.ofScopes.delete(scope));
   }
   for (const source of sources) known?.add(source);
 }
 
-function knownLessons(): Lesson[] {
+function knownSources(): SchemaSource[] {
   const test = currentTest();
-  const sets = [test && lessons.ofTests.get(test), ...lessons.ofScopes.values()];
+  const sets = [test && registered.ofTests.get(test), ...registered.ofScopes.values()];
   return sets.flatMap((set) => [...(set ?? [])]);
 }
 
-const isMethod = (lesson: Lesson): lesson is RpcMethod => lesson.kind !== "file";
+const isMethod = (source: SchemaSource): source is RpcMethod => source.kind !== "file";
 
-export const knownMethods = (): RpcMethod[] => knownLessons().filter(isMethod);
+export const knownMethods = (): RpcMethod[] => knownSources().filter(isMethod);
 
 /** The shape of protobuf-es's messages of this name. */
 export function knownSchema(typeName: string): Shape | undefined {
-  for (const lesson of knownLessons()) {
-    const file = isMethod(lesson) ? !lesson.opaque && lesson.file() : lesson;
+  for (const source of knownSources()) {
+    const file = isMethod(source) ? !source.opaque && source.file() : source;
     const shape = file && typeInFile(file, typeName);
     if (shape) return shape;
   }

@@ -22,13 +22,13 @@ export interface Codec extends Decoder {
   /** Takes a message in any spelling. Throws, with the field's path, if that would lose something. */
   encode(message: Fields): Uint8Array;
   /** Notes the type on a message that the library itself has decoded. */
-  note<T>(message: T): T;
+  tag<T>(message: T): T;
 }
 
 /** Also turns the user's messages into what Connect carries, and back. */
-export interface CarriedCodec extends Codec {
-  toCarried(message: Fields): Message;
-  fromCarried(carried: Message): unknown;
+export interface ConnectCodec extends Codec {
+  toConnectMessage(message: Fields): Message;
+  fromConnectMessage(carried: Message): unknown;
 }
 
 /** What the log needs to know of a method. */
@@ -48,8 +48,8 @@ export interface LoggedMethod {
 /** A method of any kind of service. */
 export interface RpcMethod extends LoggedMethod {
   readonly kind: MethodKind;
-  readonly request: CarriedCodec;
-  readonly response: CarriedCodec;
+  readonly request: ConnectCodec;
+  readonly response: ConnectCodec;
   readonly identity: object | undefined;
   /** What Connect is given. */
   readonly desc: DescMethod;

@@ -1,5 +1,5 @@
 import type { FileRegistry } from "@bufbuild/protobuf";
-import type { Style } from "../messages/shape.js";
+import type { LibraryConventions } from "../messages/shape.js";
 import { memoize } from "../support/memoize.js";
 import type { Generator, MessageSpec } from "./generator.js";
 import { definitionOf, definitionSpec } from "./grpc-js/definitions.js";
@@ -43,7 +43,7 @@ export const protoLoader: Generator = {
       const described = (side: MessageSpec, type: "inputType" | "outputType"): MessageSpec => ({
         ...side,
         shape(probed) {
-          const style: Style = {
+          const style: LibraryConventions = {
             base64: true,
             writesDefaults: true,
             nullIsUnset: fillsDefaults(side),

@@ -2,7 +2,7 @@
 import type { DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import type { CallOptions as ConnectCallOptions } from "@connectrpc/connect";
 import type { MetadataInit } from "../messages/metadata.js";
-import type { Spelled } from "../messages/spellings.js";
+import type { MessageInput } from "../messages/spellings.js";
 
 export type MethodKind = "unary" | "server_streaming" | "client_streaming" | "bidi_streaming";
 
@@ -55,7 +55,7 @@ type Partly<T> = T extends
       : T;
 
 /** What a library itself takes for a message, or any other spelling. */
-type Init<T, Own = Partly<T>> = Own | Spelled<T>;
+type Init<T, Own = Partly<T>> = Own | MessageInput<T>;
 
 type KindOfFlags<Definition> = Definition extends { requestStream: true; responseStream: true }
   ? "bidi_streaming"

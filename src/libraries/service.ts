@@ -7,16 +7,17 @@ import { codecOf } from "./codec.js";
 import { opaqueDesc, unwrapBytes, wrapBytes } from "./connect/opaque.js";
 import type { MessageSpec, MethodSpec } from "./generator.js";
 import { askGenerators } from "./generators.js";
-import type { CarriedCodec, Codec, RpcMethod } from "./method.js";
+import type { ConnectCodec, Codec, RpcMethod } from "./method.js";
 import { messageSpec, methodSpec, refuseOldConnect } from "./protobuf-es.js";
 
-function carriedCodec(label: string, spec: MessageSpec, isNative: boolean): CarriedCodec {
+function connectCodec(label: string, spec: MessageSpec, isNative: boolean): ConnectCodec {
   const codec = codecOf(label, spec, isNative);
   return {
     ...codec,
-    toCarried: (message) =>
+    toConnectMessage: (message) =>
       isNative ? (spec.decode(codec.encode(message)) as Message) : wrapBytes(codec.encode(message)),
-    fromCarried: (carried) => (isNative ? codec.note(carried) : codec.decode(unwrapBytes(carried))),
+    fromConnectMessage: (carried) =>
+      isNative ? codec.tag(carried) : codec.decode(unwrapBytes(carried)),
   };
 }
 
@@ -30,8 +31,8 @@ const methodOf = memoize((spec: MethodSpec): RpcMethod => {
     aliases,
     kind,
     identity,
-    request: carriedCodec(`The request of ${name}`, spec.request, isNative),
-    response: carriedCodec(`The response of ${name}`, spec.response, isNative),
+    request: connectCodec(`The request of ${name}`, spec.request, isNative),
+    response: connectCodec(`The response of ${name}`, spec.response, isNative),
     get desc() {
       return desc();
     },

@@ -1,6 +1,6 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import { stateOf } from "../calls/logged-call.js";
-import { printValue, receivedForm } from "../libraries/dialect.js";
+import { printValue, receivedForm } from "../libraries/message-adapter.js";
 import { Expectation } from "../libraries/expectation.js";
 import { isSchema, schemaShape } from "../libraries/protobuf-es.js";
 import { isUndecided } from "../messages/compare/difference.js";

@@ -1,10 +1,10 @@
 import { CALL_LOG } from "../calls/call-log.js";
 import { type LoggedCall, stateOf } from "../calls/logged-call.js";
 import { type Status, statusOfCall, statusOfError } from "../calls/status.js";
-import { dialect } from "../libraries/dialect.js";
+import { messageAdapter } from "../libraries/message-adapter.js";
 import { localCause } from "../libraries/errors.js";
 import { askGenerators } from "../libraries/generators.js";
-import { isNotedMessage } from "../libraries/notes.js";
+import { isTaggedMessage } from "../libraries/type-tags.js";
 import { waitLimitMs } from "../lifecycle/test-run.js";
 import { loggedMetadata } from "../messages/metadata.js";
 import { OK } from "../messages/status-codes.js";
@@ -75,7 +75,7 @@ function successWith(result: unknown): Outcome {
     return {
       status: { ...SUCCESS.status!, metadata: sources.map((source) => loggedMetadata(source)) },
     };
-  const isMessage = isPlain(result) && (isNotedMessage(result) || dialect.open(result));
+  const isMessage = isPlain(result) && (isTaggedMessage(result) || messageAdapter.open(result));
   const what = isMessage ? undefined : otherResult(result);
   if (!what) return SUCCESS;
   throw new TypeError(`The value given to expect() must be an RPC, but it gave ${what}.`);

@@ -1,6 +1,6 @@
 import type { Expectation } from "../libraries/expectation.js";
 import { type Difference, nearestOf } from "../messages/compare/difference.js";
-import { type Form, isDefault, opened } from "../messages/form.js";
+import { type Form, isDefault, resolveUntyped } from "../messages/form.js";
 import { asBuffer, isBytes } from "../messages/values.js";
 
 const MOST_KEYS = 8;
@@ -16,7 +16,7 @@ function partsOf(form: Form): ReadonlyMap<string | number, Form> | undefined {
 
 /** The places where a pattern has a plain value. A default is none, as it may be absent. */
 function keyPaths(given: Form, path: Path = []): Path[] {
-  const form = opened(given);
+  const form = resolveUntyped(given);
   if (form.kind === "scalar") return isDefault(form) ? [] : [path];
   if (path.length >= DEEPEST_KEY) return [];
   return [...(partsOf(form) ?? [])]
@@ -26,10 +26,10 @@ function keyPaths(given: Form, path: Path = []): Path[] {
 
 function keyAt(root: Form, paths: readonly Path[]): string {
   const values = paths.map((path) => {
-    let form: Form | undefined = opened(root);
+    let form: Form | undefined = resolveUntyped(root);
     for (const step of path) {
       const part: Form | undefined = form && partsOf(form)?.get(step);
-      form = part && opened(part);
+      form = part && resolveUntyped(part);
     }
     if (form?.kind !== "scalar") return "";
     return isBytes(form.value)

@@ -1,4 +1,4 @@
-import { printValue, receivedForm } from "../libraries/dialect.js";
+import { printValue, receivedForm } from "../libraries/message-adapter.js";
 import { Expectation } from "../libraries/expectation.js";
 import { isSchema } from "../libraries/protobuf-es.js";
 import { schemaCodec } from "../libraries/service.js";

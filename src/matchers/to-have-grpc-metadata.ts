@@ -1,6 +1,6 @@
 import { stateOf } from "../calls/logged-call.js";
-import { dialect } from "../libraries/dialect.js";
-import { isNotedMessage } from "../libraries/notes.js";
+import { messageAdapter } from "../libraries/message-adapter.js";
+import { isTaggedMessage } from "../libraries/type-tags.js";
 import {
   checkMetadataPattern,
   compareMetadata,
@@ -20,8 +20,8 @@ function isHeaderRecord(value: unknown): boolean {
   if (!isPlain(value) || Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) !== null)
     return false;
   if (
-    dialect.open(value) ||
-    isNotedMessage(value) ||
+    messageAdapter.open(value) ||
+    isTaggedMessage(value) ||
     stateOf(value) ||
     Object.getOwnPropertySymbols(value).length > 0
   )

@@ -1,5 +1,5 @@
 import { jsonForm } from "../calls/pattern.js";
-import { printValue } from "../libraries/dialect.js";
+import { printValue } from "../libraries/message-adapter.js";
 import { compare } from "../messages/compare/compare.js";
 import { isAsymmetric, isRegExp } from "../messages/values.js";
 import type { Series } from "../services/victoria-metrics.js";

@@ -1,6 +1,6 @@
 import { CALL_LOG, type CallLog, type CallRecord } from "../calls/call-log.js";
 import { printPattern } from "../calls/pattern.js";
-import { printBriefly } from "../libraries/dialect.js";
+import { printBriefly } from "../libraries/message-adapter.js";
 import { type Difference, isUndecided, nearestOf } from "../messages/compare/difference.js";
 import {
   checkMetadataPattern,
@@ -9,7 +9,7 @@ import {
   printMetadata,
 } from "../messages/metadata.js";
 import { printDifferences } from "../messages/print/print.js";
-import { currentPolicy } from "../messages/secrets/in-force.js";
+import { currentPolicy } from "../messages/secrets/active-policies.js";
 import { badArgument, checkCount, checkOptions } from "../support/options.js";
 import { plural } from "../support/text.js";
 import { checkLaterArrivals, streamsItsRequests } from "./later-arrivals.js";
@@ -75,7 +75,7 @@ export function toHaveReceivedCall(
       const differences = [...query.differences(record.entry), ...inMetadata];
       // What was dropped might have matched; and an array speaks of all requests, so also of those.
       const unsure =
-        query.looksInside &&
+        query.needsContent &&
         inMetadata.length === 0 &&
         !record.isWhole &&
         (differences.length > 0 || Array.isArray(pattern));
@@ -89,7 +89,7 @@ export function toHaveReceivedCall(
   const arriving = [...log.arriving].filter((record) => query.covers(record.name)).length;
   for (const [dropped, count] of log.dropped) {
     if (dropped !== "" && !query.covers(dropped)) continue;
-    if (dropped === "" || query.looksInside || metadata) unknown += count;
+    if (dropped === "" || query.needsContent || metadata) unknown += count;
     else matches += count;
   }
 
@@ -144,7 +144,7 @@ export function toHaveReceivedCall(
       covers: query.covers,
       // What a stream goes on to send after the assertion is no part of its start.
       matches: (record) =>
-        !(query.looksInside && streamsItsRequests(record)) &&
+        !(query.needsContent && streamsItsRequests(record)) &&
         query.differences(record.entry).length + metadataDifferences(record).length === 0,
       wouldFail: (more) => holds(matches + more) !== holds(matches),
     });

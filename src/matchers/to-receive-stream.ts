@@ -1,7 +1,7 @@
-import { printValue, receivedForm } from "../libraries/dialect.js";
+import { printValue, receivedForm } from "../libraries/message-adapter.js";
 import { Expectation } from "../libraries/expectation.js";
 import { isGrpcJsCall } from "../libraries/grpc-js/call-reader.js";
-import { responseShapeOf } from "../libraries/notes.js";
+import { responseShapeOf } from "../libraries/type-tags.js";
 import { WaitLimit } from "../lifecycle/wait-limit.js";
 import { type Difference, isUndecided } from "../messages/compare/difference.js";
 import { printDifferences } from "../messages/print/print.js";

@@ -1,5 +1,5 @@
 import type { Status } from "../calls/status.js";
-import { printValue } from "../libraries/dialect.js";
+import { printValue } from "../libraries/message-adapter.js";
 import { explainMissedDeadline } from "../lifecycle/test-time.js";
 import { DEADLINE_EXCEEDED } from "../messages/status-codes.js";
 import { isError, userFrames } from "../support/call-site.js";

@@ -1,5 +1,5 @@
 /** The one form of a message. What users write and what libraries give is converted to it once. */
-import { type Field, isWide, type Shape, type ValueType } from "./shape.js";
+import { type Field, is64Bit, type Shape, type ValueType } from "./shape.js";
 import { type Fields, isZero } from "./values.js";
 
 /** 64-bit integers are `bigint`; all other numbers and enums are `number`. `null` is JSON's. */
@@ -54,12 +54,12 @@ export interface MessageForm extends Sourced {
 export interface UntypedForm extends Sourced {
   kind: "untyped";
   /** One level of it. Lazy, since an entity may refer to itself. */
-  open(): OpenedForm;
+  open(): ResolvedForm;
   /** Converts it after all, once the other side has shown the type. */
   as(type: ValueType, within?: Shape): Form;
 }
 
-export type OpenedForm =
+export type ResolvedForm =
   ScalarForm | ListForm | ObjectForm | Condition | ({ kind: "unset" | "other" } & Sourced);
 
 /** An untyped message or map. */
@@ -81,7 +81,7 @@ export type Condition = Sourced &
     | { kind: "containing" | "each" | "partial"; samples: readonly Form[]; isInverse: boolean }
   );
 
-export type Form = OpenedForm | MapForm | MessageForm | UntypedForm;
+export type Form = ResolvedForm | MapForm | MessageForm | UntypedForm;
 
 export const UNSET: Form = { kind: "unset", source: undefined };
 
@@ -91,10 +91,10 @@ export const scalar = (value: Scalar, source: unknown = value): ScalarForm => ({
   source,
 });
 
-export const opened = (form: Form): Form => (form.kind === "untyped" ? form.open() : form);
+export const resolveUntyped = (form: Form): Form => (form.kind === "untyped" ? form.open() : form);
 
 /** A library's message object, one level deep. */
-export interface Opened {
+export interface UnwrappedMessage {
   typeName?: string;
   /** Without the library's own bookkeeping. */
   fields: Fields;
@@ -104,16 +104,16 @@ export interface Opened {
 }
 
 /** The chosen member of a oneof. */
-export interface Choice {
+export interface OneofChoice {
   name: string | undefined;
   value: unknown;
 }
 
 /** What converting must ask of the libraries. */
-export interface Dialect {
+export interface MessageAdapter {
   /** `undefined` for an object that is no library's. */
-  open(value: Fields): Opened | undefined;
-  choiceIn(value: Fields): Choice | undefined;
+  open(value: Fields): UnwrappedMessage | undefined;
+  oneofChoiceIn(value: Fields): OneofChoice | undefined;
   shapeOf(message: Fields): Shape | undefined;
   /** As `shapeOf`, but only by what the message's own class tells. */
   ownShapeOf(message: Fields): Shape | undefined;
@@ -123,9 +123,9 @@ export interface Dialect {
 const nothing = (): undefined => undefined;
 
 /** For values that are no messages. */
-export const NO_LIBRARY: Dialect = {
+export const NO_LIBRARY: MessageAdapter = {
   open: nothing,
-  choiceIn: nothing,
+  oneofChoiceIn: nothing,
   shapeOf: nothing,
   ownShapeOf: nothing,
   findType: nothing,
@@ -137,7 +137,7 @@ export function defaultOfType(type: ValueType): Form {
   if (type.scalar === "string") return scalar("");
   if (type.scalar === "bool") return scalar(false);
   if (type.scalar === "bytes") return scalar(new Uint8Array());
-  return scalar(isWide(type.scalar) ? 0n : 0);
+  return scalar(is64Bit(type.scalar) ? 0n : 0);
 }
 
 /** What an absent field stands for, unless it tracks presence. */

@@ -1,7 +1,7 @@
 import { badArgument } from "../support/options.js";
 import type { Difference } from "./compare/difference.js";
 import { asWritten, printForm } from "./print/print.js";
-import { currentPolicy } from "./secrets/in-force.js";
+import { currentPolicy } from "./secrets/active-policies.js";
 import { isCredentialHeader, MASK } from "./secrets/names.js";
 import {
   asBuffer,
@@ -146,10 +146,10 @@ export function compareMetadata(
     const name = given.toLowerCase();
     const present = sources.filter((source) => Object.keys(source).includes(name));
     const values = present.length > 0 ? present.map((source) => source[name]) : [undefined];
-    const misfits = values.filter((value) => !matches(name, expected, value));
+    const mismatches = values.filter((value) => !matches(name, expected, value));
     const isNegated = (expected as { inverse?: boolean }).inverse === true;
-    if (misfits.length < (isNegated ? 1 : values.length)) return [];
-    const [text] = misfits;
+    if (mismatches.length < (isNegated ? 1 : values.length)) return [];
+    const [text] = mismatches;
     const path = `metadata ${name}`;
     if (isCredentialHeader(name))
       return [{ path, note: text === undefined ? "is missing" : "has another value (masked)" }];

@@ -47,11 +47,11 @@ export interface Field {
 }
 
 /** A well-known type that has spellings of its own. `time` is a Timestamp or else a Duration. */
-export type Role =
+export type WellKnownKind =
   "timestamp" | "duration" | "time" | "wrapper" | "struct" | "value" | "list" | "any" | "mask";
 
 /** What one library's messages mean that the others' do not. */
-export interface Style {
+export interface LibraryConventions {
   /** A string for bytes is base64. */
   base64?: boolean;
   /** The library gives `null` for an unset field, so that cannot mean JSON's null. */
@@ -61,8 +61,8 @@ export interface Style {
 }
 
 interface ShapeOptions {
-  role?: Role;
-  style?: Style;
+  role?: WellKnownKind;
+  style?: LibraryConventions;
   /** Learnt from a decoder. Its `typeName` then only describes it. */
   isProbed?: boolean;
   /** The other types of the same schema, for the content of an `Any`. */
@@ -71,8 +71,8 @@ interface ShapeOptions {
 
 /** What we know of a message type, whichever library it comes from. */
 export class Shape {
-  readonly role: Role | undefined;
-  readonly style: Style;
+  readonly role: WellKnownKind | undefined;
+  readonly style: LibraryConventions;
   readonly isProbed: boolean;
   readonly findType: ShapeOptions["findType"];
   /** By name. Made on first use, since a type may hold itself. */
@@ -143,12 +143,12 @@ export const canPack = (type: ValueType): boolean =>
 export const scalarOf = (type: ValueType): ScalarType =>
   type.kind === "scalar" ? type.scalar : "int32";
 
-export const isWide = (type: ScalarType): boolean => type.endsWith("64");
+export const is64Bit = (type: ScalarType): boolean => type.endsWith("64");
 
 export const isUnsigned = (type: ScalarType): boolean => /^(?:uint|fixed)/.test(type);
 
 /** What is left of an integer in this type. */
 export function fitInteger(value: bigint, type: ScalarType): bigint {
-  const bits = isWide(type) ? 64 : 32;
+  const bits = is64Bit(type) ? 64 : 32;
   return isUnsigned(type) ? BigInt.asUintN(bits, value) : BigInt.asIntN(bits, value);
 }

@@ -58,7 +58,7 @@ type MessageValue<T, Extra, IsEs> = string extends keyof T
           ? string | readonly string[] | Fields<T, Extra>
           : IsFreeForm<T> extends true
             ? {} | null
-            : Spelled<T, Extra>;
+            : MessageInput<T, Extra>;
 
 /** A `Struct`, `ListValue`, `Value` or `Any` as a message. */
 type IsFreeForm<T> =
@@ -137,7 +137,7 @@ type Fields<in out T, in out Extra> = {
 };
 
 /** Some of a message's fields, in any spelling. */
-export type Spelled<T, Extra = never> = unknown extends T
+export type MessageInput<T, Extra = never> = unknown extends T
   ? any
   : T extends { serializeBinary(): Uint8Array }
     ? T | Record<string, unknown>
@@ -146,4 +146,4 @@ export type Spelled<T, Extra = never> = unknown extends T
       : Fields<T, Extra>;
 
 /** Some of a message's fields, at any depth. Asymmetric matchers may stand for any value. */
-export type PartialMessage<T> = Spelled<T, AsymmetricMatcher>;
+export type PartialMessage<T> = MessageInput<T, AsymmetricMatcher>;

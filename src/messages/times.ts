@@ -1,5 +1,5 @@
 import type { MessageForm } from "./form.js";
-import type { Role } from "./shape.js";
+import type { WellKnownKind } from "./shape.js";
 import { isDate } from "./values.js";
 
 const BILLION = 1_000_000_000n;
@@ -34,7 +34,7 @@ function parseDuration(value: unknown): Time | undefined {
 }
 
 /** A `Date`, an RFC 3339 time or "1.5s", whichever `role` takes. */
-export function parseTime(value: unknown, role: Role): Time | undefined {
+export function parseTime(value: unknown, role: WellKnownKind): Time | undefined {
   if (role === "time") return parseInstant(value) ?? parseDuration(value);
   return role === "timestamp" ? parseInstant(value) : parseDuration(value);
 }

@@ -1,9 +1,9 @@
 /** The well-known types that have spellings of their own. They need no library's schema. */
-import { declareField, type Field, type Role, type ScalarType, Shape } from "./shape.js";
+import { declareField, type Field, type WellKnownKind, type ScalarType, Shape } from "./shape.js";
 
 const shapes = new Map<string, Shape>();
 
-function declare(name: string, role: Role, fields: () => Field[]): Shape {
+function declare(name: string, role: WellKnownKind, fields: () => Field[]): Shape {
   const shape = new Shape(`google.protobuf.${name}`, fields, { role });
   shapes.set(shape.typeName, shape);
   return shape;

@@ -8,7 +8,7 @@ import { type Observer, observing } from "../lifecycle/observer.js";
 import { serverKeyOf } from "../lifecycle/started-calls.js";
 import { currentTest, type TestRun } from "../lifecycle/test-run.js";
 import { testTime } from "../lifecycle/test-time.js";
-import { printWithSecretsMasked } from "../messages/secrets/in-force.js";
+import { printWithSecretsMasked } from "../messages/secrets/active-policies.js";
 import { CANCELLED, codeName } from "../messages/status-codes.js";
 import { now } from "../support/real-clock.js";
 import { Callers } from "./callers.js";

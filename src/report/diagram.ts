@@ -1,7 +1,7 @@
 import { type CallLog, type CallRecord, type CallSummary, crashIn } from "../calls/call-log.js";
 import type { LoggedCall } from "../calls/logged-call.js";
 import type { RpcLog } from "../calls/rpc-log.js";
-import { printBriefly, printMasked } from "../libraries/dialect.js";
+import { printBriefly, printMasked } from "../libraries/message-adapter.js";
 import {
   type LoggedMethod,
   splitPath,
@@ -9,7 +9,7 @@ import {
   streamsResponses,
 } from "../libraries/method.js";
 import { printMetadata } from "../messages/metadata.js";
-import { currentPolicy } from "../messages/secrets/in-force.js";
+import { currentPolicy } from "../messages/secrets/active-policies.js";
 import { clip } from "../support/text.js";
 import type { Diagram, Step } from "./data.js";
 

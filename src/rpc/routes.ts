@@ -6,11 +6,11 @@ import type {
   HandlerContext,
   Interceptor,
 } from "@connectrpc/connect";
-import { Ownership } from "../calls/ownership.js";
+import { OwnershipCheck } from "../calls/ownership.js";
 import type { RpcLog } from "../calls/rpc-log.js";
 import type { RpcRecord } from "../calls/rpc-record.js";
 import { connect } from "../libraries/connect/library.js";
-import { seeingMessages } from "../libraries/connect/opaque.js";
+import { withDecodedMessages } from "../libraries/connect/opaque.js";
 import { fullName, type RpcMethod } from "../libraries/method.js";
 import { protobuf, refuseOldConnect } from "../libraries/protobuf-es.js";
 import { connectMethod } from "../libraries/service.js";
@@ -96,7 +96,7 @@ export function observedHandler({ handler }: Route, log: RpcLog, watchStreams: b
     const tracked = trackedIn(context.values);
     if (!tracked) return handler(input, context);
     tracked.context = context;
-    const note = (error: unknown): void => void log.threw(tracked.call, error);
+    const note = (error: unknown): void => void log.noteThrown(tracked.call, error);
     const rethrow = (error: unknown): never => {
       note(error);
       throw error;
@@ -113,13 +113,13 @@ export function observedHandler({ handler }: Route, log: RpcLog, watchStreams: b
 }
 
 export function interceptorsOf({ method, options }: Route): Interceptor[] {
-  return seeingMessages(method, options.interceptors ?? []);
+  return withDecodedMessages(method, options.interceptors ?? []);
 }
 
 /** Connect serializes a message at once, so only strict ownership has anything to watch. */
-export function strictOwnership(log: RpcLog, { method }: Route): Ownership | undefined {
+export function strictOwnership(log: RpcLog, { method }: Route): OwnershipCheck | undefined {
   if (log.checks.ownership !== "strict") return undefined;
-  return new Ownership(log, fullName(method), "Response", (message) =>
+  return new OwnershipCheck(log, fullName(method), "Response", (message) =>
     protobuf().toBinary(method.desc.output, message),
   );
 }

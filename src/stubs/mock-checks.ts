@@ -67,9 +67,10 @@ export class MockChecks {
     try {
       stub = stubs.take(call);
     } catch (error) {
-      if (!(error instanceof UndecidedStub)) throw this.broken("A stub's predicate threw.", error);
+      if (!(error instanceof UndecidedStub))
+        throw this.failTest("A stub's predicate threw.", error);
       const { condition, site } = error.stub;
-      throw this.broken(
+      throw this.failTest(
         `Cannot tell whether the stub for ${condition.describe()} fits a call:`,
         error,
         site,
@@ -85,15 +86,15 @@ export class MockChecks {
   }
 
   /** A fault of the test's own code. The caller would see only a status, and might be content. */
-  broken(context: string, thrown: unknown, site?: CallSite): Error {
+  failTest(context: string, thrown: unknown, site?: CallSite): Error {
     const error = withContext(context, asError(thrown));
     this.scope.fail(site ? pointAt(site, error) : error);
     return new Error(error.message);
   }
 
   /** A stub's function threw something that is no answer. */
-  threw(stub: Stub<any, any>, error: unknown, handling: HandlerRun): unknown {
-    if (handling.noteThrown(error)) return error;
+  stubThrew(stub: Stub<any, any>, error: unknown, handlerRunFor: HandlerRun): unknown {
+    if (handlerRunFor.noteThrown(error)) return error;
     const failure = withContext(
       `The function of the stub for ${stub.condition.describe()} threw.`,
       asError(error),
@@ -104,7 +105,7 @@ export class MockChecks {
   }
 
   /** For the function of an HTTP or JSON-RPC stub. */
-  handling(stub: Stub<any, any>): HandlerRun {
+  handlerRunFor(stub: Stub<any, any>): HandlerRun {
     return new HandlerRun(this.scope, () => `the stub for ${stub.condition.describe()}`, true);
   }
 

@@ -4,7 +4,7 @@ import { type Condition, Stub } from "./stub.js";
 
 class Bucket<S> {
   limited = new Set<S>();
-  readonly standing: S[] = [];
+  readonly unlimited: S[] = [];
 }
 
 /** Passing over such a stub would be a guess, and so would using it. */
@@ -29,14 +29,14 @@ export class StubSet<Call, Answer> {
   add(condition: Condition<Call>): Stub<Call, Answer> {
     const bucket = this.bucketFor(condition);
     const onLimit = (limited: Stub<Call, Answer>): void => {
-      bucket.standing.splice(bucket.standing.lastIndexOf(limited), 1);
+      bucket.unlimited.splice(bucket.unlimited.lastIndexOf(limited), 1);
       bucket.limited.add(limited);
     };
     const onRefill = (refilled: Stub<Call, Answer>): void => {
       bucket.limited = new Set([...bucket.limited, refilled].toSorted((a, b) => a.order - b.order));
     };
     const stub = new Stub<Call, Answer>(condition, this.all.length, onLimit, onRefill);
-    bucket.standing.push(stub);
+    bucket.unlimited.push(stub);
     this.all.push(stub);
     return stub;
   }
@@ -65,8 +65,8 @@ export class StubSet<Call, Answer> {
       if (--best.remaining! === 0) this.bucketFor(best.condition).limited.delete(best);
       return best;
     }
-    for (const { standing } of buckets) {
-      const stub = standing.findLast(fits);
+    for (const { unlimited } of buckets) {
+      const stub = unlimited.findLast(fits);
       if (stub && stub.order > (best?.order ?? -1)) best = stub;
     }
     return best;

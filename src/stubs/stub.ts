@@ -37,7 +37,10 @@ export class Stub<Call, Answer> {
    * Waits out the delay, on the test's clock. It runs from `arrivedAt`, since a test may advance
    * that clock as soon as the call is in the log. Gives no answer if the caller has left by then.
    */
-  async ready(arrivedAt: number, signal: () => AbortSignal): Promise<Answer | undefined> {
+  async answerAfterDelay(
+    arrivedAt: number,
+    signal: () => AbortSignal,
+  ): Promise<Answer | undefined> {
     const { answer } = this;
     const waitMs = this.delayMs - Math.max(Date.now() - arrivedAt, 0);
     if (answer !== "hang" && waitMs <= 0) return answer;

@@ -5,7 +5,7 @@ import { statSync } from "node:fs";
 import { Signal } from "../support/signal.js";
 import { badArgument } from "../support/options.js";
 import { turns, TURNS_IN_PROCESS, within } from "../support/real-clock.js";
-import { Tail } from "./output.js";
+import { OutputTail } from "./output.js";
 import { membersOf, stopTree, type Tree } from "./process-tree.js";
 import type { Reaper } from "./reaper.js";
 import { commandLineFor } from "./windows-command.js";
@@ -33,10 +33,10 @@ const GRACE_MS = 2000;
 const DRAIN_MS = 200;
 
 /** One child process, with all that it starts. */
-export class Child {
+export class ManagedProcess {
   /** The command line, for messages. */
   readonly label: string;
-  readonly output: Tail = new Tail();
+  readonly output: OutputTail = new OutputTail();
   /** Rings at new output, and at the end. */
   readonly changed: Signal = new Signal();
   readonly ended: Promise<FinishedProcess>;
@@ -103,7 +103,7 @@ export class Child {
 
   private async watch(command: string): Promise<FinishedProcess> {
     const child = this.process;
-    const streams = { stdout: new Tail(), stderr: new Tail() };
+    const streams = { stdout: new OutputTail(), stderr: new OutputTail() };
     for (const name of ["stdout", "stderr"] as const) {
       child[name]?.setEncoding("utf8").on("data", (text: string) => {
         streams[name].add(text);

@@ -2,7 +2,7 @@
 const MOST_KEPT = 1024 * 1024;
 
 /** The end of a stream of text, with a first line that tells of what was dropped. */
-export class Tail {
+export class OutputTail {
   private kept = "";
   private total = 0;
 

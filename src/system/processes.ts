@@ -2,7 +2,7 @@ import { Scope } from "../lifecycle/scope.js";
 import { currentTest, waitLimitMs } from "../lifecycle/test-run.js";
 import { checkOptions } from "../support/options.js";
 import { TIMED_OUT, within } from "../support/real-clock.js";
-import { Child, type FinishedProcess, type SpawnOptions } from "./child.js";
+import { ManagedProcess, type FinishedProcess, type SpawnOptions } from "./child.js";
 import { describeExit, lastOutput } from "./output.js";
 import { type HealthCheck, probeFor, waitUntilReady } from "./readiness.js";
 import { Reaper } from "./reaper.js";
@@ -40,9 +40,9 @@ export function openProcesses(
     command: string,
     args: readonly string[],
     options: SpawnOptions,
-  ): Child => {
+  ): ManagedProcess => {
     own.assertOpen();
-    const child = new Child(reaper, command, args, options);
+    const child = new ManagedProcess(reaper, command, args, options);
     // One that could not be started has told its caller so.
     own.defer(() =>
       child.stop().catch((error: unknown) => {

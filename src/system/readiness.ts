@@ -5,7 +5,7 @@ import { parseAddress } from "../network/address.js";
 import { asError } from "../support/call-site.js";
 import { badArgument, checkCount, checkOptions, isRecord } from "../support/options.js";
 import { now, turns, within } from "../support/real-clock.js";
-import type { Child } from "./child.js";
+import type { ManagedProcess } from "./child.js";
 import { fetchText } from "./fetch-text.js";
 import { describeExit, lastOutput } from "./output.js";
 
@@ -22,7 +22,7 @@ export interface Probe {
   /** What is waited for. */
   wanted: string;
   /** Rejects with the reason while the child is not ready. */
-  attempt(child: Child, signal: AbortSignal): Promise<RegExpExecArray | void>;
+  attempt(child: ManagedProcess, signal: AbortSignal): Promise<RegExpExecArray | void>;
 }
 
 function connectOnce(port: number, host: string, signal: AbortSignal): Promise<void> {
@@ -74,7 +74,7 @@ const PAUSE_MS = 15;
 
 /** Rejects as soon as the child exits, or when `limitMs` is up. */
 export async function waitUntilReady(
-  child: Child,
+  child: ManagedProcess,
   probe: Probe,
   limitMs: number,
 ): Promise<RegExpExecArray | undefined> {

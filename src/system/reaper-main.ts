@@ -5,10 +5,10 @@
 import { rmSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { stopTree } from "./process-tree.js";
-import type { Leftover } from "./reaper.js";
+import type { OwnedResource } from "./reaper.js";
 
 const GRACE_MS = 500;
-const owned = new Map<number, Leftover>();
+const owned = new Map<number, OwnedResource>();
 
 async function sweep(): Promise<void> {
   const all = [...owned.values()];
@@ -22,7 +22,7 @@ for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => {});
 
 createInterface({ input: process.stdin })
   .on("line", (line) => {
-    const { id, leftover } = JSON.parse(line) as { id: number; leftover?: Leftover };
+    const { id, leftover } = JSON.parse(line) as { id: number; leftover?: OwnedResource };
     if (leftover) owned.set(id, leftover);
     else owned.delete(id);
   })

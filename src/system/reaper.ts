@@ -6,7 +6,7 @@ import type { Scope } from "../lifecycle/scope.js";
 import type { Tree } from "./process-tree.js";
 
 /** What would be left behind if the worker died now. */
-export interface Leftover {
+export interface OwnedResource {
   tree?: Tree;
   folder?: string;
 }
@@ -18,14 +18,14 @@ export class Reaper {
 
   /** The process starts with the first thing to guard, and ends after all else in `scope`. */
   constructor(private readonly scope: Scope) {
-    scope.defer(() => this.dismiss());
+    scope.defer(() => this.stop());
   }
 
   /** Gives a way to update the entry, or with no argument to drop it. */
-  guard(leftover: Leftover): (update?: Leftover) => void {
+  guard(leftover: OwnedResource): (update?: OwnedResource) => void {
     const id = ++this.lastId;
     const child = (this.child ??= this.start());
-    const tell = (update?: Leftover): void =>
+    const tell = (update?: OwnedResource): void =>
       void child.stdin!.write(`${JSON.stringify({ id, leftover: update })}\n`);
     tell(leftover);
     return tell;
@@ -51,7 +51,7 @@ export class Reaper {
     return child;
   }
 
-  private async dismiss(): Promise<void> {
+  private async stop(): Promise<void> {
     const { child } = this;
     if (child?.pid === undefined || child.exitCode !== null || child.signalCode !== null) return;
     child.ref();

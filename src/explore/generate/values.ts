@@ -1,7 +1,7 @@
 /** What to try for one value: something ordinary, the edges, and then anything. */
 import type { DescEnum } from "@bufbuild/protobuf";
 import type { Arbitrary } from "fast-check";
-import { isUnsigned, isWide, type ScalarType } from "../../messages/shape.js";
+import { isUnsigned, is64Bit, type ScalarType } from "../../messages/shape.js";
 import { lazyOptional } from "../../support/lazy-require.js";
 
 export const fastCheck: () => typeof import("fast-check") = lazyOptional(
@@ -61,7 +61,7 @@ const STEPS = Array.from({ length: 400 }, (_, index) => ((index >> 1) + 1) * (in
 
 export function integerValues(type: ScalarType, rules: any): Values {
   const fc = fastCheck();
-  const bits = isWide(type) ? 64n : 32n;
+  const bits = is64Bit(type) ? 64n : 32n;
   const [min, max] = isUnsigned(type)
     ? [0n, 2n ** bits - 1n]
     : [-(2n ** (bits - 1n)), 2n ** (bits - 1n) - 1n];

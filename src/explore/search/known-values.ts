@@ -1,6 +1,6 @@
 /** The ids and other values that the server has returned, for the requests that need one. */
 import type { DescField, DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
-import { fitInteger, isWide, SCALAR_TYPES } from "../../messages/shape.js";
+import { fitInteger, is64Bit, SCALAR_TYPES } from "../../messages/shape.js";
 import { wellKnownShape } from "../../messages/well-known.js";
 import { draftOf } from "../generate/drafts.js";
 import { type FieldPath, lastOf, pathsIn, valueAt } from "./field-paths.js";
@@ -53,7 +53,7 @@ export function valueFor(field: DescField, value: unknown): unknown {
   const type = SCALAR_TYPES[field.scalar!]!;
   const integer = BigInt(value as bigint);
   if (fitInteger(integer, type) !== integer) return undefined;
-  const single = isWide(type) ? integer : Number(integer);
+  const single = is64Bit(type) ? integer : Number(integer);
   return field.fieldKind === "list" ? [single] : single;
 }
 

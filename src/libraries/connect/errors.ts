@@ -3,7 +3,7 @@ import { DEADLINE_EXCEEDED, INTERNAL } from "../../messages/status-codes.js";
 import { connect } from "./library.js";
 
 /** What a Connect server tells its caller of a thrown value. */
-export function masked(thrown: unknown): ConnectError {
+export function errorForCaller(thrown: unknown): ConnectError {
   const { ConnectError } = connect();
   return thrown instanceof ConnectError
     ? thrown

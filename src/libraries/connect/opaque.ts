@@ -63,14 +63,14 @@ function converting(request: Convert, response: Convert): Interceptor {
 }
 
 /** Wraps the user's interceptors, so that they see the user's messages and not the carrier. */
-export function seeingMessages(
+export function withDecodedMessages(
   { opaque, request, response }: RpcMethod,
   interceptors: Interceptor[],
 ): Interceptor[] {
   if (!opaque || interceptors.length === 0) return interceptors;
   return [
-    converting(request.fromCarried, response.toCarried),
+    converting(request.fromConnectMessage, response.toConnectMessage),
     ...interceptors,
-    converting(request.toCarried, response.fromCarried),
+    converting(request.toConnectMessage, response.fromConnectMessage),
   ];
 }

@@ -22,12 +22,12 @@ export function isGrpcJsCall(value: unknown): value is GrpcJsCall {
  */
 export function readGrpcJsCall(call: GrpcJsCall): AsyncIterator<unknown> {
   const changed = new Signal();
-  const ring = (): void => changed.notify();
+  const notify = (): void => changed.notify();
   // The status tells the same, and an error without a listener would crash the worker.
-  call.on("error", ring);
+  call.on("error", notify);
   call.once("status", (status: GrpcJsStatus) => {
     keepStatus(call, status);
-    ring();
+    notify();
   });
   const gotItsEnd = call.read !== undefined && unreadIn(call as Readable).hasEnded;
   if (gotItsEnd && !keptStatus(call)) {
@@ -45,9 +45,9 @@ export function readGrpcJsCall(call: GrpcJsCall): AsyncIterator<unknown> {
         const status = keptStatus(call);
         if (status?.code === OK) return { done: true, value: undefined };
         if (status) throw Object.assign(new Error(status.details), status);
-        call.on("readable", ring);
+        call.on("readable", notify);
         await changed.wait();
-        call.off("readable", ring);
+        call.off("readable", notify);
       }
     },
   };

@@ -6,7 +6,7 @@ import type { ListeningPeriod } from "../../network/address-book.js";
 import { listeningPeriod } from "../../network/listener.js";
 import { patch } from "../../support/patch.js";
 import { sharedState } from "../../support/shared-state.js";
-import { type Channel, endBackOff, rest, watchChannels } from "./internals.js";
+import { type Channel, endBackOff, makeIdle, watchChannels } from "./internals.js";
 import { loadedCopies } from "./library.js";
 import { RealTicks } from "./real-ticks.js";
 
@@ -70,7 +70,7 @@ function release(scope: Scope): void {
   for (const [channel, period] of state.users) {
     if (state.scopes.size > 0 && !period.isOver) continue;
     state.users.delete(channel);
-    rest(channel);
+    makeIdle(channel);
   }
   if (state.scopes.size > 0) return;
   for (const undo of [...state.patched.values()].flat()) undo();

@@ -209,7 +209,7 @@ export function endBackOff(channel: Channel): void {
 /**
  * Stops an unused channel from dialling and resolving in the background. Its next call wakes it.
  */
-export function rest(channel: Channel): void {
+export function makeIdle(channel: Channel): void {
   if (channel.connectivityState !== SHUTDOWN && channel.callCount === 0) channel.enterIdle();
   const { subchannelPool } = channel;
   subchannelPool.unrefUnusedSubchannels();

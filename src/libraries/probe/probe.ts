@@ -3,14 +3,14 @@
  * from what it makes of small hand-made messages. What it cannot show stays unknown.
  */
 import { isDeepStrictEqual } from "node:util";
-import { type Dialect, isDefault } from "../../messages/form.js";
+import { type MessageAdapter, isDefault } from "../../messages/form.js";
 import { readMessage } from "../../messages/read/read.js";
 import {
   canPack,
   type Field,
   Shape,
   shapeIn,
-  type Style,
+  type LibraryConventions,
   type ValueType,
 } from "../../messages/shape.js";
 import { type Fields, hasFields, isMap, isPlain } from "../../messages/values.js";
@@ -28,7 +28,7 @@ import {
   samplesOf,
   withLength,
 } from "./field-numbers.js";
-import { bareTypeAt, enumValuesAt, scalarTypeAt, type Slot } from "./value-types.js";
+import { bareTypeAt, enumValuesAt, scalarTypeAt, type FieldProbe } from "./value-types.js";
 import { wellKnownLike } from "./well-known-like.js";
 
 type Decode = (bytes: Uint8Array) => unknown;
@@ -56,8 +56,8 @@ class Probe {
   constructor(
     private readonly label: string,
     private readonly decode: Decode,
-    private readonly dialect: Dialect,
-    private readonly style: Style,
+    private readonly adapter: MessageAdapter,
+    private readonly style: LibraryConventions,
     private readonly hint: Shape | undefined,
     private readonly parent?: Probe,
   ) {
@@ -66,7 +66,7 @@ class Probe {
 
   shape(): Shape {
     const typeName =
-      this.dialect.open(this.decode(EMPTY) as Fields)?.typeName ?? this.hint?.typeName;
+      this.adapter.open(this.decode(EMPTY) as Fields)?.typeName ?? this.hint?.typeName;
     const named = wellKnownShape(typeName);
     if (named) return named;
     const fields = this.fields();
@@ -106,12 +106,12 @@ class Probe {
 
   private viewOf(message: Fields | undefined): View | undefined {
     if (!message) return undefined;
-    const { fields, oneofs: chosen = {} } = this.dialect.open(message) ?? { fields: message };
+    const { fields, oneofs: chosen = {} } = this.adapter.open(message) ?? { fields: message };
     const view: View = { values: {}, oneofs: new Map() };
     for (const [oneof, member] of Object.entries(chosen))
       if (member) view.oneofs.set(member, oneof);
     for (const [key, value] of Object.entries(fields)) {
-      const choice = hasFields(value) ? this.dialect.choiceIn(value) : undefined;
+      const choice = hasFields(value) ? this.adapter.oneofChoiceIn(value) : undefined;
       if (choice?.name !== undefined) {
         view.values[choice.name] = choice.value;
         view.oneofs.set(choice.name, key);
@@ -185,7 +185,7 @@ class Probe {
       return fillsDefaults || undefined;
     }
     const alone = new Shape(this.label, () => [field]);
-    const form = readMessage({ [field.name]: values[field.name] }, alone, "received", this.dialect);
+    const form = readMessage({ [field.name]: values[field.name] }, alone, "received", this.adapter);
     return form.kind !== "message" || !isDefault(form.fields.get(field.name)!);
   }
 
@@ -194,29 +194,29 @@ class Probe {
     name: string,
     hint: ValueType | undefined,
   ): Pick<Field, "type" | "isList" | "keyType" | "packed"> {
-    const single: Slot = (wireType, value) =>
+    const single: FieldProbe = (wireType, value) =>
       this.valueOf(name, fieldBytes(number, wireType, value));
-    const typeAt = (slot: Slot): ValueType | undefined => this.typeAt(slot, name, hint);
+    const typeAt = (slot: FieldProbe): ValueType | undefined => this.typeAt(slot, name, hint);
     const unknown: ValueType = { kind: "unknown" };
 
     const firstEntry = (entry: Uint8Array): [unknown, unknown] | undefined =>
       entriesOf(single(DELIMITED, withLength(entry)))[0];
     const keyless = MAP_ENTRIES.find((entry) => DEFAULT_KEYS.has(String(firstEntry(entry)?.[0])));
     if (keyless) {
-      const key: Slot = (wireType, value) =>
+      const key: FieldProbe = (wireType, value) =>
         firstEntry(Buffer.concat([fieldBytes(1, wireType, value), keyless]))?.[0];
-      const keyType = scalarTypeAt(key, this.dialect, true);
+      const keyType = scalarTypeAt(key, this.adapter, true);
       const type = typeAt((wireType, value) => firstEntry(fieldBytes(2, wireType, value))?.[1]);
       return keyType && type ? { type, keyType } : { type: unknown };
     }
 
     const type = typeAt(single);
     if (type) return { type };
-    const item: Slot = (wireType, value) => {
+    const item: FieldProbe = (wireType, value) => {
       const list = single(wireType, value);
       return Array.isArray(list) && list.length === 1 ? list[0] : undefined;
     };
-    const packedItem: Slot = (wireType, value) =>
+    const packedItem: FieldProbe = (wireType, value) =>
       wireType === DELIMITED ? undefined : item(DELIMITED, withLength(value));
     const itemType = typeAt(item);
     const isNumeric = !itemType || canPack(itemType);
@@ -227,27 +227,31 @@ class Probe {
       : { type: unknown };
   }
 
-  private typeAt(slot: Slot, name: string, hint: ValueType | undefined): ValueType | undefined {
+  private typeAt(
+    slot: FieldProbe,
+    name: string,
+    hint: ValueType | undefined,
+  ): ValueType | undefined {
     const values = enumValuesAt(slot);
-    const scalar = values ? "int32" : scalarTypeAt(slot, this.dialect);
+    const scalar = values ? "int32" : scalarTypeAt(slot, this.adapter);
     if (scalar === "int32" && hint?.kind === "enum") return hint;
     if (values) return { kind: "enum", values };
     if (scalar === "bytes" && typeof slot(DELIMITED, withLength(EMPTY)) === "string")
       this.style.base64 = true;
     if (scalar) return { kind: "scalar", scalar, mayBeEnum: scalar === "int32" && !hint };
 
-    const bare = bareTypeAt(slot, this.dialect);
+    const bare = bareTypeAt(slot, this.adapter);
     if (shapeIn(bare) === TIMESTAMP) this.hasDates = true;
     const decode: Decode = (bytes) => slot(DELIMITED, withLength(bytes));
     const blank = decode(EMPTY);
     if (bare || !isPlain(blank)) return bare;
     const probe = (): Shape =>
       // An instance of a generated class has its type's shape, wherever it stands.
-      (hint ? undefined : this.dialect.ownShapeOf(blank)) ??
+      (hint ? undefined : this.adapter.ownShapeOf(blank)) ??
       new Probe(
         `${this.label}.${name}`,
         decode,
-        this.dialect,
+        this.adapter,
         this.style,
         shapeIn(hint),
         this,
@@ -260,20 +264,20 @@ class Probe {
 export function probeShape(
   label: string,
   decode: Decode,
-  dialect: Dialect,
+  adapter: MessageAdapter,
   hint?: Shape,
 ): Shape | undefined {
-  const root: Slot = (_, value) => {
+  const root: FieldProbe = (_, value) => {
     try {
       return decode(new WireReader(value).bytes());
     } catch {
       return undefined;
     }
   };
-  if (shapeIn(bareTypeAt(root, dialect)) === STRUCT) return STRUCT;
+  if (shapeIn(bareTypeAt(root, adapter)) === STRUCT) return STRUCT;
   const blank = root(DELIMITED, withLength(EMPTY));
   const own = isPlain(blank) && schemaOfMessage(blank);
   if (own) return own;
-  const probe = new Probe(label, decode, dialect, {}, hint);
+  const probe = new Probe(label, decode, adapter, {}, hint);
   return probe.readsProtobuf() ? probe.shape() : undefined;
 }

@@ -1,10 +1,10 @@
 /** Finds a value's type by trying each: the right one is that which reads back what we wrote. */
 import { compare } from "../../messages/compare/compare.js";
 import { encodeMessage } from "../../messages/wire/encode.js";
-import { type Dialect, scalar } from "../../messages/form.js";
+import { type MessageAdapter, scalar } from "../../messages/form.js";
 import { readMessage } from "../../messages/read/read.js";
 import { readKey, readScalar } from "../../messages/read/read-scalar.js";
-import type { Reading } from "../../messages/read/reading.js";
+import type { ReadContext } from "../../messages/read/reading.js";
 import {
   type EnumValues,
   messageType,
@@ -25,7 +25,7 @@ import { DELIMITED, VARINT, wireTypeOf, WireWriter } from "../../messages/wire/w
 import { EMPTY, fieldBytes, withLength } from "./field-numbers.js";
 
 /** Puts a value at one place of a message, and gives what the decoder makes of it, if anything. */
-export type Slot = (wireType: number, value: Uint8Array) => unknown;
+export type FieldProbe = (wireType: number, value: Uint8Array) => unknown;
 
 const WIDE = 2n ** 40n + 6n;
 
@@ -56,8 +56,12 @@ function succeeds(check: () => boolean): boolean {
   }
 }
 
-export function scalarTypeAt(slot: Slot, dialect: Dialect, isKey = false): ScalarType | undefined {
-  const reading: Reading = { use: "received", dialect, style: {}, depth: 0 };
+export function scalarTypeAt(
+  slot: FieldProbe,
+  adapter: MessageAdapter,
+  isKey = false,
+): ScalarType | undefined {
+  const reading: ReadContext = { use: "received", adapter, style: {}, depth: 0 };
   const readsBack = (type: ScalarType, value: unknown): boolean => {
     const got = slot(wireTypeOf(type), new WireWriter().scalar(type, value).finish());
     if (isKey) return readKey(got, type, reading) === String(value);
@@ -73,7 +77,7 @@ const HIGHEST_ENUM_NUMBER = 65_535;
 const NEGATIVE_ENUM_NUMBERS = 128;
 
 /** The names of an enum whose decoder gives names. */
-export function enumValuesAt(slot: Slot): EnumValues | undefined {
+export function enumValuesAt(slot: FieldProbe): EnumValues | undefined {
   const nameOf = (number: number): string | undefined => {
     const name = slot(VARINT, new WireWriter().varint(number).finish());
     // ts-proto's word for a number that the schema lacks.
@@ -104,9 +108,9 @@ const BARE: readonly (readonly [Shape, unknown])[] = [
 ];
 
 /** A well-known type that the library gives as a bare value: a `Date`, JSON, a wrapper's content. */
-export function bareTypeAt(slot: Slot, dialect: Dialect): ValueType | undefined {
+export function bareTypeAt(slot: FieldProbe, adapter: MessageAdapter): ValueType | undefined {
   const decoded = (shape: Shape, value: unknown): unknown =>
-    slot(DELIMITED, withLength(encodeMessage(readMessage(value, shape, "send", dialect), shape)));
+    slot(DELIMITED, withLength(encodeMessage(readMessage(value, shape, "send", adapter), shape)));
   // Through JSON, since the decoder's objects may be of another realm.
   const comesBack = (shape: Shape, value: unknown): boolean =>
     succeeds(() => JSON.stringify(decoded(shape, value)) === JSON.stringify(value));
@@ -114,9 +118,9 @@ export function bareTypeAt(slot: Slot, dialect: Dialect): ValueType | undefined 
   if (json) return { kind: "message", shape: () => json[0], asJson: true };
   if (isPlain(slot(DELIMITED, withLength(EMPTY)))) return undefined;
 
-  const inner: Slot = (wireType, value) =>
+  const inner: FieldProbe = (wireType, value) =>
     slot(DELIMITED, withLength(fieldBytes(1, wireType, value)));
-  const wrapper = WRAPPERS.get(scalarTypeAt(inner, dialect)!);
+  const wrapper = WRAPPERS.get(scalarTypeAt(inner, adapter)!);
   if (wrapper) return messageType(() => wrapper);
   const time = new Date(1e12 + 5);
   const isTime = comesBack(TIMESTAMP, time);

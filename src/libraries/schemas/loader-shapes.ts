@@ -6,7 +6,7 @@ import {
   SCALAR_TYPES,
   Shape,
   shapeIn,
-  type Style,
+  type LibraryConventions,
   type ValueType,
 } from "../../messages/shape.js";
 import { sameBytes } from "../../messages/values.js";
@@ -58,7 +58,7 @@ export class LoaderSchema {
 
   constructor(
     private readonly files: readonly RawFile[],
-    private readonly style: Style,
+    private readonly style: LibraryConventions,
   ) {
     for (const file of files)
       this.declare(file.package ?? "", file.messageType, file.enumType, file.syntax ?? "");

@@ -1,16 +1,23 @@
 /** Comparing where no schema is known. Where the answer would depend on one, it says so. */
 import { nearest, suggest } from "../../support/nearest.js";
 import { type Difference, GIVE_A_SCHEMA } from "./difference.js";
-import { type Form, isDefault, type ObjectForm, opened, type ScalarForm, UNSET } from "../form.js";
-import { Misfit, pathTo } from "../read/reading.js";
+import {
+  type Form,
+  isDefault,
+  type ObjectForm,
+  resolveUntyped,
+  type ScalarForm,
+  UNSET,
+} from "../form.js";
+import { ConversionError, pathTo } from "../read/reading.js";
 import { messageType, type Shape } from "../shape.js";
 import { isBytes, isDate, sameBytes, toBigInt } from "../values.js";
 import { ANY, TIME } from "../well-known.js";
 
 /** The comparison that is under way. */
-export interface Walk {
+export interface Comparer {
   value(path: string, expected: Form, received: Form, exact?: boolean): void;
-  differ(path: string, expected: Form, received: Form, more?: Partial<Difference>): void;
+  addDifference(path: string, expected: Form, received: Form, more?: Partial<Difference>): void;
 }
 
 const hasOnly = (form: Form, ...keys: string[]): form is ObjectForm =>
@@ -20,12 +27,12 @@ const isEmpty = (form: Form): boolean =>
   isDefault(form) || (form.kind === "object" && !form.isComplete && form.entries.size === 0);
 
 function isMapLike(form: Form | undefined): boolean {
-  const value = form && opened(form);
+  const value = form && resolveUntyped(form);
   return value?.kind === "object" && !value.isComplete;
 }
 
 /** The well-known type that the two values' own spellings show. */
-function evidentShape(expected: Form, received: Form): Shape | undefined {
+function inferredShape(expected: Form, received: Form): Shape | undefined {
   if (isDate(expected.source) || isDate(received.source)) return TIME;
   if (typeof expected.source === "string" && hasOnly(received, "seconds", "nanos")) return TIME;
   if (!hasOnly(received, "typeUrl", "type_url", "value")) return undefined;
@@ -34,7 +41,7 @@ function evidentShape(expected: Form, received: Form): Shape | undefined {
 }
 
 /** Gives what is in doubt, if anything is. */
-function judgeScalars({ value: a }: ScalarForm, { value: b }: ScalarForm): boolean | string {
+function compareScalars({ value: a }: ScalarForm, { value: b }: ScalarForm): boolean | string {
   if (a === b || Object.is(a, b)) return true;
   if (isBytes(a) && isBytes(b)) return sameBytes(a, b);
   if (isBytes(a) && typeof b === "string" && sameBytes(a, Buffer.from(b, "base64")))
@@ -52,34 +59,44 @@ function judgeScalars({ value: a }: ScalarForm, { value: b }: ScalarForm): boole
   return mayBeEnum && `"${name}" is the name of ${number}`;
 }
 
-function doubt(walk: Walk, path: string, expected: Form, received: Form, question: string): void {
-  walk.differ(path, expected, received, {
+function addUndecided(
+  walk: Comparer,
+  path: string,
+  expected: Form,
+  received: Form,
+  question: string,
+): void {
+  walk.addDifference(path, expected, received, {
     note: `cannot tell whether ${question}. ${GIVE_A_SCHEMA}`,
-    doubt: true,
+    needsSchema: true,
   });
 }
 
 function compareAbsent(
-  walk: Walk,
+  walk: Comparer,
   path: string,
   key: string,
   wanted: Form,
   given: ObjectForm,
   exact: boolean,
 ): void {
-  const expected = opened(wanted);
+  const expected = resolveUntyped(wanted);
   const keys = [...given.entries.keys()];
-  const isSlip = key.length > 3 && nearest(key, keys, 2) !== undefined;
-  if (!isSlip && (expected.kind === "unset" || (exact && !given.isComplete && isEmpty(expected))))
+  const isTypo = key.length > 3 && nearest(key, keys, 2) !== undefined;
+  if (!isTypo && (expected.kind === "unset" || (exact && !given.isComplete && isEmpty(expected))))
     return;
   const note = `The message has no field "${key}", or it is unset. ${suggest(key, keys)}`;
   // A library that leaves defaults out would give just this.
   const mayBeDefault = !given.isComplete && isEmpty(expected);
-  walk.differ(path, wanted, UNSET, { note, mistake: isSlip, doubt: mayBeDefault });
+  walk.addDifference(path, wanted, UNSET, {
+    note,
+    isInvalidExpectation: isTypo,
+    needsSchema: mayBeDefault,
+  });
 }
 
 function compareObjects(
-  walk: Walk,
+  walk: Comparer,
   path: string,
   expected: ObjectForm,
   received: ObjectForm,
@@ -87,7 +104,7 @@ function compareObjects(
 ): void {
   if (expected.typeName && received.typeName && expected.typeName !== received.typeName) {
     const note = `is a ${received.typeName}, not a ${expected.typeName}`;
-    return walk.differ(path, expected, received, { note });
+    return walk.addDifference(path, expected, received, { note });
   }
   // Two whole messages of one library leave out the same fields, so absent means unset.
   const bothComplete = expected.isComplete && received.isComplete;
@@ -107,7 +124,7 @@ function compareObjects(
     const [wanted, got] = [expected, received].map(({ source }) =>
       Reflect.get(source as object, oneof),
     );
-    walk.differ(
+    walk.addDifference(
       pathTo(path, oneof),
       { kind: "other", source: wanted },
       { kind: "other", source: got },
@@ -122,7 +139,7 @@ function compareObjects(
       const member = received.oneofs.get(key);
       const source = member && Reflect.get(received.source as object, key);
       if (member) named.add(member);
-      walk.value(at, opened(wanted), source ? { kind: "other", source } : UNSET);
+      walk.value(at, resolveUntyped(wanted), source ? { kind: "other", source } : UNSET);
     } else if (!given && !bothComplete) {
       compareAbsent(walk, at, key, wanted, received, exact);
     } else if (
@@ -130,15 +147,15 @@ function compareObjects(
       typeof given?.source === "string" &&
       typeof wanted.source === "number"
     ) {
-      walk.differ(at, wanted, given);
+      walk.addDifference(at, wanted, given);
     } else if (bothComplete && (given?.source == null) !== (wanted.source == null)) {
-      walk.differ(at, wanted, given ?? UNSET);
+      walk.addDifference(at, wanted, given ?? UNSET);
     } else {
       // In a library's own message, a plain object is a map, and `{}` asks for an empty one.
       const isBlankMap =
         received.isComplete &&
         [wanted, given].every((form) => isMapLike(form)) &&
-        isEmpty(opened(wanted));
+        isEmpty(resolveUntyped(wanted));
       walk.value(at, wanted, given ?? UNSET, isBlankMap || undefined);
     }
   }
@@ -147,20 +164,20 @@ function compareObjects(
   for (const [key, given] of received.entries) {
     if (named.has(key)) continue;
     const isChosen = [...received.oneofs.values()].includes(key);
-    const value = opened(given);
+    const value = resolveUntyped(given);
     const isBlank = value.kind === "unset" || (!bothComplete && !isChosen && isEmpty(value));
-    if (!isBlank) walk.differ(pathTo(path, key), UNSET, given);
+    if (!isBlank) walk.addDifference(pathTo(path, key), UNSET, given);
   }
 }
 
 export function compareUntyped(
-  walk: Walk,
+  walk: Comparer,
   path: string,
   wanted: Form,
   given: Form,
   exact: boolean,
 ): void {
-  const [expected, received] = [opened(wanted), opened(given)];
+  const [expected, received] = [resolveUntyped(wanted), resolveUntyped(given)];
   const as = (form: Form, shape: Shape): Form =>
     form.kind === "untyped"
       ? form.as(
@@ -176,13 +193,13 @@ export function compareUntyped(
     const other = expected.kind === "unset" ? received : expected;
     // Only a scalar can track presence and be at its default.
     if (other.kind === "scalar" && isDefault(other))
-      doubt(walk, path, expected, received, "unset and the default are the same here");
+      addUndecided(walk, path, expected, received, "unset and the default are the same here");
     else if (other.kind !== "unset" && !(expected.kind === "unset" && isEmpty(other)))
-      walk.differ(path, expected, received);
+      walk.addDifference(path, expected, received);
     return;
   }
   const ownShape = given.shape;
-  const shape = ownShape ?? evidentShape(expected, received);
+  const shape = ownShape ?? inferredShape(expected, received);
   if (shape) {
     if (
       expected.kind === "object" &&
@@ -191,26 +208,26 @@ export function compareUntyped(
       !shape.role &&
       expected.typeName !== shape.typeName
     )
-      return walk.differ(path, expected, received, {
+      return walk.addDifference(path, expected, received, {
         note: `is a ${shape.typeName}, not a ${expected.typeName}`,
       });
     try {
       return walk.value(path, as(wanted, shape), as(given, shape), exact);
     } catch (error) {
-      if (!(error instanceof Misfit)) throw error;
-      return walk.differ(
+      if (!(error instanceof ConversionError)) throw error;
+      return walk.addDifference(
         path,
         expected,
         received,
-        ownShape && { note: error.message, mistake: true },
+        ownShape && { note: error.message, isInvalidExpectation: true },
       );
     }
   }
 
   if (expected.kind === "scalar" && received.kind === "scalar") {
-    const verdict = judgeScalars(expected, received);
-    if (verdict === false) walk.differ(path, expected, received);
-    else if (verdict !== true) doubt(walk, path, expected, received, verdict);
+    const verdict = compareScalars(expected, received);
+    if (verdict === false) walk.addDifference(path, expected, received);
+    else if (verdict !== true) addUndecided(walk, path, expected, received, verdict);
   } else if (expected.kind === "object" && received.kind === "object") {
     compareObjects(walk, path, expected, received, exact);
   } else if (
@@ -228,6 +245,6 @@ export function compareUntyped(
   } else if (expected.kind === "list" && received.kind === "list") {
     walk.value(path, expected, received);
   } else if (expected.source !== received.source) {
-    walk.differ(path, expected, received);
+    walk.addDifference(path, expected, received);
   }
 }

@@ -1,5 +1,5 @@
-import { compareUntyped, type Walk } from "./compare-untyped.js";
-import { type Difference, isUndecided, nearestOf, under } from "./difference.js";
+import { compareUntyped, type Comparer } from "./compare-untyped.js";
+import { type Difference, isUndecided, nearestOf, withPathPrefix } from "./difference.js";
 import {
   type Condition,
   defaultOf,
@@ -8,7 +8,7 @@ import {
   type ListForm,
   type MapForm,
   type MessageForm,
-  opened,
+  resolveUntyped,
   type ScalarForm,
   UNSET,
 } from "../form.js";
@@ -30,18 +30,18 @@ function sameScalar({ value: a }: ScalarForm, { value: b }: ScalarForm): boolean
 
 const isCondition = (form: Form): form is Condition => "test" in form || "samples" in form;
 
-class Comparison implements Walk {
+class Comparison implements Comparer {
   readonly found: Difference[] = [];
 
   constructor(readonly exact: boolean) {}
 
-  differ(path: string, expected: Form, received: Form, more?: Partial<Difference>): void {
+  addDifference(path: string, expected: Form, received: Form, more?: Partial<Difference>): void {
     this.found.push({ path, expected, received, ...more });
   }
 
   value(path: string, expected: Form, received: Form, exact = this.exact): void {
     if (isCondition(expected)) {
-      this.condition(path, expected, opened(received));
+      this.condition(path, expected, resolveUntyped(received));
     } else if (
       expected.kind === "untyped" ||
       received.kind === "untyped" ||
@@ -54,7 +54,7 @@ class Comparison implements Walk {
         expected.kind === "scalar" &&
         expected.label !== undefined &&
         expected.label === received.source;
-      if (!isSameName) this.differ(path, expected, received);
+      if (!isSameName) this.addDifference(path, expected, received);
     } else if (expected.kind === "scalar") {
       this.scalar(path, expected, received as ScalarForm);
     } else if (expected.kind === "list") {
@@ -64,22 +64,22 @@ class Comparison implements Walk {
     } else if (expected.kind === "message") {
       this.message(path, expected, received as MessageForm, exact);
     } else if (expected.kind !== "unset") {
-      this.differ(path, expected, received);
+      this.addDifference(path, expected, received);
     }
   }
 
   private scalar(path: string, expected: ScalarForm, received: ScalarForm): void {
     if (received.isRounded && Number(expected.value) === received.source) {
       const note = `cannot tell: the library has rounded it to ${received.source}. Have it give 64-bit integers as strings or Longs.`;
-      this.differ(path, expected, received, { note, doubt: true });
+      this.addDifference(path, expected, received, { note, needsSchema: true });
     } else if (!sameScalar(expected, received)) {
-      this.differ(path, expected, received);
+      this.addDifference(path, expected, received);
     }
   }
 
   private list(path: string, expected: ListForm, received: ListForm): void {
     if (expected.items.length !== received.items.length)
-      return this.differ(path, expected, received);
+      return this.addDifference(path, expected, received);
     for (const [index, item] of expected.items.entries())
       this.value(pathTo(path, index), item, received.items[index]!);
   }
@@ -95,7 +95,7 @@ class Comparison implements Walk {
 
   private condition(path: string, expected: Condition, received: Form): void {
     if (expected.kind === "test") {
-      if (!expected.test(received)) this.differ(path, expected, received);
+      if (!expected.test(received)) this.addDifference(path, expected, received);
       return;
     }
     const attempt = (sample: Form, item: Form, exact: boolean): Difference[] => {
@@ -117,7 +117,7 @@ class Comparison implements Walk {
       );
     }
     if (isUndecided(found) || (kind === "partial" && !isInverse)) this.found.push(...found);
-    else if ((found.length === 0) === isInverse) this.differ(path, expected, received);
+    else if ((found.length === 0) === isInverse) this.addDifference(path, expected, received);
   }
 
   private message(
@@ -131,7 +131,7 @@ class Comparison implements Walk {
       return this.any(path, expected, received);
     if (expected.isWhole) {
       if (compare({ ...expected, isWhole: false }, received, true).length > 0)
-        this.differ(path, expected, received);
+        this.addDifference(path, expected, received);
       return;
     }
     for (const [name, test] of expected.oneofTests ?? []) {
@@ -155,12 +155,12 @@ class Comparison implements Walk {
     const [wantsUnset, isUnset] = [expected.kind === "unset", received.kind === "unset"];
     if (field.presence || wantsUnset === isUnset) return this.value(path, expected, received);
     if (wantsUnset) {
-      if (!isDefault(received)) this.differ(path, expected, received);
+      if (!isDefault(received)) this.addDifference(path, expected, received);
     } else if (field.presence === undefined && isDefault(expected)) {
       const note =
         "cannot tell: it is absent, and no schema says whether that is its default. " +
         "Write undefined, or give the server the option services.";
-      this.differ(path, expected, received, { note, doubt: true });
+      this.addDifference(path, expected, received, { note, needsSchema: true });
     } else {
       this.value(path, expected, defaultOf(field));
     }
@@ -176,15 +176,15 @@ class Comparison implements Walk {
     if (!content) {
       this.message(path, expected, { ...received, content: undefined }, this.exact);
     } else if (!got || (wanted !== undefined && wanted !== got)) {
-      this.differ(path, expected, received);
+      this.addDifference(path, expected, received);
     } else if (!received.content) {
       const note = `holds a ${got}, whose schema no service here imports, or bytes that are none. Compare with anyPack(schema, message).`;
-      this.differ(path, expected, received, { note, mistake: true });
+      this.addDifference(path, expected, received, { note, isInvalidExpectation: true });
     } else {
       const shape = received.contentShape!;
       const typed = content.kind === "untyped" ? content.as(messageType(() => shape)) : content;
       const differences = compare(typed, received.content, this.exact || expected.isWhole);
-      this.found.push(...under(path, differences));
+      this.found.push(...withPathPrefix(path, differences));
     }
   }
 }

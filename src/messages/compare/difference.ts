@@ -7,9 +7,9 @@ export interface Difference {
   /** Replaces the two values in a report. */
   note?: string;
   /** The expectation itself is at fault, so it proves nothing under `.not` either. */
-  mistake?: boolean;
+  isInvalidExpectation?: boolean;
   /** Only a schema could tell whether these two differ. */
-  doubt?: boolean;
+  needsSchema?: boolean;
 }
 
 export const GIVE_A_SCHEMA =
@@ -19,13 +19,13 @@ export const GIVE_A_SCHEMA =
 /** Whether a comparison has shown neither that two messages match, nor that they do not. */
 export function isUndecided(differences: readonly Difference[]): boolean {
   return (
-    differences.some(({ mistake }) => mistake) ||
-    (differences.length > 0 && differences.every(({ doubt }) => doubt))
+    differences.some(({ isInvalidExpectation }) => isInvalidExpectation) ||
+    (differences.length > 0 && differences.every(({ needsSchema }) => needsSchema))
   );
 }
 
 /** The same differences, as seen from the thing that holds what was compared. */
-export function under(name: string, differences: readonly Difference[]): Difference[] {
+export function withPathPrefix(name: string, differences: readonly Difference[]): Difference[] {
   return differences.map((difference) => {
     const { path } = difference;
     return {

@@ -2,11 +2,11 @@
 import { suggest } from "../../support/nearest.js";
 import { isRecord } from "../../support/options.js";
 import { clip, snakeCase } from "../../support/text.js";
-import { DEEPEST, pathTo } from "../read/reading.js";
+import { MAX_DEPTH, pathTo } from "../read/reading.js";
 import {
   type Field,
   fitInteger,
-  isWide,
+  is64Bit,
   scalarOf,
   scalarType,
   type ScalarType,
@@ -38,15 +38,15 @@ interface ReadOptions {
 }
 
 /** Where a value stands in its file. */
-interface Spot extends ReadOptions {
+interface JsonPosition extends ReadOptions {
   path: string;
   depth: number;
 }
 
-const below = (spot: Spot, step: string | number): Spot => ({
-  ...spot,
-  path: pathTo(spot.path, step),
-  depth: spot.depth + 1,
+const below = (position: JsonPosition, step: string | number): JsonPosition => ({
+  ...position,
+  path: pathTo(position.path, step),
+  depth: position.depth + 1,
 });
 
 /** The error for a value that its field cannot hold. Only the outer level is shown, as it may be deep. */
@@ -57,7 +57,7 @@ export function wrongValue(path: string, wanted: string, json: unknown): Error {
   return new Error(`${path} must be ${wanted}, but it is ${clip(outline, 60)}`);
 }
 
-const unfit = ({ path }: Spot, wanted: string, json: unknown): Error =>
+const wrongValueAt = ({ path }: JsonPosition, wanted: string, json: unknown): Error =>
   wrongValue(path, wanted, json);
 
 export function isBase64(text: string): boolean {
@@ -66,8 +66,8 @@ export function isBase64(text: string): boolean {
   return digits === text.length || (digits % 4 !== 0 && text.length % 4 === 0);
 }
 
-function bytesIn(json: Json, spot: Spot): Buffer {
-  if (typeof json !== "string" || !isBase64(json)) throw unfit(spot, "base64", json);
+function bytesIn(json: Json, position: JsonPosition): Buffer {
+  if (typeof json !== "string" || !isBase64(json)) throw wrongValueAt(position, "base64", json);
   return Buffer.from(json, "base64");
 }
 
@@ -84,115 +84,123 @@ function wholeNumberIn(text: string): bigint | undefined {
   return digits % scale === 0n ? digits / scale : undefined;
 }
 
-function integerIn(json: Json, type: ScalarType, spot: Spot): bigint | number {
+function integerIn(json: Json, type: ScalarType, position: JsonPosition): bigint | number {
   const isExact = Number.isSafeInteger(json) || typeof json === "string";
   const value = isExact ? wholeNumberIn(String(json)) : undefined;
-  if (value === undefined) throw unfit(spot, "an integer, in quotes if it is past 2^53", json);
-  if (fitInteger(value, type) !== value) throw unfit(spot, `in the range of ${type}`, json);
-  return isWide(type) ? value : Number(value);
+  if (value === undefined)
+    throw wrongValueAt(position, "an integer, in quotes if it is past 2^53", json);
+  if (fitInteger(value, type) !== value)
+    throw wrongValueAt(position, `in the range of ${type}`, json);
+  return is64Bit(type) ? value : Number(value);
 }
 
-function floatIn(json: Json, type: "float" | "double", spot: Spot): number {
+function floatIn(json: Json, type: "float" | "double", position: JsonPosition): number {
   if (json === "NaN" || json === "Infinity" || json === "-Infinity") return Number(json);
   if (typeof json !== "number" && !(typeof json === "string" && DECIMAL.test(json)))
-    throw unfit(spot, "a number", json);
+    throw wrongValueAt(position, "a number", json);
   const value = Number(json);
   if (Number.isFinite(type === "float" ? Math.fround(value) : value)) return value;
-  throw unfit(spot, `in the range of ${type}`, json);
+  throw wrongValueAt(position, `in the range of ${type}`, json);
 }
 
 const isNullValue = (type: ValueType): boolean =>
   type.kind === "enum" && type.values.nameOf(0) === "NULL_VALUE";
 
-function scalarIn(json: Json, type: ValueType, spot: Spot): unknown {
+function scalarIn(json: Json, type: ValueType, position: JsonPosition): unknown {
   const scalar = scalarOf(type);
   if (json === null && isNullValue(type)) return 0;
   if (json === PLACEHOLDER && scalar !== "string")
     return scalar === "bytes"
       ? Buffer.from(PLACEHOLDER)
-      : scalarIn(scalar === "bool" ? true : 1, type, spot);
+      : scalarIn(scalar === "bool" ? true : 1, type, position);
   if (type.kind === "enum" && typeof json === "string") {
     const number = type.values.numberOf(json);
     if (number !== undefined) return number;
     throw new Error(
-      `${spot.path}: the enum has no value "${json}". ${suggest(json, type.values.names())}`,
+      `${position.path}: the enum has no value "${json}". ${suggest(json, type.values.names())}`,
     );
   }
   if (type.kind === "scalar" && type.mayBeEnum && typeof json === "string" && /^[a-z]/i.test(json))
-    throw unfit(spot, "a number, since this service's code has no enum names", json);
-  if (scalar === "bytes") return bytesIn(json, spot);
+    throw wrongValueAt(position, "a number, since this service's code has no enum names", json);
+  if (scalar === "bytes") return bytesIn(json, position);
   if (scalar === "string" || scalar === "bool") {
     const wanted = scalar === "bool" ? "boolean" : scalar;
-    if (typeof json !== wanted) throw unfit(spot, `a ${wanted}`, json);
+    if (typeof json !== wanted) throw wrongValueAt(position, `a ${wanted}`, json);
     return json;
   }
   const isFloat = scalar === "float" || scalar === "double";
-  return isFloat ? floatIn(json, scalar, spot) : integerIn(json, scalar, spot);
+  return isFloat ? floatIn(json, scalar, position) : integerIn(json, scalar, position);
 }
 
-function valueIn(json: Json, type: ValueType, spot: Spot): unknown {
+function valueIn(json: Json, type: ValueType, position: JsonPosition): unknown {
   if (type.kind === "unknown")
-    throw new Error(`${spot.path}: this service's code does not tell its type`);
-  return type.kind === "message" ? messageIn(json, type.shape(), spot) : scalarIn(json, type, spot);
+    throw new Error(`${position.path}: this service's code does not tell its type`);
+  return type.kind === "message"
+    ? messageIn(json, type.shape(), position)
+    : scalarIn(json, type, position);
 }
 
-function writeField(writer: WireWriter, json: Json, field: Field, spot: Spot): void {
+function writeField(writer: WireWriter, json: Json, field: Field, position: JsonPosition): void {
   const { type, keyType } = field;
   if (keyType) {
     if (json === PLACEHOLDER) return;
-    if (!isRecord(json)) throw unfit(spot, "an object", json);
+    if (!isRecord(json)) throw wrongValueAt(position, "an object", json);
     for (const [name, item] of Object.entries(json)) {
       const isFlag = keyType === "bool" && /^(?:true|false)$/.test(name);
-      const key = isFlag ? name === "true" : scalarIn(name, scalarType(keyType), below(spot, name));
-      writeEntry(writer, field, key, valueIn(item as Json, type, below(spot, name)));
+      const key = isFlag
+        ? name === "true"
+        : scalarIn(name, scalarType(keyType), below(position, name));
+      writeEntry(writer, field, key, valueIn(item as Json, type, below(position, name)));
     }
   } else if (field.isList) {
-    if (!Array.isArray(json)) throw unfit(spot, "an array", json);
-    const values = json.map((item, index) => valueIn(item, type, below(spot, index)));
+    if (!Array.isArray(json)) throw wrongValueAt(position, "an array", json);
+    const values = json.map((item, index) => valueIn(item, type, below(position, index)));
     writeList(writer, field, values);
   } else {
-    writeSingle(writer, field, valueIn(json, type, spot));
+    writeSingle(writer, field, valueIn(json, type, position));
   }
 }
 
-function fieldsIn(json: Json, shape: Shape | undefined, spot: Spot): Uint8Array {
-  if (!isRecord(json)) throw unfit(spot, "an object", json);
+function fieldsIn(json: Json, shape: Shape | undefined, position: JsonPosition): Uint8Array {
+  if (!isRecord(json)) throw wrongValueAt(position, "an object", json);
   const writer = new WireWriter();
   const taken = new Map<unknown, string>();
   for (const [key, value] of Object.entries(json as JsonObject)) {
     if (key === UNKNOWN_KEY) {
-      writer.raw(bytesIn(value, below(spot, key)));
+      writer.raw(bytesIn(value, below(position, key)));
       continue;
     }
     const field = shape && fieldFor(shape, key);
     if (!field) {
       const known = [...(shape?.fields().values() ?? [])].map(jsonKey);
-      throw new Error(`${pathTo(spot.path, key)}: there is no such field. ${suggest(key, known)}`);
+      throw new Error(
+        `${pathTo(position.path, key)}: there is no such field. ${suggest(key, known)}`,
+      );
     }
     const hasNull = shapeIn(field.type)?.role === "value" || isNullValue(field.type);
     if (value === null && (!hasNull || field.isList || field.keyType)) continue;
-    const rival = taken.get(field.oneof ?? field);
-    if (rival) throw new Error(`${spot.path} has both "${rival}" and "${key}"`);
+    const otherKey = taken.get(field.oneof ?? field);
+    if (otherKey) throw new Error(`${position.path} has both "${otherKey}" and "${key}"`);
     taken.set(field.oneof ?? field, key);
-    writeField(writer, value, field, below(spot, key));
+    writeField(writer, value, field, below(position, key));
   }
   return writer.finish();
 }
 
-function anyFields(json: Json, spot: Spot): Json {
+function anyFields(json: Json, position: JsonPosition): Json {
   if (!isRecord(json) || Object.keys(json).length === 0) return json;
   const { "@type": typeUrl, ...content } = json as JsonObject;
-  if (typeof typeUrl !== "string") throw unfit(spot, 'an object with "@type"', json);
+  if (typeof typeUrl !== "string") throw wrongValueAt(position, 'an object with "@type"', json);
   if (BYTES_KEY in content) return { typeUrl, value: content[BYTES_KEY]! };
-  const shape = wellKnownShape(typeInUrl(typeUrl)) ?? spot.findType?.(typeInUrl(typeUrl));
+  const shape = wellKnownShape(typeInUrl(typeUrl)) ?? position.findType?.(typeInUrl(typeUrl));
   if (!shape)
-    throw new Error(`${spot.path}: the service's schema has no type ${typeInUrl(typeUrl)}`);
-  const bytes = messageIn(hasOwnJson(shape) ? (content.value ?? null) : content, shape, spot);
+    throw new Error(`${position.path}: the service's schema has no type ${typeInUrl(typeUrl)}`);
+  const bytes = messageIn(hasOwnJson(shape) ? (content.value ?? null) : content, shape, position);
   return { typeUrl, value: asBuffer(bytes).toString("base64") };
 }
 
 /** The fields that a well-known type's own JSON stands for. */
-function ownFields(json: Json, shape: Shape, spot: Spot): Json {
+function ownFields(json: Json, shape: Shape, position: JsonPosition): Json {
   const { role } = shape;
   if (role === "wrapper") return { [shape.byNumber().get(1)!.name]: json };
   if (role === "value") {
@@ -204,22 +212,31 @@ function ownFields(json: Json, shape: Shape, spot: Spot): Json {
   if (json === PLACEHOLDER) return {};
   if (role === "struct") return { fields: json };
   if (role === "list") return { values: json };
-  if (role === "any") return anyFields(json, spot);
+  if (role === "any") return anyFields(json, position);
   if (!role || typeof json !== "string") return json;
   if (role === "mask") return { paths: json ? json.split(",").map(snakeCase) : [] };
   const time = parseTime(json, role);
-  if (!time) throw unfit(spot, role === "duration" ? 'such as "1.5s"' : "an RFC 3339 time", json);
-  if (!spot.allowsAnyTime && !isTimeInRange(time, json.endsWith("s") ? "duration" : "timestamp"))
-    throw unfit(spot, json.endsWith("s") ? "at most 10,000 years" : "in the years 1 to 9999", json);
+  if (!time)
+    throw wrongValueAt(position, role === "duration" ? 'such as "1.5s"' : "an RFC 3339 time", json);
+  if (
+    !position.allowsAnyTime &&
+    !isTimeInRange(time, json.endsWith("s") ? "duration" : "timestamp")
+  )
+    throw wrongValueAt(
+      position,
+      json.endsWith("s") ? "at most 10,000 years" : "in the years 1 to 9999",
+      json,
+    );
   return { seconds: time.seconds ? String(time.seconds) : null, nanos: time.nanos || null };
 }
 
-function messageIn(json: Json, shape: Shape | undefined, spot: Spot): Uint8Array {
-  if (spot.depth > DEEPEST) throw new Error(`${clip(spot.path, 100)} is nested too deeply`);
+function messageIn(json: Json, shape: Shape | undefined, position: JsonPosition): Uint8Array {
+  if (position.depth > MAX_DEPTH)
+    throw new Error(`${clip(position.path, 100)} is nested too deeply`);
   if (isRecord(json) && Object.keys(json).join() === BYTES_KEY)
-    return bytesIn((json as JsonObject)[BYTES_KEY]!, spot);
-  if (!shape) return fieldsIn(json, undefined, spot);
-  return fieldsIn(ownFields(json, shape, spot), standardShape(shape), spot);
+    return bytesIn((json as JsonObject)[BYTES_KEY]!, position);
+  if (!shape) return fieldsIn(json, undefined, position);
+  return fieldsIn(ownFields(json, shape, position), standardShape(shape), position);
 }
 
 /** `path` names the message's place, for errors. */

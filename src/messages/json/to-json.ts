@@ -47,7 +47,7 @@ interface Entry {
 }
 
 /** The bytes do not fit the field's type. */
-class Unfit extends Error {}
+class WireTypeMismatch extends Error {}
 
 const base64 = (bytes: Uint8Array): string => asBuffer(bytes).toString("base64");
 
@@ -84,10 +84,11 @@ function numberJson(value: number, type: ScalarType): Json {
 
 function scalarsIn({ wireType, content }: Entry, type: ValueType, isList: boolean): Json[] {
   const scalar = scalarOf(type);
-  if (wireType !== wireTypeOf(scalar) && !(isList && wireType === DELIMITED)) throw new Unfit();
+  if (wireType !== wireTypeOf(scalar) && !(isList && wireType === DELIMITED))
+    throw new WireTypeMismatch();
   if (scalar === "bytes") return [base64(content)];
   if (scalar === "string") {
-    if (!isUtf8(content)) throw new Unfit();
+    if (!isUtf8(content)) throw new WireTypeMismatch();
     return [content.toString()];
   }
   const values: Json[] = [];
@@ -102,10 +103,10 @@ function scalarsIn({ wireType, content }: Entry, type: ValueType, isList: boolea
 
 /** The value of a field that is no list. A message may come in parts; of anything else the last counts. */
 function single(entries: Entry[], type: ValueType, style: JsonStyle, depth: number): Json {
-  if (type.kind === "unknown") throw new Unfit();
+  if (type.kind === "unknown") throw new WireTypeMismatch();
   if (type.kind === "message") {
     if (entries.some(({ wireType }) => wireType !== DELIMITED && wireType !== GROUP_START))
-      throw new Unfit();
+      throw new WireTypeMismatch();
     return toJson(
       Buffer.concat(entries.map(({ content }) => content)),
       type.shape(),
@@ -165,12 +166,12 @@ function fieldsJson(
   for (const [number, entries] of [...byNumber].toSorted(([a], [b]) => a - b)) {
     const field = shape?.byNumber().get(number);
     try {
-      if (!field) throw new Unfit();
+      if (!field) throw new WireTypeMismatch();
       const value = fieldJson(entries, field, style, depth);
       if (field.isList && (value as Json[]).length === 0) continue;
       pairs.push([jsonKey(field), value]);
     } catch (error) {
-      if (!(error instanceof Unfit || error instanceof RangeError)) throw error;
+      if (!(error instanceof WireTypeMismatch || error instanceof RangeError)) throw error;
       unknown.push(entries);
     }
   }

@@ -3,7 +3,7 @@
  * same whichever schemas are known. A schema only settles whether an object is a oneof or a map.
  */
 import { isError } from "../../support/call-site.js";
-import type { Choice, Dialect } from "../form.js";
+import type { OneofChoice, MessageAdapter } from "../form.js";
 import { printKey, printLeaf } from "./print.js";
 import { type Shape, shapeIn } from "../shape.js";
 import { formatTimestamp } from "../times.js";
@@ -16,16 +16,16 @@ function choiceAt(
   key: string,
   value: unknown,
   shape: Shape | undefined,
-  dialect: Dialect,
-): Choice | undefined {
-  const choice = hasFields(value) ? dialect.choiceIn(value) : undefined;
+  adapter: MessageAdapter,
+): OneofChoice | undefined {
+  const choice = hasFields(value) ? adapter.oneofChoiceIn(value) : undefined;
   if (shape) return shape.oneofs().has(key) ? choice : undefined;
   return choice?.name === undefined || choice.value !== undefined ? choice : undefined;
 }
 
 export function printForSnapshot(
   value: unknown,
-  dialect: Dialect,
+  adapter: MessageAdapter,
   indent: string,
   known?: Shape,
   depth = 0,
@@ -33,7 +33,7 @@ export function printForSnapshot(
   if (isError(value) || (!hasFields(value) && !Array.isArray(value))) return printLeaf(value, true);
   if (depth > DEEPEST) return "…";
   const inner = (item: unknown, shape?: Shape): string =>
-    printForSnapshot(item, dialect, `${indent}  `, shape, depth + 1);
+    printForSnapshot(item, adapter, `${indent}  `, shape, depth + 1);
   const block = ([open, close]: string, parts: string[]): string =>
     parts.length === 0
       ? `${open}${close}`
@@ -46,16 +46,16 @@ export function printForSnapshot(
 
   const fields: Fields = isMap(value)
     ? Object.fromEntries(value)
-    : (dialect.open(value)?.fields ?? value);
+    : (adapter.open(value)?.fields ?? value);
   const typeName = typeof value.$typeName === "string" ? value.$typeName : undefined;
   const time =
     typeName === TIMESTAMP.typeName &&
     formatTimestamp({ seconds: toBigInt(fields.seconds) ?? 0n, nanos: Number(fields.nanos ?? 0) });
   if (time) return `Timestamp(${time})`;
 
-  const shape = typeName ? (dialect.shapeOf(value) ?? known) : undefined;
+  const shape = typeName ? (adapter.shapeOf(value) ?? known) : undefined;
   const entries = Object.entries(fields).flatMap(([key, item]): [string, unknown][] => {
-    const choice = typeName ? choiceAt(key, item, shape, dialect) : undefined;
+    const choice = typeName ? choiceAt(key, item, shape, adapter) : undefined;
     if (choice) return choice.name === undefined ? [] : [[choice.name, choice.value]];
     return item === undefined ? [] : [[key, item]];
   });

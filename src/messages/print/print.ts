@@ -5,17 +5,17 @@ import { clip, plural } from "../../support/text.js";
 import type { Difference } from "../compare/difference.js";
 import type { NamedStep } from "../field-paths.js";
 import {
-  type Dialect,
+  type MessageAdapter,
   type Form,
   isDefault,
   type MessageForm,
   NO_LIBRARY,
-  opened,
+  resolveUntyped,
   type ScalarForm,
   UNSET,
 } from "../form.js";
 import { readMessage } from "../read/read.js";
-import { currentPolicy, printWithSecretsMasked } from "../secrets/in-force.js";
+import { currentPolicy, printWithSecretsMasked } from "../secrets/active-policies.js";
 import { MASK } from "../secrets/names.js";
 import type { Place } from "../secrets/policy.js";
 import { byteStringOf } from "../secrets/values.js";
@@ -31,8 +31,8 @@ const MOST_BYTES = 32;
 const DEEPEST = 8;
 
 /** The form of any value, for printing it as it was written. */
-export const asWritten = (value: unknown, dialect: Dialect = NO_LIBRARY): Form =>
-  readMessage(value, undefined, "pattern", dialect);
+export const asWritten = (value: unknown, adapter: MessageAdapter = NO_LIBRARY): Form =>
+  readMessage(value, undefined, "pattern", adapter);
 
 export const printKey = (key: string): string => (/^[$\w]+$/.test(key) ? key : JSON.stringify(key));
 
@@ -190,7 +190,7 @@ function printAtDifference(a: unknown, b: unknown): [place: string, string, stri
 function printDifference({ path, expected = UNSET, received = UNSET, note }: Difference): string[] {
   const label = path ? `${path}: ` : "";
   if (note) return [`! ${label}${note}`];
-  const [wanted, got] = [opened(expected), opened(received)];
+  const [wanted, got] = [resolveUntyped(expected), resolveUntyped(received)];
   const long =
     wanted.kind === "scalar" && got.kind === "scalar" && printAtDifference(wanted.value, got.value);
   if (long) {

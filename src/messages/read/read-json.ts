@@ -1,7 +1,14 @@
 /** JSON: HTTP bodies, and what a `Struct`, `Value` or `ListValue` stands for. */
 import { type Form, scalar, UNSET } from "../form.js";
-import { atStep, deeper, Misfit, openMessage, readCondition, type Reading } from "./reading.js";
-import type { Role } from "../shape.js";
+import {
+  atStep,
+  deeper,
+  ConversionError,
+  openMessage,
+  readCondition,
+  type ReadContext,
+} from "./reading.js";
+import type { WellKnownKind } from "../shape.js";
 import {
   type Fields,
   hasFields,
@@ -14,7 +21,7 @@ import {
 import { VALUE, wellKnownShape } from "../well-known.js";
 
 /** `inStruct`: the value must be one that a `Struct` can hold. A body may also have bytes. */
-export function readJson(source: unknown, reading: Reading, inStruct = false): Form {
+export function readJson(source: unknown, reading: ReadContext, inStruct = false): Form {
   if (source === undefined) return UNSET;
   if (source === null || ["string", "boolean", "number"].includes(typeof source))
     return scalar(source as string);
@@ -28,7 +35,7 @@ export function readJson(source: unknown, reading: Reading, inStruct = false): F
   if (Array.isArray(source)) {
     const items = Array.from(source, (item, index) => {
       if (item === undefined && reading.use === "send")
-        throw Misfit.wanting("JSON", item).under(index);
+        throw ConversionError.expecting("JSON", item).atPath(index);
       return atStep(index, () => part(item));
     });
     return { kind: "list", source, items };
@@ -37,7 +44,7 @@ export function readJson(source: unknown, reading: Reading, inStruct = false): F
     return { ...part(source.toJSON()), source };
   if (!isPlain(source) && !isMap(source)) {
     if (reading.use === "received") return { kind: "other", source };
-    throw Misfit.wanting("JSON", source);
+    throw ConversionError.expecting("JSON", source);
   }
   const entries = new Map<string, Form>();
   for (const [key, item] of isMap(source) ? source : Object.entries(source)) {
@@ -52,11 +59,11 @@ export function readJson(source: unknown, reading: Reading, inStruct = false): F
 
 const NOT_BOXED = Symbol("not boxed");
 
-function unboxValue(boxed: unknown, reading: Reading, isSure: boolean): unknown {
+function unboxValue(boxed: unknown, reading: ReadContext, isSure: boolean): unknown {
   if (!hasFields(boxed)) return isSure && isAsymmetric(boxed) ? boxed : NOT_BOXED;
   const { typeName, fields } = openMessage(boxed, reading);
   const { kind, ...flat } = fields;
-  const choice = hasFields(kind) ? reading.dialect.choiceIn(kind) : undefined;
+  const choice = hasFields(kind) ? reading.adapter.oneofChoiceIn(kind) : undefined;
   const members = Object.entries(choice?.name ? { ...flat, [choice.name]: choice.value } : flat);
   const chosen = members.filter(([, value]) => value != null);
   const sure = isSure || typeName === VALUE.typeName;
@@ -73,7 +80,12 @@ function unboxValue(boxed: unknown, reading: Reading, isSure: boolean): unknown 
 }
 
 /** The JSON in a library's own `Struct`, `Value` or `ListValue` message, if this is one. */
-function unbox(boxed: unknown, role: Role, reading: Reading, isSure: boolean): unknown {
+function unbox(
+  boxed: unknown,
+  role: WellKnownKind,
+  reading: ReadContext,
+  isSure: boolean,
+): unknown {
   if (role === "value") return unboxValue(boxed, reading, isSure);
   if (!hasFields(boxed)) return isSure && isAsymmetric(boxed) ? boxed : NOT_BOXED;
   const { fields } = openMessage(boxed, reading);
@@ -89,8 +101,13 @@ function unbox(boxed: unknown, role: Role, reading: Reading, isSure: boolean): u
 }
 
 /** A `Struct`, `Value` or `ListValue`: as JSON, or as the message that a library has for it. */
-export function readStruct(source: unknown, role: Role, asJson: boolean, reading: Reading): Form {
-  const typeName = hasFields(source) ? reading.dialect.open(source)?.typeName : undefined;
+export function readStruct(
+  source: unknown,
+  role: WellKnownKind,
+  asJson: boolean,
+  reading: ReadContext,
+): Form {
+  const typeName = hasFields(source) ? reading.adapter.open(source)?.typeName : undefined;
   const ownRole = wellKnownShape(typeName)?.role;
   const isBoxed = ownRole === "struct" || ownRole === "value" || ownRole === "list";
   let json: unknown = NOT_BOXED;
@@ -100,6 +117,7 @@ export function readStruct(source: unknown, role: Role, asJson: boolean, reading
   const isWrong =
     (role === "struct" && (form.kind === "scalar" || form.kind === "list")) ||
     (role === "list" && (form.kind === "scalar" || form.kind === "json"));
-  if (isWrong) throw Misfit.wanting(role === "list" ? "an array" : "an object of JSON", source);
+  if (isWrong)
+    throw ConversionError.expecting(role === "list" ? "an array" : "an object of JSON", source);
   return form.kind === "unset" ? form : { ...form, source };
 }

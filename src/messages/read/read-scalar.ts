@@ -1,7 +1,7 @@
 import { suggest } from "../../support/nearest.js";
 import { scalar, type ScalarForm } from "../form.js";
-import { Misfit, type Reading } from "./reading.js";
-import { type EnumValues, fitInteger, isUnsigned, isWide, type ScalarType } from "../shape.js";
+import { ConversionError, type ReadContext } from "./reading.js";
+import { type EnumValues, fitInteger, isUnsigned, is64Bit, type ScalarType } from "../shape.js";
 import { isBytes, toBigInt } from "../values.js";
 
 const DECIMAL = /^(?:NaN|-?Infinity|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)$/i;
@@ -12,22 +12,22 @@ export const NO_ENUM_NAMES =
 
 const article = (type: ScalarType): string => (/^(?:int|s[fi])/.test(type) ? "an" : "a");
 
-function readInteger(value: unknown, type: ScalarType, { use }: Reading): ScalarForm {
+function readInteger(value: unknown, type: ScalarType, { use }: ReadContext): ScalarForm {
   // The usual case, without a detour through `bigint`.
-  if (!isWide(type) && typeof value === "number" && value > 0 && (value | 0) === value)
+  if (!is64Bit(type) && typeof value === "number" && value > 0 && (value | 0) === value)
     return scalar(value);
   const wanted = `${article(type)} ${type}`;
   const integer = toBigInt(value);
-  if (integer === undefined) throw Misfit.wanting(wanted, value);
+  if (integer === undefined) throw ConversionError.expecting(wanted, value);
   const isRounded = typeof value === "number" && !Number.isSafeInteger(value);
-  if (isRounded && isWide(type)) {
+  if (isRounded && is64Bit(type)) {
     if (use === "received") return { ...scalar(integer, value), isRounded };
     const advice = " A number this large may have been rounded: write a bigint or a string.";
-    throw Misfit.wanting(wanted, value, advice);
+    throw ConversionError.expecting(wanted, value, advice);
   }
   if (integer !== fitInteger(integer, type))
-    throw Misfit.wanting(wanted, value, " That is out of its range.");
-  return scalar(isWide(type) ? integer : Number(integer), value);
+    throw ConversionError.expecting(wanted, value, " That is out of its range.");
+  return scalar(is64Bit(type) ? integer : Number(integer), value);
 }
 
 function readReal(value: unknown, type: "float" | "double"): ScalarForm {
@@ -35,61 +35,68 @@ function readReal(value: unknown, type: "float" | "double"): ScalarForm {
     typeof value === "number" ||
     (typeof value === "string" && DECIMAL.test(value)) ||
     (typeof value === "bigint" && Number.isSafeInteger(Number(value)));
-  if (!isExact) throw Misfit.wanting(`a ${type}`, value);
+  if (!isExact) throw ConversionError.expecting(`a ${type}`, value);
   const number = Number(value);
   const stored = type === "float" ? Math.fround(number) : number;
   if (Number.isFinite(number) && (!Number.isFinite(stored) || (stored === 0 && number !== 0)))
-    throw Misfit.wanting("a float", value, " That is out of its range.");
+    throw ConversionError.expecting("a float", value, " That is out of its range.");
   return scalar(stored, value);
 }
 
 const isByte = (item: unknown): boolean => typeof item === "number" && (item & 255) === item;
 
-function readBytes(value: unknown, { use, style }: Reading): ScalarForm {
+function readBytes(value: unknown, { use, style }: ReadContext): ScalarForm {
   if (isBytes(value)) return scalar(value);
   if (Array.isArray(value) && value.every(isByte)) return scalar(Uint8Array.from(value), value);
-  if (typeof value !== "string") throw Misfit.wanting("bytes (a Uint8Array)", value);
+  if (typeof value !== "string") throw ConversionError.expecting("bytes (a Uint8Array)", value);
   if (use === "received" || (style.base64 && BASE64.test(value)))
     return scalar(Buffer.from(value, "base64"), value);
   const advice = ' Say how to encode it: Buffer.from(text), or Buffer.from(text, "base64").';
-  throw Misfit.wanting("bytes (a Uint8Array)", value, advice);
+  throw ConversionError.expecting("bytes (a Uint8Array)", value, advice);
 }
 
-export function readScalar(value: unknown, type: ScalarType, reading: Reading): ScalarForm {
+export function readScalar(value: unknown, type: ScalarType, reading: ReadContext): ScalarForm {
   if (type === "bytes") return readBytes(value, reading);
   if (type === "float" || type === "double") return readReal(value, type);
   if (type === "bool") {
     if (typeof value === "boolean") return scalar(value);
-    throw Misfit.wanting("true or false", value);
+    throw ConversionError.expecting("true or false", value);
   }
   if (type !== "string") return readInteger(value, type, reading);
-  if (typeof value !== "string") throw Misfit.wanting("a string", value);
+  if (typeof value !== "string") throw ConversionError.expecting("a string", value);
   if (reading.use === "send" && /\p{Surrogate}/u.test(value))
-    throw Misfit.wanting("a string", value, " UTF-8 cannot hold its half of a surrogate pair.");
+    throw ConversionError.expecting(
+      "a string",
+      value,
+      " UTF-8 cannot hold its half of a surrogate pair.",
+    );
   return scalar(value);
 }
 
-export function readEnum(value: unknown, values: EnumValues, reading: Reading): ScalarForm {
+export function readEnum(value: unknown, values: EnumValues, reading: ReadContext): ScalarForm {
   const number =
     typeof value === "string"
       ? values.numberOf(value)
       : (readScalar(value, "int32", reading).value as number);
   if (number !== undefined) return { ...scalar(number, value), label: values.nameOf(number) };
-  throw new Misfit(`has no value "${value}". ${suggest(String(value), values.names())}`, true);
+  throw new ConversionError(
+    `has no value "${value}". ${suggest(String(value), values.names())}`,
+    true,
+  );
 }
 
 /** A map's key, as the text that all libraries' objects would have. */
-export function readKey(key: unknown, type: ScalarType, reading: Reading): string {
+export function readKey(key: unknown, type: ScalarType, reading: ReadContext): string {
   if (type === "string") return readScalar(key, type, reading).value as string;
   if (type === "bool") {
     if (["true", "false"].includes(String(key))) return String(key);
-    throw Misfit.wanting("true or false as a key", key);
+    throw ConversionError.expecting("true or false as a key", key);
   }
   // protobuf.js gives a 64-bit key as its eight bytes.
   const isRaw =
     typeof key === "string" &&
     key.length === 8 &&
-    isWide(type) &&
+    is64Bit(type) &&
     (reading.use === "received" ? toBigInt(key) === undefined : /[^ -~]/.test(key));
   if (!isRaw) return String(readScalar(key, type, reading).value);
   const bytes = Buffer.from(key, "latin1");

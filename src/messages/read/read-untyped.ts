@@ -1,13 +1,13 @@
-import { type Form, type OpenedForm, scalar } from "../form.js";
-import { readCondition, type Reading } from "./reading.js";
+import { type Form, type ResolvedForm, scalar } from "../form.js";
+import { readCondition, type ReadContext } from "./reading.js";
 import { hasFields, isBytes, isLong, isMap, isPlain, toBigInt } from "../values.js";
 
 /** One level of a value that no schema describes. `part` converts what it holds. */
 export function openUntyped(
   source: unknown,
-  reading: Reading,
+  reading: ReadContext,
   part: (item: unknown) => Form,
-): OpenedForm {
+): ResolvedForm {
   if (source == null) return { kind: "unset", source };
   if (isLong(source)) return scalar(toBigInt(source)!, source);
   if (["string", "number", "bigint", "boolean"].includes(typeof source) || isBytes(source))
@@ -17,12 +17,12 @@ export function openUntyped(
   if (Array.isArray(source)) return { kind: "list", source, items: Array.from(source, part) };
   if (!isPlain(source) && !isMap(source)) return { kind: "other", source };
 
-  const { dialect } = reading;
-  const opened = isMap(source) ? undefined : dialect.open(source);
+  const { adapter } = reading;
+  const opened = isMap(source) ? undefined : adapter.open(source);
   const entries = new Map<string, Form>();
   const oneofs = new Map<string, string | undefined>();
   for (const [key, item] of isMap(source) ? source : Object.entries(opened?.fields ?? source)) {
-    const choice = hasFields(item) ? dialect.choiceIn(item) : undefined;
+    const choice = hasFields(item) ? adapter.oneofChoiceIn(item) : undefined;
     // A map that was received may have the key "case" too, but then mostly has no "value".
     const isChoice =
       choice &&

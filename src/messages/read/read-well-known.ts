@@ -3,7 +3,7 @@ import { snakeCase } from "../../support/text.js";
 import { decodeMessage } from "../wire/decode.js";
 import { defaultOfType, type Form, type MessageForm, scalar, type UntypedForm } from "../form.js";
 import { readStruct } from "./read-json.js";
-import { Misfit, openMessage, present, type Reading } from "./reading.js";
+import { ConversionError, openMessage, present, type ReadContext } from "./reading.js";
 import { messageType, type Shape, type ValueType } from "../shape.js";
 import { parseTime } from "../times.js";
 import { type Fields, isBytes, isPlain } from "../values.js";
@@ -11,9 +11,9 @@ import { ANY, typeInUrl, wellKnownShape } from "../well-known.js";
 
 /** The way back into the general reader. */
 export interface Readers {
-  value(source: unknown, type: ValueType, reading: Reading): Form;
-  fields(source: unknown, shape: Shape, reading: Reading): MessageForm;
-  untyped(source: unknown, reading: Reading): UntypedForm;
+  value(source: unknown, type: ValueType, reading: ReadContext): Form;
+  fields(source: unknown, shape: Shape, reading: ReadContext): MessageForm;
+  untyped(source: unknown, reading: ReadContext): UntypedForm;
 }
 
 const TIME_SPELLINGS: Record<string, string> = {
@@ -22,10 +22,10 @@ const TIME_SPELLINGS: Record<string, string> = {
   time: 'a Date, an RFC 3339 time, a duration such as "1.5s", or { seconds, nanos }',
 };
 
-function readTime(source: unknown, shape: Shape, reading: Reading, read: Readers): Form {
+function readTime(source: unknown, shape: Shape, reading: ReadContext, read: Readers): Form {
   if (isPlain(source)) return read.fields(source, shape, reading);
   const time = parseTime(source, shape.role!);
-  if (!time) throw Misfit.wanting(TIME_SPELLINGS[shape.role!]!, source);
+  if (!time) throw ConversionError.expecting(TIME_SPELLINGS[shape.role!]!, source);
   const fields = new Map([
     ["seconds", scalar(time.seconds)],
     ["nanos", scalar(time.nanos)],
@@ -33,7 +33,7 @@ function readTime(source: unknown, shape: Shape, reading: Reading, read: Readers
   return { kind: "message", source, shape, fields, isWhole: true };
 }
 
-function readWrapper(source: unknown, shape: Shape, reading: Reading, read: Readers): Form {
+function readWrapper(source: unknown, shape: Shape, reading: ReadContext, read: Readers): Form {
   const { type } = shape.fields().get("value")!;
   if (!isPlain(source)) return read.value(source, type, reading);
   const value = read.fields(source, shape, reading).fields.get("value");
@@ -41,18 +41,18 @@ function readWrapper(source: unknown, shape: Shape, reading: Reading, read: Read
   return reading.use === "pattern" && !value ? present(source) : defaultOfType(type);
 }
 
-function readMask(source: unknown, shape: Shape, reading: Reading, read: Readers): Form {
+function readMask(source: unknown, shape: Shape, reading: ReadContext, read: Readers): Form {
   let paths = source;
   // proto3 JSON joins the paths, in camel case.
   if (typeof source === "string") paths = snakeCase(source).split(",").filter(Boolean);
   return { ...read.fields(isPlain(paths) ? paths : { paths }, shape, reading), source };
 }
 
-function findType(typeName: string, { root, dialect }: Reading): Shape | undefined {
-  return wellKnownShape(typeName) ?? root?.findType?.(typeName) ?? dialect.findType(typeName);
+function findType(typeName: string, { root, adapter }: ReadContext): Shape | undefined {
+  return wellKnownShape(typeName) ?? root?.findType?.(typeName) ?? adapter.findType(typeName);
 }
 
-function readPacked(source: Fields, given: Fields, reading: Reading, read: Readers): Form {
+function readPacked(source: Fields, given: Fields, reading: ReadContext, read: Readers): Form {
   const { type_url: loaderUrl, ...rest } = given;
   const form = read.fields(
     loaderUrl === undefined ? rest : { typeUrl: loaderUrl, ...rest },
@@ -74,7 +74,7 @@ function readPacked(source: Fields, given: Fields, reading: Reading, read: Reade
     // Bytes that do not parse are compared and shown as bytes.
     return { ...form, source };
   }
-  const asReceived: Reading = { ...reading, use: "received" };
+  const asReceived: ReadContext = { ...reading, use: "received" };
   const type = messageType(() => shape);
   return {
     ...form,
@@ -85,8 +85,9 @@ function readPacked(source: Fields, given: Fields, reading: Reading, read: Reade
   };
 }
 
-function readAny(source: unknown, reading: Reading, read: Readers): Form {
-  if (!isPlain(source)) throw Misfit.wanting('a packed message or { "@type", … }', source);
+function readAny(source: unknown, reading: ReadContext, read: Readers): Form {
+  if (!isPlain(source))
+    throw ConversionError.expecting('a packed message or { "@type", … }', source);
   const { typeName, fields } = openMessage(source, reading);
   const { "@type": named, ...rest } = fields;
   const isContent = typeName !== undefined && typeName !== ANY.typeName;
@@ -97,14 +98,18 @@ function readAny(source: unknown, reading: Reading, read: Readers): Form {
     if (isPacked || reading.use === "received") return readPacked(source, fields, reading, read);
     if (reading.use === "pattern")
       return { ...common, fields: new Map(), content: read.untyped(source, reading) };
-    throw Misfit.wanting('a packed message or { "@type", … }', source, " Name the content's type.");
+    throw ConversionError.expecting(
+      'a packed message or { "@type", … }',
+      source,
+      " Name the content's type.",
+    );
   }
 
   const name = typeInUrl(String(named ?? typeName));
   const shape =
-    (isContent ? reading.dialect.shapeOf(source) : undefined) ?? findType(name, reading);
+    (isContent ? reading.adapter.shapeOf(source) : undefined) ?? findType(name, reading);
   if (!shape) {
-    throw new Misfit(
+    throw new ConversionError(
       `holds a ${name}, whose schema no service here imports. Pack it: anyPack(schema, message).`,
       true,
     );
@@ -129,7 +134,7 @@ export function readWellKnown(
   source: unknown,
   shape: Shape,
   asJson: boolean,
-  reading: Reading,
+  reading: ReadContext,
   read: Readers,
 ): Form {
   switch (shape.role!) {

@@ -1,17 +1,23 @@
 /** Converts a message in any spelling to the one form, or refuses it with the field's path. */
 import { suggest } from "../../support/nearest.js";
-import { type Dialect, type Form, type MessageForm, UNSET, type UntypedForm } from "../form.js";
+import {
+  type MessageAdapter,
+  type Form,
+  type MessageForm,
+  UNSET,
+  type UntypedForm,
+} from "../form.js";
 import { NO_ENUM_NAMES, readEnum, readKey, readScalar } from "./read-scalar.js";
 import { openUntyped } from "./read-untyped.js";
 import { type Readers, readWellKnown } from "./read-well-known.js";
 import {
   atStep,
   deeper,
-  Misfit,
+  ConversionError,
   openMessage,
   present,
   readCondition,
-  type Reading,
+  type ReadContext,
 } from "./reading.js";
 import { type Field, messageType, type Shape, type ValueType } from "../shape.js";
 import {
@@ -30,10 +36,10 @@ const READERS: Readers = { value: readValue, fields: readFields, untyped: readUn
 export function readMessage(
   source: unknown,
   shape: Shape | undefined,
-  use: Reading["use"],
-  dialect: Dialect,
+  use: ReadContext["use"],
+  adapter: MessageAdapter,
 ): Form {
-  const reading: Reading = { use, dialect, root: shape, style: shape?.style ?? {}, depth: 0 };
+  const reading: ReadContext = { use, adapter, root: shape, style: shape?.style ?? {}, depth: 0 };
   if (!shape) return readUntyped(source, reading);
   const form = readValue(
     source,
@@ -43,12 +49,12 @@ export function readMessage(
   return form.kind === "message" ? form : { ...form, shape };
 }
 
-function readUntyped(source: unknown, reading: Reading): UntypedForm {
+function readUntyped(source: unknown, reading: ReadContext): UntypedForm {
   const part = (item: unknown): Form => {
     const inner = deeper(reading);
     // A message inside plain data may bring its own schema.
-    const shape = reading.use === "received" && hasFields(item) && reading.dialect.shapeOf(item);
-    return shape ? readMessage(item, shape, "received", reading.dialect) : readUntyped(item, inner);
+    const shape = reading.use === "received" && hasFields(item) && reading.adapter.shapeOf(item);
+    return shape ? readMessage(item, shape, "received", reading.adapter) : readUntyped(item, inner);
   };
   return {
     kind: "untyped",
@@ -59,7 +65,7 @@ function readUntyped(source: unknown, reading: Reading): UntypedForm {
   };
 }
 
-function readValue(source: unknown, type: ValueType, reading: Reading): Form {
+function readValue(source: unknown, type: ValueType, reading: ReadContext): Form {
   if (type.kind === "unknown") return readUntyped(source, reading);
   if (typeof source === "object" && reading.use !== "received") {
     const condition = readValueCondition(source, type, reading);
@@ -68,7 +74,7 @@ function readValue(source: unknown, type: ValueType, reading: Reading): Form {
   if (type.kind === "enum") return readEnum(source, type.values, reading);
   if (type.kind === "scalar") {
     if (type.mayBeEnum && typeof source === "string" && toBigInt(source) === undefined)
-      throw Misfit.wanting("a number", source, ` ${NO_ENUM_NAMES}`);
+      throw ConversionError.expecting("a number", source, ` ${NO_ENUM_NAMES}`);
     return readScalar(source, type.scalar, reading);
   }
   const shape = type.shape();
@@ -76,7 +82,11 @@ function readValue(source: unknown, type: ValueType, reading: Reading): Form {
   return readWellKnown(source, shape, type.asJson ?? false, reading, READERS);
 }
 
-function readValueCondition(source: unknown, type: ValueType, reading: Reading): Form | undefined {
+function readValueCondition(
+  source: unknown,
+  type: ValueType,
+  reading: ReadContext,
+): Form | undefined {
   if (!isRegExp(source) && !isAsymmetric(source)) return undefined;
   const role = type.kind === "message" ? type.shape().role : undefined;
   // JSON may hold lists and texts at any place, so its reader takes the conditions.
@@ -85,26 +95,27 @@ function readValueCondition(source: unknown, type: ValueType, reading: Reading):
     type.kind === "message"
       ? !role
       : type.kind === "scalar" && !/string|bytes|64/.test(type.scalar);
-  if (isRegExp(source) && hasNoText) throw Misfit.wanting("no text", source);
+  if (isRegExp(source) && hasNoText) throw ConversionError.expecting("no text", source);
   const whole =
     type.kind === "message" ? (sample: unknown) => readValue(sample, type, reading) : undefined;
   return readCondition(source, reading, { whole });
 }
 
-function readList(source: unknown, { type }: Field, reading: Reading): Form {
+function readList(source: unknown, { type }: Field, reading: ReadContext): Form {
   const item = (each: unknown): Form => readValue(each, type, reading);
   const condition = isAsymmetric(source) && readCondition(source, reading, { item });
   if (condition) return condition;
-  if (!Array.isArray(source)) throw Misfit.wanting("an array", source);
+  if (!Array.isArray(source)) throw ConversionError.expecting("an array", source);
   const items = Array.from(source, (each, index) => atStep(index, () => item(each)));
   return { kind: "list", source, items };
 }
 
-function readMap(source: unknown, field: Field, reading: Reading): Form {
+function readMap(source: unknown, field: Field, reading: ReadContext): Form {
   const whole = (sample: unknown): Form => readMap(sample, field, reading);
   const condition = isAsymmetric(source) && readCondition(source, reading, { whole });
   if (condition) return condition;
-  if (!isPlain(source) && !isMap(source)) throw Misfit.wanting("an object or a Map", source);
+  if (!isPlain(source) && !isMap(source))
+    throw ConversionError.expecting("an object or a Map", source);
   const entries = new Map<string, Form>();
   for (const [key, item] of isMap(source) ? source : Object.entries(source)) {
     atStep(String(key), () =>
@@ -117,58 +128,64 @@ function readMap(source: unknown, field: Field, reading: Reading): Form {
   return { kind: "map", source, entries };
 }
 
-function isJsonNull({ type, isList, keyType }: Field, { use, style }: Reading): boolean {
+function isJsonNull({ type, isList, keyType }: Field, { use, style }: ReadContext): boolean {
   if (type.kind !== "message" || isList || keyType || type.shape().role !== "value") return false;
   return type.asJson || (use !== "received" && !style.nullIsUnset);
 }
 
-function readField(source: unknown, field: Field, shape: Shape, reading: Reading): Form {
+function readField(source: unknown, field: Field, shape: Shape, reading: ReadContext): Form {
   if (source === undefined || (source === null && !isJsonNull(field, reading))) return UNSET;
   try {
     if (field.isList) return readList(source, field, reading);
     if (field.keyType) return readMap(source, field, reading);
     return readValue(source, field.type, reading);
   } catch (error) {
-    if (!(error instanceof Misfit)) throw error;
+    if (!(error instanceof ConversionError)) throw error;
     if (reading.use === "received") return { kind: "other", source };
-    throw error.under(
+    throw error.atPath(
       field.name,
       shape.isProbed ? "this field" : `${shape.typeName}.${field.name}`,
     );
   }
 }
 
-function noSuchField(shape: Shape, key: string, value: unknown, { dialect }: Reading): Misfit {
+function noSuchField(
+  shape: Shape,
+  key: string,
+  value: unknown,
+  { adapter }: ReadContext,
+): ConversionError {
   const oneofs = [...shape.oneofs().keys()].filter((name) => !name.startsWith("_"));
-  const member = hasFields(value) ? dialect.choiceIn(value)?.name : undefined;
+  const member = hasFields(value) ? adapter.oneofChoiceIn(value)?.name : undefined;
   const advice =
     shape.isProbed && member && shape.fields().has(member)
       ? `No schema here names its oneofs: write the member "${member}" directly.`
       : suggest(key, [...shape.fields().keys(), ...oneofs]);
-  return new Misfit(`${shape.typeName} has no field "${key}". ${advice}`).under(key);
+  return new ConversionError(`${shape.typeName} has no field "${key}". ${advice}`).atPath(key);
 }
 
 /** A oneof by its own name: `{ case, value }` and the like, a member's name, or nothing. */
-function readOneof(form: MessageForm, name: string, source: unknown, reading: Reading): void {
+function readOneof(form: MessageForm, name: string, source: unknown, reading: ReadContext): void {
   const { shape, fields } = form;
   const members = shape.oneofs().get(name)!;
   if (isAsymmetric(source)) {
     // It sees the oneof as the library has it. The sample of `objectContaining` is a choice.
     const { sample, inverse } = source as { sample?: unknown; inverse?: boolean };
-    const isChoice = !inverse && hasFields(sample) && reading.dialect.choiceIn(sample)?.name;
+    const isChoice = !inverse && hasFields(sample) && reading.adapter.oneofChoiceIn(sample)?.name;
     if (isChoice) return readOneof(form, name, sample, reading);
     const condition = atStep(name, () => readCondition(source, reading))!;
     form.oneofTests = [...(form.oneofTests ?? []), [name, condition]];
     return;
   }
-  let choice = hasFields(source) ? reading.dialect.choiceIn(source) : undefined;
+  let choice = hasFields(source) ? reading.adapter.oneofChoiceIn(source) : undefined;
   if (source == null || typeof source === "string")
     choice = { name: source ?? undefined, value: undefined };
-  if (!choice) throw Misfit.wanting("{ case, value }", source).under(name, "this oneof");
+  if (!choice)
+    throw ConversionError.expecting("{ case, value }", source).atPath(name, "this oneof");
 
   if (choice.name === undefined) {
     if (choice.value !== undefined)
-      throw Misfit.wanting("a case", source).under(name, "this oneof");
+      throw ConversionError.expecting("a case", source).atPath(name, "this oneof");
     for (const member of members) if (!fields.has(member.name)) fields.set(member.name, UNSET);
     return;
   }
@@ -178,14 +195,14 @@ function readOneof(form: MessageForm, name: string, source: unknown, reading: Re
       choice.name,
       members.map((member) => member.name),
     );
-    throw new Misfit(`this oneof has no member "${choice.name}". ${known}`).under(name);
+    throw new ConversionError(`this oneof has no member "${choice.name}". ${known}`).atPath(name);
   }
   if (choice.value !== undefined) {
     fields.set(field.name, readField(choice.value, field, shape, reading));
   } else if (reading.use === "pattern") {
     if (!fields.has(field.name)) fields.set(field.name, present(source));
   } else if (reading.use === "send" && typeof source !== "string") {
-    throw Misfit.wanting("a value for its case", source).under(name, "this oneof");
+    throw ConversionError.expecting("a value for its case", source).atPath(name, "this oneof");
   }
 }
 
@@ -197,7 +214,7 @@ function checkOneMember({ shape, fields }: MessageForm): void {
     });
     if (set.length < 2) continue;
     const problem = `is in the oneof "${name}" with "${set[0]!.name}", so only one of them can be set.`;
-    throw new Misfit(`it ${problem}`).under(set[1]!.name);
+    throw new ConversionError(`it ${problem}`).atPath(set[1]!.name);
   }
 }
 
@@ -213,13 +230,13 @@ function keysOf(given: Fields, shape: Shape): string[] {
   return keys;
 }
 
-function readFields(source: unknown, shape: Shape, outer: Reading): MessageForm {
-  if (!isPlain(source)) throw Misfit.wanting("a message object", source);
+function readFields(source: unknown, shape: Shape, outer: ReadContext): MessageForm {
+  if (!isPlain(source)) throw ConversionError.expecting("a message object", source);
   const reading = deeper(outer);
   const { typeName, fields: given, unknownFields } = openMessage(source, reading);
   const isWritten = reading.use !== "received";
   if (isWritten && typeName && !shape.isProbed && typeName !== shape.typeName)
-    throw new Misfit(`Expected a ${shape.typeName}, but got a ${typeName}.`);
+    throw new ConversionError(`Expected a ${shape.typeName}, but got a ${typeName}.`);
 
   const fields = new Map<string, Form>();
   const form: MessageForm = { kind: "message", source, shape, fields, unknownFields, isWritten };

@@ -1,30 +1,30 @@
 /** What all the converters to the one form share. */
 import { inspect } from "node:util";
-import type { Condition, Dialect, Form, Opened } from "../form.js";
-import type { Shape, Style } from "../shape.js";
+import type { Condition, MessageAdapter, Form, UnwrappedMessage } from "../form.js";
+import type { Shape, LibraryConventions } from "../shape.js";
 import { type Fields, isAsymmetric, isRegExp } from "../values.js";
 
-export interface Reading {
+export interface ReadContext {
   /** What was received is taken as it is. What a user wrote is checked. */
   use: "send" | "pattern" | "received";
-  dialect: Dialect;
-  style: Style;
+  adapter: MessageAdapter;
+  style: LibraryConventions;
   /** The outermost message's type. */
   root?: Shape;
   depth: number;
 }
 
 /** Far past what protobuf's own parsers take, and well within the stack. */
-export const DEEPEST = 500;
+export const MAX_DEPTH = 500;
 
 export function checkDepth(depth: number): void {
-  if (depth <= DEEPEST) return;
+  if (depth <= MAX_DEPTH) return;
   throw new RangeError(
-    `The value is nested more than ${DEEPEST} levels deep, which is the limit, or it holds itself.`,
+    `The value is nested more than ${MAX_DEPTH} levels deep, which is the limit, or it holds itself.`,
   );
 }
 
-export function deeper(reading: Reading): Reading {
+export function deeper(reading: ReadContext): ReadContext {
   checkDepth(reading.depth + 1);
   return { ...reading, depth: reading.depth + 1 };
 }
@@ -37,29 +37,29 @@ export function pathTo(path: string, step: string | number): string {
 }
 
 /** A value that cannot be converted. Its path is collected on the way out. */
-export class Misfit extends TypeError {
+export class ConversionError extends TypeError {
   private readonly steps: (string | number)[] = [];
 
   constructor(
     private problem: string,
     /** `problem` still lacks the name of the field that it speaks of. */
-    private needsSubject = false,
+    private lacksFieldName = false,
   ) {
-    super(needsSubject ? `The value ${problem}` : problem);
+    super(lacksFieldName ? `The value ${problem}` : problem);
   }
 
-  static wanting(wanted: string, got: unknown, advice = ""): Misfit {
+  static expecting(wanted: string, got: unknown, advice = ""): ConversionError {
     const shown = inspect(got, { depth: 0, breakLength: Infinity, maxStringLength: 80 });
-    return new Misfit(`takes ${wanted}, but got ${shown.slice(0, 200)}.${advice}`, true);
+    return new ConversionError(`takes ${wanted}, but got ${shown.slice(0, 200)}.${advice}`, true);
   }
 
-  under(step: string | number, subject?: string): this {
+  atPath(step: string | number, subject?: string): this {
     this.steps.unshift(step);
-    if (this.needsSubject && subject) {
+    if (this.lacksFieldName && subject) {
       this.problem = `${subject} ${this.problem}`;
-      this.needsSubject = false;
+      this.lacksFieldName = false;
     }
-    const problem = this.needsSubject ? `it ${this.problem}` : this.problem;
+    const problem = this.lacksFieldName ? `it ${this.problem}` : this.problem;
     this.message = `${this.steps.reduce(pathTo, "")}: ${problem}`;
     return this;
   }
@@ -70,12 +70,12 @@ export function atStep<T>(step: string | number, convert: () => T): T {
   try {
     return convert();
   } catch (error) {
-    throw error instanceof Misfit ? error.under(step) : error;
+    throw error instanceof ConversionError ? error.atPath(step) : error;
   }
 }
 
-export function openMessage(value: Fields, { dialect }: Reading): Opened {
-  return dialect.open(value) ?? { fields: value };
+export function openMessage(value: Fields, { adapter }: ReadContext): UnwrappedMessage {
+  return adapter.open(value) ?? { fields: value };
 }
 
 /** Asks only that a value is there. */
@@ -94,12 +94,13 @@ interface Samples {
 /** The form of a RegExp or an asymmetric matcher. `undefined` for any other value. */
 export function readCondition(
   source: unknown,
-  { use }: Reading,
+  { use }: ReadContext,
   { item, whole }: Samples = {},
 ): Condition | undefined {
   if (use === "received" || typeof source !== "object") return undefined;
   if (!isRegExp(source) && !isAsymmetric(source)) return undefined;
-  if (use === "send") throw Misfit.wanting("a value", source, " A matcher cannot be sent.");
+  if (use === "send")
+    throw ConversionError.expecting("a value", source, " A matcher cannot be sent.");
   if (isRegExp(source)) {
     const test = (received: Form): boolean =>
       [received.source, received.kind === "scalar" && (received.label ?? received.value)].some(

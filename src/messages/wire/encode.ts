@@ -1,11 +1,17 @@
 import { type Form, isDefault, type MessageForm, scalar } from "../form.js";
-import { atStep, Misfit } from "../read/reading.js";
-import { type Field, isWide, type ScalarType, type Shape, type Style } from "../shape.js";
+import { atStep, ConversionError } from "../read/reading.js";
+import {
+  type Field,
+  is64Bit,
+  type ScalarType,
+  type Shape,
+  type LibraryConventions,
+} from "../shape.js";
 import { WireWriter } from "./wire.js";
 import { writeEntry, writeList, writeSingle } from "./write-field.js";
 
 /** A field whose number we could not learn has a value. Only the library's encoder can write it. */
-export class UnplacedField extends Error {}
+export class UnknownFieldTypeError extends Error {}
 
 type Fields = MessageForm["fields"];
 
@@ -18,7 +24,7 @@ function jsonMember(form: Form): [string, Form][] {
 }
 
 /** The fields of the message that a well-known type's form stands for. */
-function fieldsOf(form: Form, shape: Shape, style: Style): Fields {
+function fieldsOf(form: Form, shape: Shape, style: LibraryConventions): Fields {
   if (shape.role === "wrapper") return new Map([["value", form]]);
   if (shape.role === "struct") return new Map([["fields", form]]);
   if (shape.role === "list") return new Map([["values", form]]);
@@ -28,20 +34,21 @@ function fieldsOf(form: Form, shape: Shape, style: Style): Fields {
   return new Map([...fields, ["value", scalar(encodeMessage(content, contentShape!, style))]]);
 }
 
-function valueOf(form: Form, { type, name }: Field, style: Style): unknown {
-  if (type.kind === "unknown") throw new UnplacedField(`No schema gives the type of "${name}".`);
+function valueOf(form: Form, { type, name }: Field, style: LibraryConventions): unknown {
+  if (type.kind === "unknown")
+    throw new UnknownFieldTypeError(`No schema gives the type of "${name}".`);
   if (type.kind === "message") return encodeMessage(form, type.shape(), style);
-  if (form.kind !== "scalar") throw Misfit.wanting("a value", form.source);
+  if (form.kind !== "scalar") throw ConversionError.expecting("a value", form.source);
   return form.value;
 }
 
 function keyOf(text: string, type: ScalarType): unknown {
   if (type === "string") return text;
   if (type === "bool") return text === "true";
-  return isWide(type) ? BigInt(text) : Number(text);
+  return is64Bit(type) ? BigInt(text) : Number(text);
 }
 
-function writeField(writer: WireWriter, form: Form, field: Field, style: Style): void {
+function writeField(writer: WireWriter, form: Form, field: Field, style: LibraryConventions): void {
   if (field.keyType && (form.kind === "map" || form.kind === "json")) {
     for (const [key, item] of form.entries) {
       if (item.kind !== "unset")
@@ -56,7 +63,11 @@ function writeField(writer: WireWriter, form: Form, field: Field, style: Style):
 }
 
 /** The bytes of a form that was read for sending. */
-export function encodeMessage(form: Form, shape: Shape, style: Style = shape.style): Uint8Array {
+export function encodeMessage(
+  form: Form,
+  shape: Shape,
+  style: LibraryConventions = shape.style,
+): Uint8Array {
   const writer = new WireWriter();
   const fields = fieldsOf(form, shape, style);
   for (const field of shape.fields().values()) {

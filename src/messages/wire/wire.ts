@@ -2,7 +2,7 @@
  * Protobuf's wire format, for types that only a `Shape` describes. It is ours so that a grpc-js
  * user's matchers load no second protobuf library.
  */
-import { fitInteger, isWide, type ScalarType } from "../shape.js";
+import { fitInteger, is64Bit, type ScalarType } from "../shape.js";
 import { asBuffer } from "../values.js";
 
 export const VARINT = 0;
@@ -158,7 +158,7 @@ export class WireReader {
     if (type === "bool") return value !== 0n;
     if (type.startsWith("sint")) value = (value >> 1n) ^ -(value & 1n);
     const integer = fitInteger(value, type);
-    return isWide(type) ? integer : Number(integer);
+    return is64Bit(type) ? integer : Number(integer);
   }
 
   /** Passes over one field's value, and gives its bytes: for a message or group, its content. */

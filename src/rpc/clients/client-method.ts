@@ -3,7 +3,7 @@ import type { Transport } from "@connectrpc/connect";
 import { statusError } from "../../libraries/connect/errors.js";
 import { abortHard } from "../../libraries/connect/hard-cancel.js";
 import { type RpcMethod, streamsRequests } from "../../libraries/method.js";
-import { noteResponses } from "../../libraries/notes.js";
+import { tagResponses } from "../../libraries/type-tags.js";
 import type { CallOptions } from "../../libraries/service-types.js";
 import { metadataPairs } from "../../messages/metadata.js";
 import { atStep } from "../../messages/read/reading.js";
@@ -65,7 +65,7 @@ function requestsOf(
 
 function toRequest(method: RpcMethod, message: unknown): Message {
   checkIsMessage(`A request of ${method.name}`, message);
-  return method.request.toCarried(message);
+  return method.request.toConnectMessage(message);
 }
 
 const headersOf = (options: CallOptions | undefined): [string, string][] | undefined =>
@@ -88,7 +88,7 @@ async function callUnary(
   );
   options?.onHeader?.(response.header);
   options?.onTrailer?.(response.trailer);
-  return method.response.fromCarried(response.message);
+  return method.response.fromConnectMessage(response.message);
 }
 
 /** Starts the call at once, as Connect does. Once it has failed, every read fails alike. */
@@ -134,7 +134,7 @@ function callStream(
     return owner.unread.delete(drain);
   };
   const deliver = (step: IteratorResult<Message>): IteratorResult<unknown> => {
-    if (!step.done) return { done: false, value: method.response.fromCarried(step.value) };
+    if (!step.done) return { done: false, value: method.response.fromConnectMessage(step.value) };
     if (failure) throw failure.error;
     if (settle()) options?.onTrailer?.(trailer);
     return step;
@@ -161,7 +161,7 @@ function callStream(
     cancel: () => abortHard(controller),
     check: (message) => void toRequest(method, message),
   };
-  const responses = noteResponses(
+  const responses = tagResponses(
     { [Symbol.asyncIterator]: () => ({ next }) },
     method.response.shape,
   );

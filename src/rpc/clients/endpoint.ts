@@ -3,7 +3,7 @@ import type { DescMethod } from "@bufbuild/protobuf";
 import type { Interceptor, Transport } from "@connectrpc/connect";
 import type { RpcLog } from "../../calls/rpc-log.js";
 import { errorSources } from "../../calls/status.js";
-import { seeingMessages } from "../../libraries/connect/opaque.js";
+import { withDecodedMessages } from "../../libraries/connect/opaque.js";
 import {
   compressingWith,
   type Connection,
@@ -12,7 +12,7 @@ import {
   type WireOptions,
   wireTransport,
 } from "../../libraries/connect/transport.js";
-import { learn } from "../../libraries/known-types.js";
+import { registerSchemas } from "../../libraries/known-types.js";
 import type { RpcMethod } from "../../libraries/method.js";
 import { connectMethod, methodsOf } from "../../libraries/service.js";
 import type { Client, GrpcClientConstructor, Service } from "../../libraries/service-types.js";
@@ -129,7 +129,7 @@ export function createEndpoint(target: Target): Endpoint {
     const compressing = compression !== undefined && compressingWith(compression);
     const pairs = metadataPairs(headers);
     return (method) => {
-      const own = method ? seeingMessages(method, interceptors) : interceptors;
+      const own = method ? withDecodedMessages(method, interceptors) : interceptors;
       // The carrier's calls are the kit's own, such as generated requests.
       const isCounted = isForUser && !log && observing.observer !== undefined;
       const watchers = [
@@ -176,8 +176,8 @@ export function createEndpoint(target: Target): Endpoint {
     url,
     client(service, options) {
       const methods = methodsOf(service);
-      learn(scope, methods);
-      log?.learn(methods);
+      registerSchemas(scope, methods);
+      log?.addCalledMethods(methods);
       const transportFor = prepare("client()", options);
       if (options?.useBinaryFormat === false && methods[0]?.opaque) {
         throw new TypeError("useBinaryFormat: false needs a protobuf-es service descriptor.");
@@ -200,8 +200,8 @@ export function createEndpoint(target: Target): Endpoint {
       // Matchers and the log then know the application's messages.
       const learnMethod = (desc: DescMethod): void => {
         const methods = [connectMethod(desc)];
-        learn(scope, methods);
-        log?.learn(methods);
+        registerSchemas(scope, methods);
+        log?.addCalledMethods(methods);
       };
       return {
         async unary(method, ...rest) {

@@ -8,17 +8,17 @@ import type {
   Client,
   ClientOptions,
 } from "@grpc/grpc-js";
-import { Ownership } from "../../calls/ownership.js";
+import { OwnershipCheck } from "../../calls/ownership.js";
 import type { RpcLog } from "../../calls/rpc-log.js";
 import { watchWrites } from "../../calls/watch-writes.js";
-import { bareDecoder } from "../../libraries/bare-decoder.js";
+import { schemalessDecoder } from "../../libraries/schemaless-decoder.js";
 import { assistGrpcJsClients, keepTicksReal } from "../../libraries/grpc-js/channels.js";
 import { type GrpcJsStatus, keepStatus } from "../../libraries/grpc-js/ended-calls.js";
 import { interceptsMessages } from "../../libraries/grpc-js/internals.js";
 import { copyOwning, type Grpc } from "../../libraries/grpc-js/library.js";
-import { learn } from "../../libraries/known-types.js";
+import { registerSchemas } from "../../libraries/known-types.js";
 import { fullName } from "../../libraries/method.js";
-import { noteResponses } from "../../libraries/notes.js";
+import { tagResponses } from "../../libraries/type-tags.js";
 import { tryMethodsOf } from "../../libraries/service.js";
 import type { GrpcClientConstructor } from "../../libraries/service-types.js";
 import { observing } from "../../lifecycle/observer.js";
@@ -43,13 +43,13 @@ function watchRequests(
   { call, argument, methodDefinition }: Properties,
 ): (message: unknown) => Buffer {
   const { path, requestSerialize } = methodDefinition;
-  const ownership = new Ownership(log, path.slice(1), "Request", requestSerialize);
+  const ownership = new OwnershipCheck(log, path.slice(1), "Request", requestSerialize);
   const intercepted = lazy(() => interceptsMessages(grpc, call));
   if (call instanceof Writable) watchWrites(call, ownership, intercepted);
   else ownership.sent(argument, true);
   (call as EventEmitter).once("status", () => ownership.ended());
   return (message) => {
-    if (!intercepted()) ownership.leaving(message);
+    if (!intercepted()) ownership.checkAtSerialization(message);
     return requestSerialize(message);
   };
 }
@@ -81,8 +81,8 @@ export function createGrpcClient(
   const grpc = copyOwning(Constructor.prototype);
   assistGrpcJsClients(scope);
   const methods = tryMethodsOf(Constructor) ?? [];
-  learn(scope, methods);
-  log?.learn(methods);
+  registerSchemas(scope, methods);
+  log?.addCalledMethods(methods);
   const decoders = new Map(methods.map((method) => [`/${fullName(method)}`, method.response]));
 
   const open = new Set<Properties["call"]>();
@@ -103,9 +103,9 @@ export function createGrpcClient(
     const { path, responseDeserialize: deserialize } = methodDefinition;
     const described = decoders.get(path);
     const responseDeserialize = described
-      ? (bytes: Buffer): unknown => described.note(deserialize(bytes))
-      : bareDecoder("The response", deserialize).decode;
-    if (described) noteResponses(call, described.shape);
+      ? (bytes: Buffer): unknown => described.tag(deserialize(bytes))
+      : schemalessDecoder("The response", deserialize).decode;
+    if (described) tagResponses(call, described.shape);
     return {
       ...properties,
       methodDefinition: { ...methodDefinition, requestSerialize, responseDeserialize },

@@ -1,6 +1,6 @@
 import type { DescMessage, JsonValue, Message, Registry } from "@bufbuild/protobuf";
-import { dialect } from "../../libraries/dialect.js";
-import { withShape } from "../../libraries/notes.js";
+import { messageAdapter } from "../../libraries/message-adapter.js";
+import { withShape } from "../../libraries/type-tags.js";
 import { jsonShape, protobuf } from "../../libraries/protobuf-es.js";
 import { asError } from "../../support/call-site.js";
 import { suggest } from "../../support/nearest.js";
@@ -45,6 +45,6 @@ export function messageToJson(
   return withShape(
     protobuf().toJson(schema, message, { registry }),
     () => (hasOwnJsonForm(schema) ? undefined : jsonShape(schema)),
-    dialect,
+    messageAdapter,
   );
 }

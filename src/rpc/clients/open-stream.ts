@@ -2,7 +2,7 @@ import { statusOfError } from "../../calls/status.js";
 import { statusError } from "../../libraries/connect/errors.js";
 import { abortHard } from "../../libraries/connect/hard-cancel.js";
 import { localCause } from "../../libraries/errors.js";
-import { noteResponses, responseShapeOf } from "../../libraries/notes.js";
+import { tagResponses, responseShapeOf } from "../../libraries/type-tags.js";
 import { HandlerRun, watchExpects } from "../../lifecycle/failed-expects.js";
 import { withContext } from "../../lifecycle/failures.js";
 import type { Closable, Scope } from "../../lifecycle/scope.js";
@@ -84,7 +84,7 @@ export class DrivenStream implements OpenStream {
         this.call,
       );
     }
-    noteResponses(this, () => responseShapeOf(this.call));
+    tagResponses(this, () => responseShapeOf(this.call));
     scope.defer(() => this.cancel());
     void this.receive();
   }

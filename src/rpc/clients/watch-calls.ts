@@ -1,7 +1,7 @@
 /** Sees the calls of the kit's own Connect clients from the client's side. */
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { Interceptor, Transport } from "@connectrpc/connect";
-import { toldStatus } from "../../libraries/errors.js";
+import { readStatus } from "../../libraries/errors.js";
 import { observing } from "../../lifecycle/observer.js";
 import { noteStarted } from "../../lifecycle/started-calls.js";
 import { OK, UNKNOWN } from "../../messages/status-codes.js";
@@ -43,7 +43,7 @@ export const remoteCallCounter =
       if (!isCounted) observing.observer?.onRemoteCall(address, nameOf(request.method), code);
       isCounted = true;
     };
-    const countError = (error: unknown): void => count(toldStatus(error)?.code ?? UNKNOWN);
+    const countError = (error: unknown): void => count(readStatus(error)?.code ?? UNKNOWN);
     const response = await next(request).catch((error: unknown) => {
       countError(error);
       throw error;

@@ -1,9 +1,9 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { ConnectError, Interceptor, MethodImplSpec } from "@connectrpc/connect";
-import type { Ownership } from "../../calls/ownership.js";
+import type { OwnershipCheck } from "../../calls/ownership.js";
 import type { RpcLog } from "../../calls/rpc-log.js";
 import type { RpcRecord } from "../../calls/rpc-record.js";
-import { masked, statusError, timedOut } from "../../libraries/connect/errors.js";
+import { errorForCaller, statusError, timedOut } from "../../libraries/connect/errors.js";
 import { grpcProtocol, protocol } from "../../libraries/connect/library.js";
 import {
   encodeStatusMessage,
@@ -55,7 +55,7 @@ export class DirectCall {
   private over = false;
   private readonly call: RpcRecord;
   private readonly context: DirectContext;
-  private readonly ownership: Ownership | undefined;
+  private readonly ownership: OwnershipCheck | undefined;
 
   constructor(
     private readonly target: DirectRoute,
@@ -94,7 +94,7 @@ export class DirectCall {
 
   private abort(late: boolean): void {
     if (this.over) return;
-    this.call.abandoned(late);
+    this.call.endAsAbandoned(late);
     this.close(late ? timedOut() : streamReset());
   }
 
@@ -125,7 +125,7 @@ export class DirectCall {
       }
     } catch (thrown) {
       failure = { thrown };
-      this.log.threw(this.call, thrown);
+      this.log.noteThrown(this.call, thrown);
     }
     this.finish(failure);
   }
@@ -173,7 +173,7 @@ export class DirectCall {
 
   private finish(failure: { thrown: unknown } | undefined): void {
     if (this.over) return;
-    const error = failure && masked(failure.thrown);
+    const error = failure && errorForCaller(failure.thrown);
     const { responseHeader, responseTrailer } = this.context;
     if (error && !this.header && this.target.route.isMock)
       this.trailersOnly = hasOnlyProtocolHeaders(responseHeader.keys());

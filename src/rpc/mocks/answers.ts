@@ -38,7 +38,7 @@ export function checkedResponse(method: RpcMethod, message: unknown): Message {
 }
 
 function sendable(method: RpcMethod, message: Fields): { carried: Message; bytes: Uint8Array } {
-  const carried = method.response.toCarried(message);
+  const carried = method.response.toConnectMessage(message);
   // Connect would find a missing required field only while it answers.
   return { carried, bytes: protobuf().toBinary(method.desc.output, carried) };
 }

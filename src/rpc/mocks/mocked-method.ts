@@ -1,8 +1,8 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { HandlerContext } from "@connectrpc/connect";
 import { statusError } from "../../libraries/connect/errors.js";
-import { printBriefly, receivedForm } from "../../libraries/dialect.js";
-import { localCause, toldStatus } from "../../libraries/errors.js";
+import { printBriefly, receivedForm } from "../../libraries/message-adapter.js";
+import { localCause, readStatus } from "../../libraries/errors.js";
 import {
   fullName,
   type RpcMethod,
@@ -37,7 +37,7 @@ const isPerMessage = (stub: RpcStub): boolean => (stub.condition as RpcCondition
 
 /** The status that a stub's function means by throwing this, if it means one. */
 function statusMeant(error: unknown): unknown {
-  const status = toldStatus(error);
+  const status = readStatus(error);
   if (!status || status.code === OK) return undefined;
   if (typeof (error as { rawMessage?: unknown }).rawMessage === "string") return error;
   // Somebody who has only grpc-js has no `ConnectError` to throw.
@@ -154,7 +154,7 @@ export class MockedMethod {
         const problem = new TypeError(
           "It must give an iterable of messages, as an async generator does.",
         );
-        throw this.checks.broken(
+        throw this.checks.failTest(
           `The stub for ${stub.condition.describe()} gave no stream.`,
           problem,
           stub.site,
@@ -178,14 +178,18 @@ export class MockedMethod {
       signal.aborted &&
       (error === signal.reason || (error as Error | undefined)?.name === "AbortError");
     if (isAbort || this.brokenInput.has(error as object)) return error;
-    return this.checks.threw(stub, localCause(error) ?? error, trackedIn(values)!.call.handling);
+    return this.checks.stubThrew(
+      stub,
+      localCause(error) ?? error,
+      trackedIn(values)!.call.handling,
+    );
   }
 
   private response(stub: RpcStub, message: unknown): Message {
     try {
       return checkedResponse(this.method, message);
     } catch (error) {
-      throw this.checks.broken(
+      throw this.checks.failTest(
         `The stub for ${stub.condition.describe()} gave a bad response.`,
         error,
         stub.site,
@@ -201,14 +205,17 @@ export class MockedMethod {
     const { request: codec, kind } = this.method;
     if (!streamsRequests(kind)) {
       carriedInputs.set(context, carried);
-      const request = codec.fromCarried(carried);
+      const request = codec.fromConnectMessage(carried);
       return [request, request];
     }
     const broken = (error: unknown): unknown => this.brokenInput.add(Object(error));
     const watched = mapIterable<Message, Message>(carried, (message) => message, broken);
     const [first, all] = this.needsRequest ? await peek(watched) : [undefined, watched];
     carriedInputs.set(context, all);
-    return [first && codec.fromCarried(first), mapIterable(all, codec.fromCarried, broken)];
+    return [
+      first && codec.fromConnectMessage(first),
+      mapIterable(all, codec.fromConnectMessage, broken),
+    ];
   }
 
   private incoming(request: unknown, context: HandlerContext, isLater: boolean): Incoming {
@@ -246,7 +253,7 @@ export class MockedMethod {
     }
     stubsUsedBy.get(context)?.push(stub);
     const arrivedAt = isPerMessage(stub) ? undefined : trackedIn(context.values)?.call.arrivedAt;
-    const answer = await stub.ready(arrivedAt ?? Date.now(), () => context.signal);
+    const answer = await stub.answerAfterDelay(arrivedAt ?? Date.now(), () => context.signal);
     if (!answer) throw context.signal.reason;
     return { stub, answer };
   }

@@ -4,7 +4,7 @@ import { runnerInfo } from "../../lifecycle/runner-info.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import { resolveSettings } from "../../lifecycle/settings.js";
 import { currentTest } from "../../lifecycle/test-run.js";
-import { applyPolicy } from "../../messages/secrets/in-force.js";
+import { applyPolicy } from "../../messages/secrets/active-policies.js";
 import type { CallSite } from "../../support/call-site.js";
 import { printNotice } from "../../support/notice.js";
 import { checkChoice, checkOptions } from "../../support/options.js";

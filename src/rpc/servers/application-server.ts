@@ -65,7 +65,7 @@ export class ApplicationPort {
     private readonly grpcJsServers: ReadonlySet<GrpcJsServer>,
   ) {
     this.log = new RpcLog(scope, site, options.checks, options.log);
-    this.log.described = options.services;
+    this.log.givenMethods = options.services;
     this.log.methods = () => this.methods();
     this.httpLog = new CallLog(scope, options.log, queryByRoute);
   }

@@ -37,7 +37,7 @@ function observing(route: Route, log: RpcLog): Interceptor {
     const { call } = trackedIn(request.contextValues)!;
     const ownership = strictOwnership(log, route);
     if (ownership) call.afterEnd = () => ownership.ended();
-    const failed = (thrown: unknown): void => void log.threw(call, thrown);
+    const failed = (thrown: unknown): void => void log.noteThrown(call, thrown);
     const sent = (message: Message): Message => {
       ownership?.sent(message, false);
       return message;

@@ -1,10 +1,10 @@
 import type { Writable } from "node:stream";
 import type { Server } from "@grpc/grpc-js";
-import { Ownership } from "../../calls/ownership.js";
+import { OwnershipCheck } from "../../calls/ownership.js";
 import { RpcLog, unknownMethod } from "../../calls/rpc-log.js";
 import { RpcRecord } from "../../calls/rpc-record.js";
 import { watchWrites } from "../../calls/watch-writes.js";
-import { bareDecoder } from "../../libraries/bare-decoder.js";
+import { schemalessDecoder } from "../../libraries/schemaless-decoder.js";
 import { keepTicksReal } from "../../libraries/grpc-js/channels.js";
 import {
   handlersOf,
@@ -30,7 +30,7 @@ import { callOf } from "./wire/watch-server.js";
 /** What the wire does not show of one call: the handler's errors, and the objects that it sends. */
 class WatchedCall {
   private readonly handler: ServerHandler;
-  private readonly ownership: Ownership | undefined;
+  private readonly ownership: OwnershipCheck | undefined;
   private intercepted = false;
 
   constructor(
@@ -42,7 +42,7 @@ class WatchedCall {
     const { handler } = wire;
     this.handler = handler;
     if (log.checks.ownership) {
-      this.ownership = new Ownership(log, call.name, "Response", handler.serialize);
+      this.ownership = new OwnershipCheck(log, call.name, "Response", handler.serialize);
       call.afterEnd = () => this.ownership!.ended();
     }
     wire.handler = {
@@ -70,7 +70,7 @@ class WatchedCall {
       if (isThenable(result))
         result.then(undefined, (error: unknown) => this.crashed(surface.call, "rejected", error));
     } catch (error) {
-      this.log.threw(this.call, error);
+      this.log.noteThrown(this.call, error);
       throw error;
     }
   };
@@ -78,7 +78,7 @@ class WatchedCall {
   /** grpc-js takes a text or a plain object for an error too. */
   private failedWith(error: unknown): void {
     if (!this.call.isLogged && !isError(error)) this.call.errorSite ??= callSite();
-    this.log.threw(this.call, error);
+    this.log.noteThrown(this.call, error);
   }
 
   /** What a listener such as `call.on("data")` throws would crash the process too. */
@@ -97,10 +97,10 @@ class WatchedCall {
 
   private crashed(chain: WireCall, how: string, thrown: unknown): void {
     const { call, log } = this;
-    const brokenByUs = call.cutShort || (call.isOpen && log.scope.test?.tearingDown);
+    const brokenByUs = call.wasOpenAtTestEnd || (call.isOpen && log.scope.test?.tearingDown);
     // Whoever generated the request reports the UNKNOWN that it gets.
     const isReported = !call.isLogged && call.isOpen;
-    if (!log.threw(call, thrown) && !brokenByUs && !isReported) {
+    if (!log.noteThrown(call, thrown) && !brokenByUs && !isReported) {
       call.error ??= thrown;
       const context = `The grpc-js handler of ${call.name} ${how}. In production that crashes the process.`;
       log.scope.fail(withContext(context, asError(thrown)));
@@ -109,7 +109,7 @@ class WatchedCall {
   }
 
   private serialize(message: unknown): Buffer {
-    const copy = this.intercepted ? undefined : this.ownership?.leaving(message);
+    const copy = this.intercepted ? undefined : this.ownership?.checkAtSerialization(message);
     const bytes = this.noting(() => this.handler.serialize(message));
     // The server has no decoder for its own responses, so the log keeps a copy.
     this.call.responses.copyOfNext = () => copy ?? copyMessage(message);
@@ -121,7 +121,7 @@ class WatchedCall {
     try {
       return work();
     } catch (error) {
-      this.log.threw(this.call, error);
+      this.log.noteThrown(this.call, error);
       throw error;
     }
   }
@@ -141,7 +141,9 @@ export function grpcJsMethods(
 ): { all(): LoggedMethod[]; at(path: string): LoggedMethod | undefined } {
   const methodOf = memoize(({ path, deserialize, type }: ServerHandler): LoggedMethod => {
     const { name } = splitPath(path);
-    const request = bareDecoder(`The request of ${name}`, deserialize, () => log.schemasAt(path));
+    const request = schemalessDecoder(`The request of ${name}`, deserialize, () =>
+      log.schemasAt(path),
+    );
     const unknown = unknownMethod(path);
     // The log holds the handler's own objects, so only the very code that it was given describes them.
     const shape = (): Shape | undefined =>

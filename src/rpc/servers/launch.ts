@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import type net from "node:net";
 import type { TlsOptions } from "node:tls";
 import { type LogLimits, withLog } from "../../calls/call-log.js";
-import { learn } from "../../libraries/known-types.js";
+import { registerSchemas } from "../../libraries/known-types.js";
 import { methodsOf } from "../../libraries/service.js";
 import type { Service } from "../../libraries/service-types.js";
 import { waitForArrivals } from "../../lifecycle/arrivals.js";
@@ -107,7 +107,7 @@ export async function launch(
   if (options.port !== undefined) checkCount("port", options.port, 1);
   const { transport, checks } = resolveSettings(options);
   const services = [options.services ?? []].flat().flatMap(methodsOf);
-  learn(scope, services);
+  registerSchemas(scope, services);
 
   // Its own scope, so that the application is watched until it has closed.
   const watching = new Scope("application", scope);

@@ -5,7 +5,7 @@ import type { LoggedCall } from "../../calls/logged-call.js";
 import { RpcLog } from "../../calls/rpc-log.js";
 import { assistGrpcJsClients } from "../../libraries/grpc-js/channels.js";
 import { isGrpcJsServer } from "../../libraries/grpc-js/internals.js";
-import { learn } from "../../libraries/known-types.js";
+import { registerSchemas } from "../../libraries/known-types.js";
 import { fullName } from "../../libraries/method.js";
 import { methodsOf } from "../../libraries/service.js";
 import { watchTraffic } from "../../lifecycle/arrivals.js";
@@ -114,7 +114,7 @@ export function hostRoutes(
 ): Promise<RpcServer> {
   // The user's own come last, and so win.
   const routes = [...standardRoutes(own, options), ...own];
-  learn(
+  registerSchemas(
     log.scope,
     own.map(({ method }) => method),
   );
@@ -141,7 +141,7 @@ export async function serve(
   if (isGrpcJsServer(source)) {
     checkOptions("rpc.serve(), for a grpc-js Server,", options, [...SERVER_OPTIONS, "services"]);
     const log = openRpcLog(scope, site, options);
-    log.described = [options.services ?? []].flat().flatMap(methodsOf);
+    log.givenMethods = [options.services ?? []].flat().flatMap(methodsOf);
     return host(log, grpcJsServer(source, options.tls, log), options);
   }
   if (typeof (source as { listen?: unknown } | undefined)?.listen === "function")

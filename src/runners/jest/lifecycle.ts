@@ -1,6 +1,6 @@
 import { afterAll, afterEach, beforeAll, beforeEach, expect, jest } from "@jest/globals";
 import { transcriptOf } from "../../calls/transcript.js";
-import { snapshotSerializer } from "../../libraries/dialect.js";
+import { snapshotSerializer } from "../../libraries/message-adapter.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { runnerInfo } from "../../lifecycle/runner-info.js";
 import { openScopes } from "../../lifecycle/scope.js";

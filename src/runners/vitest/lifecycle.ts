@@ -9,7 +9,7 @@ import {
   type TestContext,
 } from "vitest";
 import { transcriptOf } from "../../calls/transcript.js";
-import { snapshotSerializer } from "../../libraries/dialect.js";
+import { snapshotSerializer } from "../../libraries/message-adapter.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { throwAll } from "../../lifecycle/failures.js";
 import { runnerInfo } from "../../lifecycle/runner-info.js";

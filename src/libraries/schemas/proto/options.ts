@@ -35,7 +35,7 @@ function scalarIn(value: OptionValue, type: ScalarType): unknown {
 function checkedScalar(value: OptionValue, type: ScalarType): unknown {
   return readScalar(scalarIn(value, type), type, {
     use: "pattern",
-    dialect: NO_LIBRARY,
+    adapter: NO_LIBRARY,
     style: {},
     depth: 0,
   }).value;

@@ -1,5 +1,5 @@
 import { fullName, type RpcMethod } from "../../../libraries/method.js";
-import { type Difference, under } from "../../../messages/compare/difference.js";
+import { type Difference, withPathPrefix } from "../../../messages/compare/difference.js";
 import type { NamedStep } from "../../../messages/field-paths.js";
 import { printDifferences } from "../../../messages/print/print.js";
 import { plural } from "../../../support/text.js";
@@ -54,5 +54,5 @@ function asDifference(objection: Objection, call: RecordedCall, describer: Descr
     };
   }
   const prefix = call.requests.length > 1 ? `requests[${objection.index}]` : "";
-  return under(prefix, [describer.difference(objection)])[0]!;
+  return withPathPrefix(prefix, [describer.difference(objection)])[0]!;
 }

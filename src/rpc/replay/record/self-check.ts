@@ -1,5 +1,5 @@
 /** Replays a new file against the calls that it was made from, before it is written. */
-import { under } from "../../../messages/compare/difference.js";
+import { withPathPrefix } from "../../../messages/compare/difference.js";
 import { printDifferences } from "../../../messages/print/print.js";
 import { sameBytes } from "../../../messages/values.js";
 import { CallFit, liveMetadata, liveRequest } from "../play/live-call.js";
@@ -33,7 +33,7 @@ export function checkReplays(
     const { getEchoed } = fit.bindings;
     const refuse = (what: string, mismatches: readonly Mismatch[]): never => {
       const describer = new Describer(rules.policy, real);
-      const differences = under(
+      const differences = withPathPrefix(
         what,
         mismatches.map((each) => describer.difference(each)),
       );

@@ -10,7 +10,7 @@ import {
   UNKNOWN_KEY,
 } from "../../../messages/json/names.js";
 import { toJson } from "../../../messages/json/to-json.js";
-import { DEEPEST, pathTo } from "../../../messages/read/reading.js";
+import { MAX_DEPTH, pathTo } from "../../../messages/read/reading.js";
 import type { Field, Shape, ValueType } from "../../../messages/shape.js";
 import { standardShape, typeInUrl, wellKnownShape } from "../../../messages/well-known.js";
 import { isRecord } from "../../../support/options.js";
@@ -82,7 +82,7 @@ class TreeReader {
 
   private inside<T>(step: string | number, read: () => T): T {
     // A level of `Struct` or of a list is two steps here.
-    if (this.steps.push(step) > DEEPEST * 2)
+    if (this.steps.push(step) > MAX_DEPTH * 2)
       throw new Error(`${clip(this.path(), 100)} is nested too deeply`);
     const result = read();
     this.steps.pop();

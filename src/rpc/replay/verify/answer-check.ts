@@ -1,5 +1,5 @@
 /** Compares what a provider answers to one call with what was recorded. */
-import { type Difference, under } from "../../../messages/compare/difference.js";
+import { type Difference, withPathPrefix } from "../../../messages/compare/difference.js";
 import { isTraceHeader } from "../../../messages/secrets/names.js";
 import { describeStatus, OK } from "../../../messages/status-codes.js";
 import { plural } from "../../../support/text.js";
@@ -69,7 +69,7 @@ export class AnswerCheck {
         )
       : this.message(recorded, bytes, this.types.response);
     this.differences.push(
-      ...under(responses.length > 1 ? `responses[${index}]` : "response", found),
+      ...withPathPrefix(responses.length > 1 ? `responses[${index}]` : "response", found),
     );
     this.share();
   }
@@ -119,7 +119,7 @@ export class AnswerCheck {
       );
     for (const [index, detail] of details.entries()) {
       const found = this.message(detail, detailBytes(end.details[index]!), this.types.detail);
-      this.differences.push(...under(`status.details[${index}]`, found));
+      this.differences.push(...withPathPrefix(`status.details[${index}]`, found));
     }
   }
 
@@ -179,8 +179,8 @@ export class AnswerCheck {
     return describeStatus(code, this.describer().text(message));
   }
 
-  private note(path: string, note: string, mistake?: boolean): void {
-    this.differences.push({ path, note, mistake });
+  private note(path: string, note: string, isInvalidExpectation?: boolean): void {
+    this.differences.push({ path, note, isInvalidExpectation });
   }
 }
 

@@ -1,9 +1,9 @@
 /** A grpc-js `Server` cannot decode its responses. Its log has them as its handler gave them. */
-import { receivedForm } from "../../../libraries/dialect.js";
+import { receivedForm } from "../../../libraries/message-adapter.js";
 import { compare } from "../../../messages/compare/compare.js";
 import { type Difference, isUndecided } from "../../../messages/compare/difference.js";
 import type { Path } from "../../../messages/field-paths.js";
-import { type Form, opened } from "../../../messages/form.js";
+import { type Form, resolveUntyped } from "../../../messages/form.js";
 import { bareName, PLACEHOLDER } from "../../../messages/json/names.js";
 import { asWritten } from "../../../messages/print/print.js";
 import { asBuffer, isBytes } from "../../../messages/values.js";
@@ -26,12 +26,14 @@ export const GIVE_SCHEMAS = 'Give toMatchRecording() the option "services".';
 function formAt(root: Form, path: Path): Form | undefined {
   return path.reduce<Form | undefined>((outer, step) => {
     if (typeof step === "number")
-      return outer?.kind === "list" ? outer.items[step] && opened(outer.items[step]) : undefined;
+      return outer?.kind === "list"
+        ? outer.items[step] && resolveUntyped(outer.items[step])
+        : undefined;
     const entries =
       outer && ("entries" in outer ? outer.entries : "fields" in outer ? outer.fields : undefined);
     const found = [...(entries ?? [])].find(([name]) => bareName(name) === bareName(step.name));
-    return found && opened(found[1]);
-  }, opened(root));
+    return found && resolveUntyped(found[1]);
+  }, resolveUntyped(root));
 }
 
 /** The live value at a recorded leaf's place, as a leaf of the same type. */
@@ -78,7 +80,7 @@ export function untypedDifferences(
     .filter((each) => each.expected?.source !== PLACEHOLDER && !isIgnored(stepsIn(each.path)))
     .map((each) => {
       const isSecret = placeAt(rules.policy, stepsIn(each.path)).hides(true);
-      return isSecret && !each.doubt
+      return isSecret && !each.needsSchema
         ? { path: each.path, note: "has another value (masked)" }
         : each;
     });

@@ -9,7 +9,7 @@ import type { Service } from "../../../libraries/service-types.js";
 import type { WaitLimit } from "../../../lifecycle/wait-limit.js";
 import type { Difference } from "../../../messages/compare/difference.js";
 import { type MetadataInit, metadataPairs } from "../../../messages/metadata.js";
-import { applyPolicy } from "../../../messages/secrets/in-force.js";
+import { applyPolicy } from "../../../messages/secrets/active-policies.js";
 import { memoize } from "../../../support/memoize.js";
 import { checkChoice } from "../../../support/options.js";
 import { within } from "../../../support/real-clock.js";

@@ -1,6 +1,6 @@
 /** Reads one call of gRPC, gRPC-Web or Connect off its HTTP exchange, into the log. */
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
-import { type Packing, unpack } from "../../../calls/logged-messages.js";
+import { type WireEncoding, decompressMessage } from "../../../calls/logged-messages.js";
 import type { RpcRecord } from "../../../calls/rpc-record.js";
 import { streamsResponses } from "../../../libraries/method.js";
 import { loggedMetadata } from "../../../messages/metadata.js";
@@ -40,7 +40,7 @@ class Body {
   private readonly envelopes: Envelopes | undefined;
   private readonly whole: Uint8Array[] | undefined;
   private readonly bodyEncoding: string | undefined;
-  private readonly packing: Packing;
+  private readonly packing: WireEncoding;
   private size = 0;
   private isOver = false;
 
@@ -51,7 +51,7 @@ class Body {
     private readonly onMessage: (
       flags: number,
       bytes: Uint8Array | undefined,
-      packing: Packing,
+      packing: WireEncoding,
     ) => void,
   ) {
     const isJson = /json/i.test(String(headers["content-type"]));
@@ -85,12 +85,12 @@ class Body {
     const bytes = this.size <= this.limit ? Buffer.concat(this.whole) : undefined;
     const packing = { ...this.packing, encoding: this.bodyEncoding };
     if (!this.envelopes) this.onMessage(0, bytes, packing);
-    else if (bytes) this.envelopes.add(unpack(bytes, packing) ?? new Uint8Array());
+    else if (bytes) this.envelopes.add(decompressMessage(bytes, packing) ?? new Uint8Array());
   }
 }
 
-const textOf = (bytes: Uint8Array | undefined, packing: Packing): string =>
-  Buffer.from((bytes && unpack(bytes, packing)) ?? []).toString();
+const textOf = (bytes: Uint8Array | undefined, packing: WireEncoding): string =>
+  Buffer.from((bytes && decompressMessage(bytes, packing)) ?? []).toString();
 
 export class CallWatcher implements ExchangeWatcher {
   private readonly asked: Asked;
@@ -175,10 +175,10 @@ export class CallWatcher implements ExchangeWatcher {
   }
 
   closed(): void {
-    this.call.abandoned();
+    this.call.endAsAbandoned();
   }
 
-  private envelope(flags: number, bytes: Uint8Array | undefined, packing: Packing): void {
+  private envelope(flags: number, bytes: Uint8Array | undefined, packing: WireEncoding): void {
     if (flags & GRPC_WEB_TRAILERS) this.finish(statusInWebTrailers(textOf(bytes, packing)));
     else if (flags & CONNECT_END_OF_STREAM)
       this.finish(statusInEndOfStream(textOf(bytes, packing)));
@@ -186,7 +186,7 @@ export class CallWatcher implements ExchangeWatcher {
   }
 
   /** A client gives up at a message that it cannot read. */
-  private addResponse(bytes: Uint8Array | undefined, packing: Packing): void {
+  private addResponse(bytes: Uint8Array | undefined, packing: WireEncoding): void {
     const { method, responses } = this.call;
     responses.add(bytes, packing);
     if (this.decodesResponses && method.response.shape() && isBytes(responses.read().at(-1)))

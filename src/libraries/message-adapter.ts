@@ -1,33 +1,34 @@
 /** The converters of `messages/`, joined to all the generators. */
-import type { Dialect, Form } from "../messages/form.js";
+import type { MessageAdapter, Form } from "../messages/form.js";
 import { asWritten, printForm, printFormBriefly } from "../messages/print/print.js";
 import { printForSnapshot } from "../messages/print/print-snapshot.js";
 import { readMessage } from "../messages/read/read.js";
-import { Misfit } from "../messages/read/reading.js";
+import { ConversionError } from "../messages/read/reading.js";
 import type { Shape } from "../messages/shape.js";
 import { hasFields, isLong } from "../messages/values.js";
 import { wellKnownShape } from "../messages/well-known.js";
-import { askGenerators, isSealed } from "./generators.js";
+import { askGenerators, needsOwnEncoder } from "./generators.js";
 import { knownSchema, knownType } from "./known-types.js";
-import { isNotedMessage, notedShape } from "./notes.js";
+import { isTaggedMessage, taggedShape } from "./type-tags.js";
 import { probeShape } from "./probe/probe.js";
 
 const ownShapes = new WeakMap<object, Shape | undefined>();
 
-export const dialect: Dialect = {
+export const messageAdapter: MessageAdapter = {
   open: (message) => askGenerators((generator) => generator.open?.(message)),
-  choiceIn: (value) => askGenerators((generator) => generator.choiceIn?.(value)),
+  oneofChoiceIn: (value) => askGenerators((generator) => generator.choiceIn?.(value)),
   findType: knownType,
   ownShapeOf(message) {
     const type = askGenerators((generator) => generator.typeOf?.(message));
     if (type && !ownShapes.has(type.key)) {
-      const probed = (): Shape | undefined => probeShape("The message", type.decode, dialect);
+      const probed = (): Shape | undefined =>
+        probeShape("The message", type.decode, messageAdapter);
       ownShapes.set(type.key, type.shape?.(probed) ?? probed());
     }
     return type && ownShapes.get(type.key);
   },
   shapeOf(message) {
-    const shape = notedShape(message) ?? dialect.ownShapeOf(message);
+    const shape = taggedShape(message) ?? messageAdapter.ownShapeOf(message);
     if (shape || typeof message.$typeName !== "string") return shape;
     return wellKnownShape(message.$typeName) ?? knownSchema(message.$typeName);
   },
@@ -35,12 +36,12 @@ export const dialect: Dialect = {
 
 /** The one form of a value that a library gave. */
 export function receivedForm(value: unknown, given?: Shape): Form {
-  const shape = given ?? (hasFields(value) ? dialect.shapeOf(value) : undefined);
+  const shape = given ?? (hasFields(value) ? messageAdapter.shapeOf(value) : undefined);
   try {
-    return readMessage(value, shape, "received", dialect);
+    return readMessage(value, shape, "received", messageAdapter);
   } catch (error) {
-    if (!(error instanceof Misfit)) throw error;
-    return readMessage(value, undefined, "received", dialect);
+    if (!(error instanceof ConversionError)) throw error;
+    return readMessage(value, undefined, "received", messageAdapter);
   }
 }
 
@@ -49,7 +50,7 @@ function printable(value: unknown): Form {
     return receivedForm(value);
   } catch {
     // Past the limit of depth. An untyped form is read only as far as it is printed.
-    return asWritten(value, dialect);
+    return asWritten(value, messageAdapter);
   }
 }
 
@@ -67,10 +68,10 @@ export const printMasked = (value: unknown, most: number): string =>
 export const snapshotSerializer = {
   test(value: unknown): boolean {
     if (!hasFields(value)) return isLong(value) && "toNumber" in value;
-    if (typeof value.$typeName === "string" || isNotedMessage(value)) return true;
-    return isSealed(value);
+    if (typeof value.$typeName === "string" || isTaggedMessage(value)) return true;
+    return needsOwnEncoder(value);
   },
   serialize(value: unknown, _config: unknown, indentation: string): string {
-    return printForSnapshot(value, dialect, indentation);
+    return printForSnapshot(value, messageAdapter, indentation);
   },
 };

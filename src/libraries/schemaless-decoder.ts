@@ -1,9 +1,9 @@
 import type { Shape } from "../messages/shape.js";
 import { asBuffer } from "../messages/values.js";
 import { memoize } from "../support/memoize.js";
-import { dialect } from "./dialect.js";
+import { messageAdapter } from "./message-adapter.js";
 import type { Decoder, RpcMethod } from "./method.js";
-import { withShape } from "./notes.js";
+import { withShape } from "./type-tags.js";
 import { probeShape } from "./probe/probe.js";
 
 type Deserialize = (bytes: Buffer) => unknown;
@@ -14,7 +14,7 @@ const probes = memoize<Deserialize, Map<Shape | undefined, Shape | undefined>>((
  * For a grpc-js `Server` or client that shows only its function. `described` gives the same
  * method from the services that are known when a shape is asked for.
  */
-export function bareDecoder(
+export function schemalessDecoder(
   label: string,
   deserialize: Deserialize,
   described: () => readonly RpcMethod[] = () => [],
@@ -27,8 +27,8 @@ export function bareDecoder(
     if (own) return own;
     const hint = methods.map(({ request }) => request.schemaShape()).find(Boolean);
     const made = probes(deserialize);
-    if (!made.has(hint)) made.set(hint, probeShape(label, decode, dialect, hint));
+    if (!made.has(hint)) made.set(hint, probeShape(label, decode, messageAdapter, hint));
     return made.get(hint);
   };
-  return { shape, decode: (bytes) => withShape(decode(bytes), shape, dialect) };
+  return { shape, decode: (bytes) => withShape(decode(bytes), shape, messageAdapter) };
 }

@@ -1,56 +1,61 @@
 /** A plain message does not carry its type, so we note it on the object. No equality check sees that. */
-import type { Dialect } from "../messages/form.js";
+import type { MessageAdapter } from "../messages/form.js";
 import type { Shape } from "../messages/shape.js";
 import { isMap, isPlain } from "../messages/values.js";
-import { isSealed } from "./generators.js";
+import { needsOwnEncoder } from "./generators.js";
 
-interface Note {
+interface TypeTag {
   root(): Shape | undefined;
   /** The field names and map keys that lead here from the outermost message. */
   path: readonly string[];
 }
 
-const NOTE: unique symbol = Symbol.for("grpc-testkit.type");
+const TYPE_TAG: unique symbol = Symbol.for("grpc-testkit.type");
 
 const NO_PATH: readonly string[] = [];
 
-const noteOn = (message: object): Note | undefined =>
-  Object.hasOwn(message, NOTE) ? (message as { [NOTE]: Note })[NOTE] : undefined;
+const tagOn = (message: object): TypeTag | undefined =>
+  Object.hasOwn(message, TYPE_TAG) ? (message as { [TYPE_TAG]: TypeTag })[TYPE_TAG] : undefined;
 
-function attach(message: unknown, note: Note): void {
+function attach(message: unknown, note: TypeTag): void {
   if (typeof message === "object" && message !== null && Object.isExtensible(message))
-    Object.defineProperty(message, NOTE, { value: note, configurable: true });
+    Object.defineProperty(message, TYPE_TAG, { value: note, configurable: true });
 }
 
-function noteInner(value: unknown, key: string, { root, path }: Note, dialect: Dialect): void {
+function tagNested(
+  value: unknown,
+  key: string,
+  { root, path }: TypeTag,
+  adapter: MessageAdapter,
+): void {
   if (typeof value !== "object" || value === null) return;
   if (Array.isArray(value)) {
-    for (const item of value) noteInner(item, key, { root, path }, dialect);
+    for (const item of value) tagNested(item, key, { root, path }, adapter);
     return;
   }
   if (!isPlain(value) && !isMap(value)) return;
-  const choice = isMap(value) ? undefined : dialect.choiceIn(value);
-  if (choice) return noteInner(choice.value, choice.name ?? key, { root, path }, dialect);
+  const choice = isMap(value) ? undefined : adapter.oneofChoiceIn(value);
+  if (choice) return tagNested(choice.value, choice.name ?? key, { root, path }, adapter);
   const note = { root, path: [...path, key] };
   if (!isMap(value)) attach(value, note);
   for (const [name, item] of isMap(value) ? value : Object.entries(value))
-    noteInner(item, String(name), note, dialect);
+    tagNested(item, String(name), note, adapter);
 }
 
-/** Notes the type of a message, and with `dialect` also the types of the messages inside it. */
-export function withShape<T>(message: T, root: Note["root"], dialect?: Dialect): T {
+/** Notes the type of a message, and with `adapter` also the types of the messages inside it. */
+export function withShape<T>(message: T, root: TypeTag["root"], adapter?: MessageAdapter): T {
   const note = { root, path: NO_PATH };
   attach(message, note);
-  if (dialect && isPlain(message) && !isSealed(message))
-    for (const key of Object.keys(message)) noteInner(message[key], key, note, dialect);
+  if (adapter && isPlain(message) && !needsOwnEncoder(message))
+    for (const key of Object.keys(message)) tagNested(message[key], key, note, adapter);
   return message;
 }
 
 /** Whether this is a whole request or response that came through us. */
-export const isNotedMessage = (message: object): boolean => noteOn(message)?.path.length === 0;
+export const isTaggedMessage = (message: object): boolean => tagOn(message)?.path.length === 0;
 
-export function notedShape(message: object): Shape | undefined {
-  const note = noteOn(message);
+export function taggedShape(message: object): Shape | undefined {
+  const note = tagOn(message);
   let shape = note?.root();
   for (let step = 0; shape && step < note!.path.length; step++) {
     const field = shape.role ? undefined : shape.fields().get(note!.path[step]!);
@@ -63,10 +68,10 @@ export function notedShape(message: object): Shape | undefined {
 const RESPONSES: unique symbol = Symbol.for("grpc-testkit.responses");
 
 /** Notes the type of a stream's messages, so that a matcher can check its own before any has come. */
-export function noteResponses<T extends object>(call: T, shape: Note["root"]): T {
+export function tagResponses<T extends object>(call: T, shape: TypeTag["root"]): T {
   return Object.defineProperty(call, RESPONSES, { value: shape, configurable: true });
 }
 
 export function responseShapeOf(call: unknown): Shape | undefined {
-  return (call as { [RESPONSES]?: Note["root"] } | undefined)?.[RESPONSES]?.();
+  return (call as { [RESPONSES]?: TypeTag["root"] } | undefined)?.[RESPONSES]?.();
 }

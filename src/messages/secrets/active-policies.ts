@@ -4,7 +4,7 @@ import { currentTest, type TestRun } from "../../lifecycle/test-run.js";
 import { sharedState } from "../../support/shared-state.js";
 import { SecretPolicy } from "./policy.js";
 
-const inForce = sharedState("secret-policies", () => ({
+const activePolicies = sharedState("secret-policies", () => ({
   /** A transcript is printed after its test's fixtures have closed. */
   ofTests: new WeakMap<TestRun, SecretPolicy[]>(),
   ofOpenScopes: new Set<SecretPolicy>(),
@@ -15,15 +15,18 @@ const inForce = sharedState("secret-policies", () => ({
 /** Applies a policy until the current test has been reported, and for as long as `scope` is open. */
 export function applyPolicy(policy: SecretPolicy, scope?: Scope): void {
   const test = currentTest();
-  if (test) inForce.ofTests.set(test, [...(inForce.ofTests.get(test) ?? []), policy]);
+  if (test) activePolicies.ofTests.set(test, [...(activePolicies.ofTests.get(test) ?? []), policy]);
   if (!scope) return;
-  inForce.ofOpenScopes.add(policy);
-  scope.defer(() => inForce.ofOpenScopes.delete(policy));
+  activePolicies.ofOpenScopes.add(policy);
+  scope.defer(() => activePolicies.ofOpenScopes.delete(policy));
 }
 
 function mergedPolicy(test: TestRun | undefined): SecretPolicy {
   const all = [
-    ...new Set([...inForce.ofOpenScopes, ...((test && inForce.ofTests.get(test)) ?? [])]),
+    ...new Set([
+      ...activePolicies.ofOpenScopes,
+      ...((test && activePolicies.ofTests.get(test)) ?? []),
+    ]),
   ];
   const merged = new SecretPolicy(
     all.flatMap(({ redact }) => redact),
@@ -34,20 +37,21 @@ function mergedPolicy(test: TestRun | undefined): SecretPolicy {
 }
 
 /** The policy for what is being printed now. */
-export const currentPolicy = (): SecretPolicy => inForce.printing ?? mergedPolicy(currentTest());
+export const currentPolicy = (): SecretPolicy =>
+  activePolicies.printing ?? mergedPolicy(currentTest());
 
 /**
  * Runs `print` under the policies of `test`. Printing a secret also teaches the policy its value, so
  * `print` runs a second time if it has met a new one. That masks the copies that came before it.
  */
 export function printWithSecretsMasked<T>(test: TestRun | undefined, print: () => T): T {
-  if (inForce.printing) return print();
-  const { values } = (inForce.printing = mergedPolicy(test));
+  if (activePolicies.printing) return print();
+  const { values } = (activePolicies.printing = mergedPolicy(test));
   try {
     const known = values.size;
     const printed = print();
     return values.size === known ? printed : print();
   } finally {
-    inForce.printing = undefined;
+    activePolicies.printing = undefined;
   }
 }
