@@ -1,5 +1,5 @@
 const FIRST_BLOCK = 1024;
-const LARGEST_BLOCK = 64 * 1024;
+const MAX_BLOCK_BYTES = 64 * 1024;
 
 /**
  * Copies small byte strings into shared blocks. A buffer for each would cost more than the copy.
@@ -10,7 +10,7 @@ export class Arena {
 
   keep(bytes: Uint8Array): Uint8Array {
     if (!this.block || this.used + bytes.length > this.block.length) {
-      const size = this.block ? Math.min(this.block.length * 4, LARGEST_BLOCK) : FIRST_BLOCK;
+      const size = this.block ? Math.min(this.block.length * 4, MAX_BLOCK_BYTES) : FIRST_BLOCK;
       this.block = new Uint8Array(Math.max(size, bytes.length));
       this.used = 0;
     }

@@ -30,7 +30,7 @@ const DEFAULT_LIMITS: Required<LogLimits> = {
   maxBytes: 32 * 1024 * 1024,
 };
 /** HTTP paths are unbounded, so the tally of dropped calls has a bound too. */
-const MOST_NAMES = 1000;
+const MAX_NAMES = 1000;
 
 /** A call of any protocol, as matchers and the transcript see it. */
 export interface CallRecord<Entry = unknown> {
@@ -81,7 +81,7 @@ export class CallLog<Entry> {
   records: CallRecord<Entry>[] = [];
   /** Calls with one request that has not been read yet. They join `records` when it has. */
   readonly arriving: Set<CallRecord<Entry>> = new Set();
-  /** Calls past the limit, by name. Those past `MOST_NAMES` are under "". */
+  /** Calls past the limit, by name. Those past `MAX_NAMES` are under "". */
   dropped: Map<string, number> = new Map();
   arena: Arena = new Arena();
   readonly limits: Required<LogLimits>;
@@ -146,7 +146,7 @@ export class CallLog<Entry> {
       this.view?.push(record.entry);
       return true;
     }
-    const name = this.dropped.has(record.name) || this.dropped.size < MOST_NAMES ? record.name : "";
+    const name = this.dropped.has(record.name) || this.dropped.size < MAX_NAMES ? record.name : "";
     this.dropped.set(name, (this.dropped.get(name) ?? 0) + 1);
     return false;
   }

@@ -12,7 +12,7 @@ export interface WireEncoding {
   encoding?: string;
 }
 
-const LARGEST_UNPACKED = 256 * 1024 * 1024;
+const MAX_UNPACKED_BYTES = 256 * 1024 * 1024;
 
 /** Undoes a message's compression. Gives `undefined` where that cannot be done. */
 export function decompressMessage(
@@ -22,7 +22,7 @@ export function decompressMessage(
   if (encoding === "identity") return bytes;
   try {
     return nodeZlib()[encoding === "br" ? "brotliDecompressSync" : "unzipSync"](bytes, {
-      maxOutputLength: LARGEST_UNPACKED,
+      maxOutputLength: MAX_UNPACKED_BYTES,
     });
   } catch {
     return undefined;

@@ -16,7 +16,7 @@ interface Sent {
 }
 
 /** Strict mode watches this many of a call's latest messages. */
-const MOST_WATCHED = 10_000;
+const MAX_WATCHED = 10_000;
 
 /** Notices a message of one call that changes after it was handed over. It only observes. */
 export class OwnershipCheck {
@@ -42,7 +42,7 @@ export class OwnershipCheck {
     if (sent.index === 1) this.site = callSite();
     if (queued) this.waiting.push(sent);
     this.watched?.push(sent);
-    if (this.watched && this.watched.length > MOST_WATCHED)
+    if (this.watched && this.watched.length > MAX_WATCHED)
       this.verifyStrictly(this.watched.shift()!);
   }
 

@@ -64,7 +64,7 @@ export class RpcLog extends CallLog<LoggedCall> {
 
   begin(method: LoggedMethod, metadata: unknown): RpcRecord {
     const name = (): string => fullName(method);
-    const handling = this.isMock
+    const handlerRun = this.isMock
       ? new HandlerRun(this.scope, () => `a stub for ${name()}`, true)
       : new HandlerRun(this.scope, () => `the handler of ${name()}`, !currentFile());
     const generator = generatorOf(this, metadata);
@@ -73,7 +73,7 @@ export class RpcLog extends CallLog<LoggedCall> {
       method,
       metadata,
       this.forget,
-      handling,
+      handlerRun,
       generator === undefined,
     );
     noteArrived(this.serverKey, call);
@@ -115,7 +115,7 @@ export class RpcLog extends CallLog<LoggedCall> {
 
   /** Notes what a handler threw. Gives true if that has failed the test. */
   noteThrown(call: RpcRecord, error: unknown): boolean {
-    const failed = call.handling.noteThrown(error);
+    const failed = call.handlerRun.noteThrown(error);
     // After the end, it is only the handler's echo of the cancellation.
     if (call.isOpen || failed) call.error ??= error;
     return failed;
@@ -170,7 +170,7 @@ export class RpcLog extends CallLog<LoggedCall> {
               {
                 path: "",
                 note: "its request could not be read by the schemas that are known",
-                doubt: true,
+                needsSchema: true,
               },
             ]
           : part.differences(request, () => receivedForm(request, shape()));

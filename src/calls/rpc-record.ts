@@ -80,7 +80,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     private readonly rawMetadata: unknown,
     private readonly onEnd: (call: RpcRecord) => void,
     /** The user's code for this call runs inside it. */
-    readonly handling: HandlerRun,
+    readonly handlerRun: HandlerRun,
     /** False for a generated request. */
     readonly isLogged: boolean,
   ) {

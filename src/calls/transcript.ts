@@ -6,13 +6,13 @@ import { plural } from "../support/text.js";
 import { CallLog, type CallRecord, crashIn, logsOf } from "./call-log.js";
 import { isGenerated } from "./generated.js";
 
-const MOST_CALLS = 30;
-const MOST_MESSAGES = 4;
+const MAX_CALLS = 30;
+const MAX_MESSAGES = 4;
 /** How many of the calls that are not shown are still searched for secrets. */
-const MOST_SEARCHED = 200;
+const MAX_SEARCHED = 200;
 
 function messageLines(arrow: string, kept: readonly unknown[], count: number): string[] {
-  const lines = kept.slice(0, MOST_MESSAGES).map((message) => `${arrow} ${printBriefly(message)}`);
+  const lines = kept.slice(0, MAX_MESSAGES).map((message) => `${arrow} ${printBriefly(message)}`);
   if (count > lines.length)
     lines.push(`${arrow} … ${plural(count - lines.length, "more message")}`);
   return lines;
@@ -60,13 +60,13 @@ function listCalls(
     )
     .toSorted((a, b) => a.watch.startedAt - b.watch.startedAt);
   if (records.length === 0) return undefined;
-  const skipped = Math.max(records.length - MOST_CALLS, 0);
+  const skipped = Math.max(records.length - MAX_CALLS, 0);
   // A login that is not shown may hold a secret that a later call repeats.
-  for (const record of records.slice(0, Math.min(skipped, MOST_SEARCHED))) printCall(record, 0);
+  for (const record of records.slice(0, Math.min(skipped, MAX_SEARCHED))) printCall(record, 0);
   const shown = [...records.entries()].filter(
     ([index, record]) => index >= skipped || alwaysShown.includes(record),
   );
-  const which = `, of which the last ${MOST_CALLS}${shown.length > MOST_CALLS ? " and those with a fault" : ""}`;
+  const which = `, of which the last ${MAX_CALLS}${shown.length > MAX_CALLS ? " and those with a fault" : ""}`;
   const dropped = logs
     .flatMap((log) => [...log.dropped.values()])
     .reduce((sum, count) => sum + count, 0);

@@ -5,9 +5,9 @@ import { Activity } from "./activity.js";
 import type { Moment, VirtualTime } from "./virtual-time.js";
 
 /** An endless stream must still meet its deadline. After moving for this long, timers fire as on the real clock. */
-const LONGEST_MOVING_MS = 1000;
+const MAX_MOVING_MS = 1000;
 /** The same, for work on other threads that does not end. */
-const LONGEST_WORK_MS = 3000;
+const MAX_WORK_MS = 3000;
 
 export interface DriverOwner {
   /** True once the test's fixtures are closing. Timers then run in real time. */
@@ -116,7 +116,7 @@ export class Driver implements SkippedTime {
     const nextAt = this.time?.nextAt ?? Infinity;
     if (nextAt <= this.elapsedMs) return this.fireNext();
     const busyMs = now() - lastIdle.real;
-    const isNeverIdle = detector.movingMs > LONGEST_MOVING_MS || busyMs > LONGEST_WORK_MS;
+    const isNeverIdle = detector.movingMs > MAX_MOVING_MS || busyMs > MAX_WORK_MS;
     const overdueTo =
       isNeverIdle && nextAt <= lastIdle.virtual + busyMs
         ? this.time?.overdueTo(lastIdle)
@@ -137,7 +137,7 @@ export class Driver implements SkippedTime {
     if (pending === "outside" || this.owner.isEnding())
       return this.followRealTime(nextAt) && isQuiet;
     this.followingSince = undefined;
-    if (overdueTo !== undefined && (pending === "none" || busyMs > LONGEST_WORK_MS)) {
+    if (overdueTo !== undefined && (pending === "none" || busyMs > MAX_WORK_MS)) {
       if (nextAt <= overdueTo) return this.fireNext();
       this.time!.moveTo(overdueTo);
     }

@@ -5,7 +5,7 @@
 import { AsyncResource } from "node:async_hooks";
 import { testTime } from "../lifecycle/test-time.js";
 import { filesAbove } from "../support/call-site.js";
-import { clearTimeout, LONGEST_TIMER_MS } from "../support/real-clock.js";
+import { clearTimeout, MAX_TIMER_MS } from "../support/real-clock.js";
 
 export interface NodeTimeout extends NodeJS.Timeout {
   _idleTimeout: number;
@@ -68,7 +68,7 @@ export class HeldTimer {
   ) {
     this.delayMs = timeout._idleTimeout;
     this.callback = timeout._onTimeout;
-    timeout._idleTimeout = LONGEST_TIMER_MS;
+    timeout._idleTimeout = MAX_TIMER_MS;
     // One that fired earlier and is being refreshed has been scheduled already.
     if (timeout._idleStart !== null) timeout.refresh();
     this.virtualTimer = arm(this.fire, this.delayMs);

@@ -1,7 +1,7 @@
 import { undoAll } from "../support/patch.js";
 import {
   clearTimeout,
-  LONGEST_TIMER_MS,
+  MAX_TIMER_MS,
   now,
   untrackedImmediate,
   setTimeout,
@@ -24,7 +24,7 @@ interface VirtualTimer {
 }
 
 /** What a test waits for may still come from a timer that is older than `skipWaits()`, and so is real. */
-const LONGEST_GRACE_MS = 200;
+const MAX_GRACE_MS = 200;
 
 /** The timers of a test, and what its clocks read. It moves only when told. */
 export class VirtualTime {
@@ -53,7 +53,7 @@ export class VirtualTime {
    * keeps a process alive. A wait starts `behindMs` from now.
    */
   hold(timeout: NodeTimeout, behindMs: () => number): boolean {
-    if (timeout._idleTimeout >= LONGEST_TIMER_MS) return false;
+    if (timeout._idleTimeout >= MAX_TIMER_MS) return false;
     const purpose = purposeOf(timeout);
     if (purpose === "runner") return false;
     const arm: Arm = (fire, ms) =>
@@ -74,7 +74,7 @@ export class VirtualTime {
     };
     const { at, cancel } = this.arm(
       () => {
-        const graceMs = Math.min(startedAt + ms - now(), LONGEST_GRACE_MS);
+        const graceMs = Math.min(startedAt + ms - now(), MAX_GRACE_MS);
         grace = setTimeout(undoAll([endGrace, fire]), Math.max(Math.ceil(graceMs), 1));
         this.graces.add(grace);
       },
@@ -125,7 +125,7 @@ export class VirtualTime {
   }
 
   private arm(fire: () => void, ms: number, isAwaited: boolean): ReturnType<Arm> {
-    const at = this.elapsedMs + Math.trunc(Math.min(ms, LONGEST_TIMER_MS));
+    const at = this.elapsedMs + Math.trunc(Math.min(ms, MAX_TIMER_MS));
     const timer: VirtualTimer = { since: { real: now(), virtual: this.elapsedMs }, at, fire };
     this.queue.add(at, timer);
     if (isAwaited) this.awaited.add(timer);

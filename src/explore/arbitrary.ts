@@ -30,14 +30,14 @@ export function arbitraryMessage<Schema extends DescMessage>(
     checkChoice("valid", valid, [true, false]);
     checkRulesWereRead(schema);
   }
-  const judges = valid !== undefined && hasRules(schema);
-  if (valid === false && !judges)
+  const checksRules = valid !== undefined && hasRules(schema);
+  if (valid === false && !checksRules)
     throw new TypeError(
       `${schema.typeName} has no protovalidate rules, so no message can break one.`,
     );
-  const planner = new Planner(judges);
+  const planner = new Planner(checksRules);
   const plan = planner.plan(schema);
-  const source = valid && judges ? plan.valid : fastCheck().oneof(plan.any, plan.nearlyValid);
+  const source = valid && checksRules ? plan.valid : fastCheck().oneof(plan.any, plan.nearlyValid);
   const obeys = (message: MessageShape<DescMessage>): string | undefined =>
     planner.violations(schema, message).length > 0 ? undefined : "each obeyed the rules";
   const chosen =

@@ -14,12 +14,12 @@ import {
 export async function refuseByFault(
   call: WatchedCall | undefined,
   response: NodeResponse,
-  left: () => AbortSignal,
+  callerSignal: () => AbortSignal,
 ): Promise<boolean> {
   if (call?.fault === "unavailable")
     send(response, 503, encodeBody({ error: faultMessage(call.fault) }));
   // HTTP does not tell a server the caller's deadline.
-  if (call?.fault === "hang") await call.hang(left(), false);
+  if (call?.fault === "hang") await call.hang(callerSignal(), false);
   return call?.fault === "unavailable" || call?.fault === "hang";
 }
 
@@ -42,7 +42,7 @@ async function firstPart(body: EncodedBody | StreamedBody): Promise<string | Uin
 }
 
 /** Resets the exchange in place of this answer: at once, or for `cut` after the first part of its body. */
-export async function breakOff(
+export async function resetExchange(
   { fault }: WatchedCall,
   response: NodeResponse,
   status: number,

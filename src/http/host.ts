@@ -68,17 +68,17 @@ export function setUp(
   return { scope, site, options, checks: resolveSettings(options).checks, maxBodyBytes };
 }
 
-/** `left` gives a signal that aborts when the caller goes away. */
-export type Exchange = (
+/** `callerSignal` gives a signal that aborts when the caller goes away. */
+export type ExchangeHandler = (
   request: NodeRequest,
   response: NodeResponse,
-  left: () => AbortSignal,
+  callerSignal: () => AbortSignal,
 ) => Promise<void>;
 
-export async function host<Call>(
+export async function startHttpServer<Call>(
   { scope, site, options, checks }: HttpSetup,
   log: CallLog<Call>,
-  exchange: Exchange,
+  exchange: ExchangeHandler,
 ): Promise<HttpServer<Call>> {
   const open = new Map<NodeResponse, string>();
   if (checks.openCalls) {

@@ -20,8 +20,8 @@ import { withCallerStackSync } from "../support/call-site.js";
 import { suggest } from "../support/nearest.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { checkNesting, decompress, readBody, RefusedBody } from "./body.js";
-import { breakOff, refuseByFault } from "./faults.js";
-import { host, type HttpServer, type HttpSetup } from "./host.js";
+import { resetExchange, refuseByFault } from "./faults.js";
+import { startHttpServer, type HttpServer, type HttpSetup } from "./host.js";
 import { type JsonRpcCall, recordOf } from "./json-rpc-call.js";
 import {
   type Envelope,
@@ -51,7 +51,7 @@ export interface JsonRpcMock extends HttpServer<JsonRpcCall> {
 
 interface Reply {
   headers: [string, string][];
-  left: () => AbortSignal;
+  callerSignal: () => AbortSignal;
   /** The stubs that have answered with a result. */
   succeeded: Stub<JsonRpcCall, Answer>[];
 }
@@ -66,7 +66,7 @@ function paramsMatcher(written: unknown): (call: JsonRpcCall) => Difference[] {
   return ({ params }) => pattern.differences(params, () => jsonForm(params));
 }
 
-class MockedNode {
+class MockedJsonRpcServer {
   readonly log: CallLog<JsonRpcCall>;
   private stubs!: StubSet<JsonRpcCall, Answer>;
   private readonly checks: MockChecks;
@@ -106,10 +106,10 @@ class MockedNode {
   async exchange(
     request: NodeRequest,
     response: NodeResponse,
-    left: () => AbortSignal,
+    callerSignal: () => AbortSignal,
   ): Promise<void> {
     const headers = loggedMetadata(request.headers);
-    const reply: Reply = { headers: [], left, succeeded: [] };
+    const reply: Reply = { headers: [], callerSignal, succeeded: [] };
     const sendJson = (status: number, json: string): void =>
       send(response, status, jsonBody(json), reply.headers);
     if (request.method !== "POST") {
@@ -135,7 +135,7 @@ class MockedNode {
     const { envelopes, isBatch } = parsed;
     const method = envelopes.map((each) => each.request?.method).join(", ");
     const watched = this.watcher?.({ service: "JSON-RPC", method }, undefined);
-    if (watched && (await refuseByFault(watched, response, left))) return;
+    if (watched && (await refuseByFault(watched, response, callerSignal))) return;
     const answers = await Promise.all(
       envelopes.map((each) => this.answer(each, headers, size / envelopes.length, reply)),
     );
@@ -144,7 +144,7 @@ class MockedNode {
     if (texts.length > 0) watched?.noteCuttable();
     if (watched?.fault) {
       for (const stub of reply.succeeded) stub.giveBackUse();
-      return breakOff(watched, response, 200, jsonBody(json ?? ""), reply.headers);
+      return resetExchange(watched, response, 200, jsonBody(json ?? ""), reply.headers);
     }
     if (texts.length === 0) send(response, 204, encodeBody(undefined), reply.headers);
     else sendJson(200, json!);
@@ -219,21 +219,21 @@ class MockedNode {
       );
       return ["error", JSON.stringify(METHOD_NOT_FOUND)];
     }
-    const answer = await stub.answerAfterDelay(Date.now(), reply.left);
+    const answer = await stub.answerAfterDelay(Date.now(), reply.callerSignal);
     if (!answer) return undefined;
     reply.headers.push(...answer.headers);
     if (answer.member === "result") reply.succeeded.push(stub);
-    const handling = this.checks.handlerRunFor(stub);
+    const handlerRun = this.checks.handlerRunFor(stub);
     try {
-      return [answer.member, await handling.run(() => answer.json(call))];
+      return [answer.member, await handlerRun.run(() => answer.json(call))];
     } catch (error) {
-      throw this.checks.stubThrew(stub, error, handling);
+      throw this.checks.stubThrew(stub, error, handlerRun);
     }
   }
 }
 
 export async function mockJsonRpc(setup: HttpSetup): Promise<JsonRpcMock> {
-  const node = new MockedNode(setup);
-  const server = await host(setup, node.log, node.exchange.bind(node));
-  return Object.assign(server, { on: node.on.bind(node), reset: node.reset.bind(node) });
+  const mocked = new MockedJsonRpcServer(setup);
+  const server = await startHttpServer(setup, mocked.log, mocked.exchange.bind(mocked));
+  return Object.assign(server, { on: mocked.on.bind(mocked), reset: mocked.reset.bind(mocked) });
 }

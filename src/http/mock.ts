@@ -19,8 +19,8 @@ import { lazy } from "../support/lazy-require.js";
 import { suggest } from "../support/nearest.js";
 import { checkOptions } from "../support/options.js";
 import { decompress, parseBody, readBody, RefusedBody } from "./body.js";
-import { asksForRetry, breakOff, hasCuttableBody, refuseByFault } from "./faults.js";
-import { host, type HttpServer, type HttpSetup } from "./host.js";
+import { asksForRetry, resetExchange, hasCuttableBody, refuseByFault } from "./faults.js";
+import { startHttpServer, type HttpServer, type HttpSetup } from "./host.js";
 import { type HttpCall, HttpRecord } from "./logged-request.js";
 import { encodeBody, send, sendStream } from "./response-body.js";
 import { canonicalPath, HttpRoute, queryByRoute } from "./route.js";
@@ -97,7 +97,7 @@ class MockedApi {
   async exchange(
     request: NodeRequest,
     response: NodeResponse,
-    left: () => AbortSignal,
+    callerSignal: () => AbortSignal,
   ): Promise<void> {
     const arrivedAt = Date.now();
     const record = new HttpRecord(request);
@@ -138,7 +138,7 @@ class MockedApi {
     }
 
     const watched = this.watcher?.({ service: "HTTP", method: this.routeOf(call) }, record);
-    if (watched && (await refuseByFault(watched, response, left))) return;
+    if (watched && (await refuseByFault(watched, response, callerSignal))) return;
 
     let stub: Stub<HttpCall, HttpAnswer> | undefined;
     try {
@@ -154,21 +154,21 @@ class MockedApi {
     }
     if (!stub) return refuse(...this.unmatched(record, call));
     entry.params = call.params = this.routes.get(stub)!.params(call.path)!;
-    const answer = await stub.answerAfterDelay(arrivedAt, left);
+    const answer = await stub.answerAfterDelay(arrivedAt, callerSignal);
     if (!answer) return;
 
-    const handling = this.checks.handlerRunFor(stub);
+    const handlerRun = this.checks.handlerRunFor(stub);
     try {
-      await handling.run(async () => {
+      await handlerRun.run(async () => {
         const { status, given, body } = await answer.make(call);
         if (watched && hasCuttableBody(response, status, body)) watched.noteCuttable();
         if (watched?.fault) {
           if (!asksForRetry(status)) stub.giveBackUse();
-          return breakOff(watched, response, status, body, answer.headers);
+          return resetExchange(watched, response, status, body, answer.headers);
         }
         if ("pieces" in body) {
           entry.status = status;
-          await sendStream(response, status, body, answer.headers, left());
+          await sendStream(response, status, body, answer.headers, callerSignal());
           return end(status);
         }
         if (isKept() && this.log.reserve(body.bytes.length)) record.response = given;
@@ -176,7 +176,7 @@ class MockedApi {
         send(response, status, body, answer.headers);
       });
     } catch (error) {
-      entry.error = this.checks.stubThrew(stub, error, handling);
+      entry.error = this.checks.stubThrew(stub, error, handlerRun);
       if (response.headersSent) response.destroy();
       else refuse(500, "the stub failed");
     }
@@ -218,6 +218,6 @@ class MockedApi {
 
 export async function mockHttp(setup: HttpSetup): Promise<HttpMock> {
   const api = new MockedApi(setup);
-  const server = await host(setup, api.log, api.exchange.bind(api));
+  const server = await startHttpServer(setup, api.log, api.exchange.bind(api));
   return Object.assign(server, { on: api.on.bind(api), reset: api.reset.bind(api) });
 }

@@ -34,15 +34,15 @@ export const isResponse = (value: unknown): value is Response =>
 /** `JSON.stringify` turns a `Map`, a `Set` or a stream into `{}` without a word. */
 export function toJsonText(value: unknown): string {
   const text = JSON.stringify(value, (key, item: unknown) => {
-    const isHidden =
+    const wouldLoseData =
       typeof item === "object" &&
       item !== null &&
       !Array.isArray(item) &&
       !isPlain(item) &&
       Object.keys(item).length === 0;
-    if (isHidden || isAsymmetric(item))
+    if (wouldLoseData || isAsymmetric(item))
       throw new TypeError(
-        `A ${isHidden ? tagOf(item) : "matcher"}${key ? `, at "${key}",` : ""} cannot be sent as JSON.`,
+        `A ${wouldLoseData ? tagOf(item) : "matcher"}${key ? `, at "${key}",` : ""} cannot be sent as JSON.`,
       );
     return item;
   }) as string | undefined;
@@ -159,29 +159,29 @@ export async function sendStream(
   status: number,
   body: StreamedBody,
   headers: [string, string][],
-  left: AbortSignal,
+  callerSignal: AbortSignal,
 ): Promise<void> {
   const out = sendHead(response, status, body, headers);
-  if (response.req.method === "HEAD" || left.aborted) {
+  if (response.req.method === "HEAD" || callerSignal.aborted) {
     body.cancel?.();
     out.end();
     return;
   }
   // Server-sent events: the client must get the headers before the first event.
   out.flushHeaders();
-  left.addEventListener("abort", () => body.cancel?.());
-  const breathe = periodicYield();
+  callerSignal.addEventListener("abort", () => body.cancel?.());
+  const yieldNowAndThen = periodicYield();
   try {
     for await (const piece of body.pieces) {
-      if (left.aborted) return;
+      if (callerSignal.aborted) return;
       const bytes = typeof piece === "string" ? piece : bytesIn(piece);
       if (bytes === undefined)
         throw badArgument("Each piece of a streamed body", "a string or bytes", piece);
-      if (out.write(bytes)) await breathe();
-      else await once(out, "drain", { signal: left });
+      if (out.write(bytes)) await yieldNowAndThen();
+      else await once(out, "drain", { signal: callerSignal });
     }
     out.end();
   } catch (error) {
-    if (!left.aborted) throw error;
+    if (!callerSignal.aborted) throw error;
   }
 }

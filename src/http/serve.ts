@@ -3,7 +3,7 @@ import { CallLog } from "../calls/call-log.js";
 import { withContext } from "../lifecycle/failures.js";
 import { asError } from "../support/call-site.js";
 import { badArgument } from "../support/options.js";
-import { host, type HttpServer, type HttpSetup } from "./host.js";
+import { startHttpServer, type HttpServer, type HttpSetup } from "./host.js";
 import type { HttpCall } from "./logged-request.js";
 import { encodeBody, send } from "./response-body.js";
 import { queryByRoute } from "./route.js";
@@ -18,15 +18,16 @@ export function serveHttp(
   const { scope, maxBodyBytes } = setup;
   const log = new CallLog(scope, setup.options.log, queryByRoute);
 
-  return host(setup, log, async (request, response) => {
-    const { record, handling } = watchExchange(scope, log, maxBodyBytes, request, response);
+  return startHttpServer(setup, log, async (request, response) => {
+    const { record, handlerRun } = watchExchange(scope, log, maxBodyBytes, request, response);
     const { entry } = record;
     try {
-      await handling.run(() => listener(request as never, response as never));
+      await handlerRun.run(() => listener(request as never, response as never));
     } catch (error) {
       entry.error = error;
-      const brokenByUs = (scope.closing || scope.test?.tearingDown) && entry.status === undefined;
-      if (!handling.noteThrown(error) && !brokenByUs) {
+      const wasCancelledByTeardown =
+        (scope.closing || scope.test?.tearingDown) && entry.status === undefined;
+      if (!handlerRun.noteThrown(error) && !wasCancelledByTeardown) {
         scope.fail(
           withContext(
             `The listener for ${record.name} threw. In production that crashes the process.`,

@@ -33,7 +33,7 @@ export interface HttpStub extends StubModifiers {
   ): this;
 }
 
-export interface Made {
+export interface StubResponse {
   status: number;
   /** As the stub gave it, for the transcript. */
   given: unknown;
@@ -42,10 +42,10 @@ export interface Made {
 
 export interface HttpAnswer {
   headers: [string, string][];
-  make(request: HttpCall): Promise<Made>;
+  make(request: HttpCall): Promise<StubResponse>;
 }
 
-function made(status: number | undefined, given: unknown): Made {
+function stubResponse(status: number | undefined, given: unknown): StubResponse {
   if (status === undefined && !isResponse(given))
     throw badArgument(
       "With no status before it, the result of reply()'s function",
@@ -63,13 +63,13 @@ function made(status: number | undefined, given: unknown): Made {
 }
 
 /** Checks a body now, and gives it for each call. */
-function fixedBody(status: number | undefined, body: unknown): () => Made {
+function fixedBody(status: number | undefined, body: unknown): () => StubResponse {
   if (isResponse(body)) {
-    made(status, body.clone());
-    return () => made(status, body.clone());
+    stubResponse(status, body.clone());
+    return () => stubResponse(status, body.clone());
   }
   if (!isStreamed(body)) {
-    const fixed = made(status, body);
+    const fixed = stubResponse(status, body);
     return () => fixed;
   }
   let isUsed = false;
@@ -79,7 +79,7 @@ function fixedBody(status: number | undefined, body: unknown): () => Made {
         "Its stream was used up by an earlier call. Give reply() a function that makes one.",
       );
     isUsed = isSingleUse(body);
-    return made(status, body);
+    return stubResponse(status, body);
   };
 }
 
@@ -97,7 +97,7 @@ export class HttpStubBuilder extends StubBuilder<HttpAnswer> implements HttpStub
     const headers = checkedPairs(options?.headers);
     const fixed = typeof body === "function" ? undefined : fixedBody(status, body);
     const make: HttpAnswer["make"] = async (request) =>
-      fixed?.() ?? made(status, await (body as AnyFunction)(request));
+      fixed?.() ?? stubResponse(status, await (body as AnyFunction)(request));
     return this.answerWith({ headers, make });
   }
 }

@@ -9,14 +9,14 @@ import { isThenable } from "../support/thenable.js";
 import { decompress, parseBody } from "./body.js";
 import { type HttpCall, HttpRecord } from "./logged-request.js";
 
-/** Logs a request that the user's own listener answers. That listener must run in the `handling`. */
+/** Logs a request that the user's own listener answers. That listener must run in the `handlerRun`. */
 export function watchExchange(
   scope: Scope,
   log: CallLog<HttpCall>,
   maxBodyBytes: number,
   request: NodeRequest,
   response: NodeResponse,
-): { record: HttpRecord; handling: HandlerRun } {
+): { record: HttpRecord; handlerRun: HandlerRun } {
   const record = new HttpRecord(request);
   const { entry } = record;
   // A call counts once its body has come, so that whoever sees the call sees that too.
@@ -65,7 +65,7 @@ export function watchExchange(
     closed: () => finish(response.headersSent ? response.statusCode : undefined),
   });
 
-  const handling = new HandlerRun(scope, () => `the listener for ${record.name}`, !currentFile());
-  handling.bindListeners(request);
-  return { record, handling };
+  const handlerRun = new HandlerRun(scope, () => `the listener for ${record.name}`, !currentFile());
+  handlerRun.bindListeners(request);
+  return { record, handlerRun };
 }

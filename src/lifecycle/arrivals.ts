@@ -20,10 +20,10 @@ interface Owner {
 }
 
 /** How long to wait for a caller that never stops sending: while it sends, and in all. */
-const LONGEST_SENDING_MS = 1000;
-const LONGEST_WAIT_MS = 5000;
+const MAX_SENDING_MS = 1000;
+const MAX_WAIT_MS = 5000;
 /** One slow turn can use up that time, so at least this many are waited. */
-const FEWEST_TURNS = TURNS_FOR_DELIVERY * 4;
+const MIN_TURNS = TURNS_FOR_DELIVERY * 4;
 
 const watched = sharedState("traffic", () => new Map<Traffic, Owner>());
 
@@ -49,11 +49,11 @@ function movementAt(all: readonly Traffic[]): MovementSource {
 }
 
 async function untilIdle(all: readonly Traffic[]): Promise<void> {
-  const endAt = now() + LONGEST_WAIT_MS;
+  const endAt = now() + MAX_WAIT_MS;
   const source = movementAt(all);
   const detector = new IdleDetector(source);
-  const hasTime = (): boolean => detector.movingMs < LONGEST_SENDING_MS && now() < endAt;
-  for (let turn = 0; turn < FEWEST_TURNS || hasTime(); turn++) {
+  const hasTime = (): boolean => detector.movingMs < MAX_SENDING_MS && now() < endAt;
+  for (let turn = 0; turn < MIN_TURNS || hasTime(); turn++) {
     for (const traffic of all) traffic.flushLatency?.();
     await turns(1);
     const pending = source.pendingWork();

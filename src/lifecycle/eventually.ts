@@ -13,8 +13,8 @@ export interface EventuallyOptions {
   timeoutMs?: number;
 }
 
-const LONGEST_PAUSE_MS = 50;
-const LONGEST_VIRTUAL_PAUSE_MS = 10_000;
+const MAX_PAUSE_MS = 50;
+const MAX_VIRTUAL_PAUSE_MS = 10_000;
 
 /**
  * Retries `attempt` until it neither throws nor returns `false`, and gives its result.
@@ -59,10 +59,8 @@ async function retry<T>(
     // Virtual time would pass a state by while we slept, so there we look before each jump.
     const { skipped } = testTime;
     if (skipped)
-      await limit.race(
-        skipped.nextPoll(Math.min(tries * 2, LONGEST_VIRTUAL_PAUSE_MS), tries === 1),
-      );
-    else await within(Math.min(tries * 2, LONGEST_PAUSE_MS), limit.over);
+      await limit.race(skipped.nextPoll(Math.min(tries * 2, MAX_VIRTUAL_PAUSE_MS), tries === 1));
+    else await within(Math.min(tries * 2, MAX_PAUSE_MS), limit.over);
     if (test?.finished) break;
   }
   throw withContext(`eventually() gave up after ${Math.round(limit.ms)} ms. The last try:`, last);

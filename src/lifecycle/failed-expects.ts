@@ -9,7 +9,7 @@ import { sharedState } from "../support/shared-state.js";
 import { isAssertion, withContext } from "./failures.js";
 import type { Scope } from "./scope.js";
 
-const state = sharedState("handlings", () => ({
+const state = sharedState("handler-runs", () => ({
   current: new AsyncLocalStorage<HandlerRun | undefined>(),
   /** The runner's way to watch its `expect`. It gives the way to stop. */
   watch: undefined as (() => () => void) | undefined,
@@ -88,10 +88,10 @@ export function outsideHandlerRun<T>(work: () => T): T {
 
 /** Runs a retrying wait. Only its giving up counts as a failed `expect`. */
 export function asRetryingWait<T>(wait: () => Promise<T>): Promise<T> {
-  const handling = currentHandlerRun();
-  if (!handling) return wait();
+  const handlerRun = currentHandlerRun();
+  if (!handlerRun) return wait();
   return outsideHandlerRun(wait).catch((error: unknown) => {
-    handling.expectFailed(error);
+    handlerRun.expectFailed(error);
     throw error;
   });
 }

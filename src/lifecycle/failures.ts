@@ -1,7 +1,7 @@
 import { framesOf, isError } from "../support/call-site.js";
 
 /** Past this many, further failures of one owner are counted. The first ones name the cause. */
-const MOST_KEPT = 20;
+const MAX_KEPT = 20;
 
 /** Failures that happened where throwing would not reach the test. */
 export class Failures {
@@ -17,7 +17,7 @@ export class Failures {
       for (const part of error.errors as Error[]) this.add(part);
     } else if (this.kept.includes(error)) {
       return;
-    } else if (this.kept.length < MOST_KEPT) {
+    } else if (this.kept.length < MAX_KEPT) {
       this.kept.push(error);
     } else {
       this.more++;

@@ -1,4 +1,4 @@
-import { clearTimeout, LONGEST_TIMER_MS, setTimeout, TIMED_OUT } from "../support/real-clock.js";
+import { clearTimeout, MAX_TIMER_MS, setTimeout, TIMED_OUT } from "../support/real-clock.js";
 import { waitLimitMs } from "./test-run.js";
 import { testTime } from "./test-time.js";
 
@@ -25,7 +25,7 @@ export class WaitLimit {
     const realMs = skipped
       ? waitLimitMs(undefined, Math.max(this.ms, waitLimitMs(undefined)))
       : this.ms;
-    this.realTimer = setTimeout(() => this.expire(realMs), Math.min(realMs, LONGEST_TIMER_MS));
+    this.realTimer = setTimeout(() => this.expire(realMs), Math.min(realMs, MAX_TIMER_MS));
   }
 
   /** The result of `work`, or `TIMED_OUT`. */

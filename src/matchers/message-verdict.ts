@@ -8,14 +8,14 @@ import { printDifferences, printForm } from "../messages/print/print.js";
 import { Shape } from "../messages/shape.js";
 import { checkIsMessage } from "../messages/values.js";
 import { badArgument, checkOptions } from "../support/options.js";
-import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
 export interface MessageOptions {
   /** The message's type, for one that came through no server, mock or client of this test. */
   schema?: DescMessage;
 }
 
-export function judgeMessage(
+export function matchMessage(
   context: MatcherContext,
   name: "toMatchProto" | "toEqualProto",
   received: unknown,
@@ -25,15 +25,15 @@ export function judgeMessage(
   checkIsMessage(`The argument of ${name}()`, expected);
   const shape = shapeInOptions(`${name}()`, options, []);
   const expectation = new Expectation(expected, name === "toEqualProto");
-  const judge = new Judge(context, name);
+  const verdicts = new VerdictBuilder(context, name);
   const lines = (shown: string): string[] => [
-    `Expected: ${judge.not}${expectation}`,
+    `Expected: ${verdicts.not}${expectation}`,
     `Received: ${shown}`,
   ];
   // No usage error: as an asymmetric matcher, or in `eventually`, it meets messages that are not
   // there yet.
   if (received == null)
-    return judge.undecided(() => [
+    return verdicts.undecided(() => [
       ...lines(printValue(received)),
       "",
       "There is no message to compare.",
@@ -57,8 +57,8 @@ export function judgeMessage(
           printDifferences(differences),
         ];
   return isUndecided(differences)
-    ? judge.undecided(explained)
-    : judge.verdict(differences.length === 0, explained);
+    ? verdicts.undecided(explained)
+    : verdicts.verdict(differences.length === 0, explained);
 }
 
 /** Checks a matcher's options, and gives the shape of their `schema`. */

@@ -16,7 +16,7 @@ import { TIMED_OUT, within } from "../support/real-clock.js";
 import { plural } from "../support/text.js";
 import { isThenable } from "../support/thenable.js";
 import { drain, readerOf } from "./streams.js";
-import { type Judge, type MatcherContext, printError, type Verdict } from "./verdict.js";
+import { type VerdictBuilder, type MatcherContext, printError, type Verdict } from "./verdict.js";
 
 /** How a call ended: with a status, or with an error that is none. */
 export type Outcome = { status: Status } | { status?: undefined; error: unknown };
@@ -31,14 +31,14 @@ export function outcomeOfError(error: unknown): Outcome {
 }
 
 export function notAStatus(
-  judge: Judge,
+  verdicts: VerdictBuilder,
   expected: string,
   error: unknown,
   more: string[] = [],
 ): Verdict {
-  return judge.undecided(
+  return verdicts.undecided(
     () => [
-      `Expected: ${judge.not}${expected}`,
+      `Expected: ${verdicts.not}${expected}`,
       `Received: an error that is no RPC status: ${printError(error)}`,
       ...more,
     ],
@@ -126,9 +126,9 @@ function start(received: unknown, progress: Progress): ReturnType<typeof follow>
  * Finds how `received` ended and lets `decide` judge it: at once if it has ended, else when it
  * does.
  */
-export function judgeStatus(
+export function matchStatus(
   context: MatcherContext,
-  judge: Judge,
+  verdicts: VerdictBuilder,
   received: unknown,
   expected: string,
   decide: (status: Status) => Verdict,
@@ -145,7 +145,7 @@ export function judgeStatus(
     throw badArgument("The value given to expect()", wanted, received);
   }
   const conclude = (ended: Outcome): Verdict =>
-    ended.status ? decide(ended.status) : notAStatus(judge, expected, ended.error);
+    ended.status ? decide(ended.status) : notAStatus(verdicts, expected, ended.error);
   if (!isThenable(outcome)) return conclude(outcome);
 
   const limitMs = waitLimitMs(undefined);
@@ -154,8 +154,8 @@ export function judgeStatus(
     progress.stopped = true;
     void progress.reader?.return?.();
     const messages = progress.count > 0 ? ` and ${plural(progress.count, "message")}` : "";
-    return judge.undecided(() => [
-      `Expected: ${judge.not}${expected}`,
+    return verdicts.undecided(() => [
+      `Expected: ${verdicts.not}${expected}`,
       `Received: no status. The call was still open after ${Math.round(limitMs)} ms${messages}.`,
     ]);
   });

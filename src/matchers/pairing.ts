@@ -3,8 +3,8 @@ import { type Difference, nearestOf } from "../messages/compare/difference.js";
 import { type Form, isDefault, resolveUntyped } from "../messages/form.js";
 import { asBuffer, isBytes } from "../messages/values.js";
 
-const MOST_KEYS = 8;
-const DEEPEST_KEY = 4;
+const MAX_KEYS = 8;
+const MAX_KEY_DEPTH = 4;
 
 type Path = readonly (string | number)[];
 
@@ -18,10 +18,10 @@ function partsOf(form: Form): ReadonlyMap<string | number, Form> | undefined {
 function keyPaths(given: Form, path: Path = []): Path[] {
   const form = resolveUntyped(given);
   if (form.kind === "scalar") return isDefault(form) ? [] : [path];
-  if (path.length >= DEEPEST_KEY) return [];
+  if (path.length >= MAX_KEY_DEPTH) return [];
   return [...(partsOf(form) ?? [])]
     .flatMap(([step, part]) => keyPaths(part, [...path, step]))
-    .slice(0, MOST_KEYS);
+    .slice(0, MAX_KEYS);
 }
 
 function keyAt(root: Form, paths: readonly Path[]): string {

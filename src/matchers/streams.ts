@@ -42,8 +42,8 @@ export async function drain(
   reader: AsyncIterator<unknown>,
   progress: { count: number; stopped: boolean },
 ): Promise<void> {
-  const breathe = periodicYield();
+  const yieldNowAndThen = periodicYield();
   while (!progress.stopped && !(await reader.next()).done) {
-    if (++progress.count % 64 === 0) await breathe();
+    if (++progress.count % 64 === 0) await yieldNowAndThen();
   }
 }

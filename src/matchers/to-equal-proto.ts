@@ -1,4 +1,4 @@
-import { judgeMessage, type MessageOptions } from "./message-verdict.js";
+import { matchMessage, type MessageOptions } from "./message-verdict.js";
 import type { MatcherContext, Verdict } from "./verdict.js";
 
 export function toEqualProto(
@@ -7,5 +7,5 @@ export function toEqualProto(
   message: unknown,
   options?: MessageOptions,
 ): Verdict {
-  return judgeMessage(this, "toEqualProto", received, message, options);
+  return matchMessage(this, "toEqualProto", received, message, options);
 }

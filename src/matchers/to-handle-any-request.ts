@@ -1,12 +1,12 @@
 import { whileGenerating } from "../calls/generated.js";
 import type { AnyRequestOptions, Finding } from "../explore/search/any-request.js";
 import { waitLimitMs } from "../lifecycle/test-run.js";
-import { checkIsEndpoint } from "../rpc/clients/carrier.js";
+import { checkIsEndpoint } from "../rpc/clients/raw-transport.js";
 import { locationOf } from "../support/call-site.js";
 import { printNotice } from "../support/notice.js";
 import { checkOptions } from "../support/options.js";
 import { clip, plural } from "../support/text.js";
-import { Judge, type MatcherContext, printError, type Verdict } from "./verdict.js";
+import { VerdictBuilder, type MatcherContext, printError, type Verdict } from "./verdict.js";
 
 const OUTSIDE_TESTS_MS = 120_000;
 
@@ -48,28 +48,28 @@ export function toHandleAnyRequest(
 ): Promise<Verdict> {
   checkOptions("toHandleAnyRequest()", options, OPTIONS);
   checkIsEndpoint(received);
-  const judge = new Judge(this, "toHandleAnyRequest");
+  const verdicts = new VerdictBuilder(this, "toHandleAnyRequest");
   const limitMs = waitLimitMs(undefined, OUTSIDE_TESTS_MS);
   return whileGenerating(async () => {
     const { explore } = await import("../explore/search/any-request.js");
-    const { seed, sent, findings, doubts, warnings } = await explore(
+    const { seed, sent, findings, untested, warnings } = await explore(
       received,
       service,
       options,
       limitMs,
     );
     const lines = (): string[] => [
-      `Expected: ${judge.not}a sound answer to every generated request`,
+      `Expected: ${verdicts.not}a sound answer to every generated request`,
       `Received: ${plural(findings.length, "kind")} of failure in ${plural(sent, "request")}`,
       ...findings.flatMap(linesOf),
-      ...[...doubts, ...warnings].flatMap((doubt) => ["", doubt]),
+      ...[...untested, ...warnings].flatMap((doubt) => ["", doubt]),
       "",
       `To send the same again, give { seed: ${seed} }.`,
     ];
-    if (findings.length + doubts.length === 0)
+    if (findings.length + untested.length === 0)
       for (const warning of warnings) printNotice(...warning.split("\n"));
-    return findings.length === 0 && doubts.length > 0
-      ? judge.undecided(lines)
-      : judge.verdict(findings.length === 0, lines);
+    return findings.length === 0 && untested.length > 0
+      ? verdicts.undecided(lines)
+      : verdicts.verdict(findings.length === 0, lines);
   });
 }

@@ -1,7 +1,7 @@
 import { badArgument, checkCount } from "../support/options.js";
 import type { FinishedProcess } from "../system/child.js";
 import { describeExit, lastOutput } from "../system/output.js";
-import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
 export function toHaveExitCode(this: MatcherContext, received: unknown, code: unknown): Verdict {
   const result = received as FinishedProcess | undefined;
@@ -13,9 +13,9 @@ export function toHaveExitCode(this: MatcherContext, received: unknown, code: un
     );
   }
   checkCount("The exit code", code, 0);
-  const judge = new Judge(this, "toHaveExitCode");
-  return judge.verdict(result.exitCode === code, () => [
-    `Expected: ${judge.not}exit code ${code}`,
+  const verdicts = new VerdictBuilder(this, "toHaveExitCode");
+  return verdicts.verdict(result.exitCode === code, () => [
+    `Expected: ${verdicts.not}exit code ${code}`,
     `Received: a process that ${describeExit(result)}`,
     "",
     lastOutput(result.output),

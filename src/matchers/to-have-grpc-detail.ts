@@ -7,8 +7,8 @@ import { printDifferences } from "../messages/print/print.js";
 import { describeStatus } from "../messages/status-codes.js";
 import { checkIsMessage, isAsymmetric } from "../messages/values.js";
 import { badArgument } from "../support/options.js";
-import { judgeStatus } from "./outcome.js";
-import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+import { matchStatus } from "./outcome.js";
+import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
 export function toHaveGrpcDetail(
   this: MatcherContext,
@@ -27,10 +27,10 @@ export function toHaveGrpcDetail(
   const codec = schemaCodec(schema);
   const expectation = new Expectation(partial ?? {});
   expectation.formFor(codec.shape());
-  const judge = new Judge(this, "toHaveGrpcDetail");
+  const verdicts = new VerdictBuilder(this, "toHaveGrpcDetail");
   const expected = `a detail ${schema.typeName}${partial === undefined ? "" : ` ${expectation}`}`;
 
-  return judgeStatus(this, judge, received, expected, (status) => {
+  return matchStatus(this, verdicts, received, expected, (status) => {
     const details = status.details().map(({ typeName, bytes }) => ({
       typeName,
       message: typeName === schema.typeName ? codec.decode(bytes) : undefined,
@@ -41,8 +41,8 @@ export function toHaveGrpcDetail(
         .map(({ message }) => expectation.differences(receivedForm(message))),
     );
     const pass = nearest && isUndecided(nearest) ? (this.isNot ?? false) : nearest?.length === 0;
-    return judge.onStatus(pass, status, () => [
-      `Expected: ${judge.not}${expected}`,
+    return verdicts.onStatus(pass, status, () => [
+      `Expected: ${verdicts.not}${expected}`,
       `Received: ${describeStatus(status.code, status.message)} with ${details.length > 0 ? "these details:" : "no details"}`,
       ...details.map(
         ({ typeName, message }) => `  ${typeName}${message ? ` ${printValue(message)}` : ""}`,

@@ -12,8 +12,8 @@ import {
 import { printDifferences } from "../messages/print/print.js";
 import { describeStatus } from "../messages/status-codes.js";
 import { isPlain } from "../messages/values.js";
-import { judgeStatus } from "./outcome.js";
-import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+import { matchStatus } from "./outcome.js";
+import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
 /** protobuf-ts gives metadata as a plain object. */
 function isHeaderRecord(value: unknown): boolean {
@@ -39,13 +39,13 @@ export function toHaveGrpcMetadata(
   const pattern = checkMetadataPattern("The argument of toHaveGrpcMetadata()", entries);
   if (Object.keys(pattern).length === 0)
     throw new TypeError("toHaveGrpcMetadata() with no entries could never fail.");
-  const judge = new Judge(this, "toHaveGrpcMetadata");
+  const verdicts = new VerdictBuilder(this, "toHaveGrpcMetadata");
   const expected = `the metadata ${Object.keys(pattern).join(", ")}`;
 
   const decide = (sources: LoggedMetadata[], from = ""): [pass: boolean, lines: () => string[]] => {
     const differences = compareMetadata(pattern, ...sources);
     const lines = (): string[] => [
-      `Expected: ${judge.not}${expected}`,
+      `Expected: ${verdicts.not}${expected}`,
       `Received: ${from}${
         sources
           .map((source) => printMetadata(source, pattern))
@@ -58,15 +58,15 @@ export function toHaveGrpcMetadata(
   };
 
   if (isMetadata(received) || isHeaderRecord(received))
-    return judge.verdict(...decide([loggedMetadata(received)]));
-  return judgeStatus(this, judge, received, expected, (status) => {
+    return verdicts.verdict(...decide([loggedMetadata(received)]));
+  return matchStatus(this, verdicts, received, expected, (status) => {
     const ended = describeStatus(status.code, status.message);
     if (status.metadata) {
       const [pass, lines] = decide(status.metadata, `${ended} with `);
-      return judge.onStatus(pass, status, lines);
+      return verdicts.onStatus(pass, status, lines);
     }
-    return judge.undecided(() => [
-      `Expected: ${judge.not}${expected}`,
+    return verdicts.undecided(() => [
+      `Expected: ${verdicts.not}${expected}`,
       `Received: a call that ended with ${ended}, whose result holds no metadata.`,
       "Give the matcher the logged call (server.calls[0]), or what onHeader or onTrailer got.",
     ]);

@@ -4,9 +4,9 @@ import { compare } from "../messages/compare/compare.js";
 import { isAsymmetric, isRegExp } from "../messages/values.js";
 import type { Series } from "../services/victoria-metrics.js";
 import { badArgument, isRecord } from "../support/options.js";
-import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
-const MOST_SHOWN = 10;
+const MAX_SHOWN = 10;
 
 export function toHaveMetricLabel(
   this: MatcherContext,
@@ -21,14 +21,14 @@ export function toHaveMetricLabel(
   if (typeof value !== "string" && !isRegExp(value) && !isAsymmetric(value))
     throw badArgument("The label's value", "a string or a RegExp", value);
   const all = received as Series[];
-  const judge = new Judge(this, "toHaveMetricLabel");
+  const verdicts = new VerdictBuilder(this, "toHaveMetricLabel");
   const pass = all.some(
     ({ labels }) => compare(jsonForm({ [name]: value }, "pattern"), jsonForm(labels)).length === 0,
   );
-  return judge.verdict(pass, () => [
-    `Expected: ${judge.not}a series with ${name}=${printValue(value)}`,
+  return verdicts.verdict(pass, () => [
+    `Expected: ${verdicts.not}a series with ${name}=${printValue(value)}`,
     `Received: ${all.length} series`,
-    ...all.slice(0, MOST_SHOWN).map((series) => `  ${printValue(series.labels)} ${series.value}`),
+    ...all.slice(0, MAX_SHOWN).map((series) => `  ${printValue(series.labels)} ${series.value}`),
     all.length === 0 && "\nSamples show only after flush().",
   ]);
 }

@@ -13,7 +13,7 @@ import { currentPolicy } from "../messages/secrets/active-policies.js";
 import { badArgument, checkCount, checkOptions } from "../support/options.js";
 import { plural } from "../support/text.js";
 import { checkLaterArrivals, streamsItsRequests } from "./later-arrivals.js";
-import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
 export interface ReceivedCallOptions {
   /** Exactly this many. Default: at least one. */
@@ -22,11 +22,11 @@ export interface ReceivedCallOptions {
   metadata?: MetadataPattern;
 }
 
-const MOST_SHOWN = 10;
+const MAX_SHOWN = 10;
 
 function listCalls(records: readonly CallRecord[]): string[] {
   if (records.length === 0) return ["", "The server got no calls."];
-  const lines = records.slice(-MOST_SHOWN).map((record) => {
+  const lines = records.slice(-MAX_SHOWN).map((record) => {
     const { title, requests, outcome = "OK" } = record.summary();
     const call = [title, ...requests.slice(0, 3).map(printBriefly)].join(" ");
     // A request may have been refused before any stub saw it, as for its size.
@@ -37,8 +37,8 @@ function listCalls(records: readonly CallRecord[]): string[] {
   });
   return [
     "",
-    records.length > MOST_SHOWN
-      ? `The last ${MOST_SHOWN} of its ${records.length} calls:`
+    records.length > MAX_SHOWN
+      ? `The last ${MAX_SHOWN} of its ${records.length} calls:`
       : "Its calls:",
     ...lines,
   ];
@@ -93,20 +93,20 @@ export function toHaveReceivedCall(
     else matches += count;
   }
 
-  const judge = new Judge(this, "toHaveReceivedCall");
+  const verdicts = new VerdictBuilder(this, "toHaveReceivedCall");
   const wanted = `${times === undefined ? "a call" : plural(times, "call")} of ${printPattern(name, pattern)}`;
   const nearest = nearestOf(
     candidates.map((each) => each.differences).filter((each) => each.length > 0),
   );
   const head = (): string[] => [
-    `Expected: ${judge.not}${wanted}${metadata ? ` with ${printMetadata(metadata, metadata)}` : ""}`,
+    `Expected: ${verdicts.not}${wanted}${metadata ? ` with ${printMetadata(metadata, metadata)}` : ""}`,
     `Received: ${plural(matches, "such call")}`,
   ];
   const open = unknown + doubted.length + arriving;
   const settled =
     open === 0 || (times === undefined ? matches > 0 : matches > times || matches + open < times);
   if (!settled && doubted.length > 0) {
-    return judge.undecided(() => [
+    return verdicts.undecided(() => [
       ...head(),
       "",
       "Cannot tell whether this call matches:",
@@ -114,7 +114,7 @@ export function toHaveReceivedCall(
     ]);
   }
   if (!settled && arriving > 0) {
-    return judge.undecided(() => [
+    return verdicts.undecided(() => [
       ...head(),
       "",
       `Cannot tell yet: the request of ${plural(arriving, "call")} is still arriving. Await the call, or use eventually().`,
@@ -123,7 +123,7 @@ export function toHaveReceivedCall(
   if (!settled) {
     const { maxCalls, maxMessages, maxBytes } = log.limits;
     const limits = `${maxCalls} calls, ${maxMessages} messages and ${maxBytes} bytes`;
-    return judge.undecided(() => [
+    return verdicts.undecided(() => [
       ...head(),
       "",
       `Cannot tell: the log dropped all or part of ${plural(unknown, "call")} that might match.`,
@@ -140,7 +140,7 @@ export function toHaveReceivedCall(
   const holds = (count: number): boolean => (times === undefined ? count > 0 : count === times);
   if (holds(matches) !== Boolean(this.isNot) && (this.isNot || times !== undefined))
     checkLaterArrivals(log, {
-      assertion: `${judge.not}${wanted}`,
+      assertion: `${verdicts.not}${wanted}`,
       covers: query.covers,
       // What a stream goes on to send after the assertion is no part of its start.
       matches: (record) =>
@@ -148,5 +148,5 @@ export function toHaveReceivedCall(
         query.differences(record.entry).length + metadataDifferences(record).length === 0,
       wouldFail: (more) => holds(matches + more) !== holds(matches),
     });
-  return judge.verdict(holds(matches), lines);
+  return verdicts.verdict(holds(matches), lines);
 }

@@ -1,4 +1,4 @@
-import { judgeMessage, type MessageOptions } from "./message-verdict.js";
+import { matchMessage, type MessageOptions } from "./message-verdict.js";
 import type { MatcherContext, Verdict } from "./verdict.js";
 
 export function toMatchProto(
@@ -7,5 +7,5 @@ export function toMatchProto(
   partial: unknown,
   options?: MessageOptions,
 ): Verdict {
-  return judgeMessage(this, "toMatchProto", received, partial, options);
+  return matchMessage(this, "toMatchProto", received, partial, options);
 }

@@ -1,13 +1,13 @@
 import { WaitLimit } from "../lifecycle/wait-limit.js";
 import { isUndecided } from "../messages/compare/difference.js";
 import { printDifferences } from "../messages/print/print.js";
-import { checkIsEndpoint } from "../rpc/clients/carrier.js";
+import { checkIsEndpoint } from "../rpc/clients/raw-transport.js";
 import type { RecordingOptions } from "../rpc/replay/verify/verify.js";
 import { checkOptions } from "../support/options.js";
 import { plural, upperFirst } from "../support/text.js";
-import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
-const MOST_SHOWN = 10;
+const MAX_SHOWN = 10;
 
 export function toMatchRecording(
   this: MatcherContext,
@@ -27,7 +27,7 @@ export function toMatchRecording(
     "timeoutMs",
   ]);
   checkIsEndpoint(received);
-  const judge = new Judge(this, "toMatchRecording");
+  const verdicts = new VerdictBuilder(this, "toMatchRecording");
   const limit = new WaitLimit(options.timeoutMs, 60_000);
   return import("../rpc/replay/verify/verify.js").then(async ({ verifyRecording }) => {
     const { count, failures, ...recording } = await verifyRecording(
@@ -37,10 +37,10 @@ export function toMatchRecording(
       limit,
     ).finally(() => limit.stop());
     const lines = (): string[] => [
-      `Expected: ${judge.not}the answers in ${recording.file}`,
+      `Expected: ${verdicts.not}the answers in ${recording.file}`,
       `Received: other answers to ${failures.length} of its ${plural(count, "call")}`,
       ...failures
-        .slice(0, MOST_SHOWN)
+        .slice(0, MAX_SHOWN)
         .flatMap(({ title, differences, advice }) => [
           "",
           `${title} (- recorded, + server):`,
@@ -50,6 +50,8 @@ export function toMatchRecording(
     ];
     const isUnanswered =
       failures.length > 0 && failures.every(({ differences }) => isUndecided(differences));
-    return isUnanswered ? judge.undecided(lines) : judge.verdict(failures.length === 0, lines);
+    return isUnanswered
+      ? verdicts.undecided(lines)
+      : verdicts.verdict(failures.length === 0, lines);
   });
 }

@@ -16,7 +16,7 @@ import { type MessageOptions, shapeInOptions } from "./message-verdict.js";
 import { notAStatus, type Outcome, outcomeOfError, SUCCESS } from "./outcome.js";
 import { Pairing } from "./pairing.js";
 import { readerOf } from "./streams.js";
-import { Judge, type MatcherContext, type Verdict } from "./verdict.js";
+import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
 export interface ReceiveStreamOptions extends MessageOptions {
   /** The status after the messages. Default OK. */
@@ -28,17 +28,17 @@ export interface ReceiveStreamOptions extends MessageOptions {
   timeoutMs?: number;
 }
 
-interface Reading {
+interface StreamProgress {
   messages: unknown[];
   shape: Shape | undefined;
   pairing: Pairing | undefined;
   /** Why the latest message does not belong. */
-  misfit?: { problem: string; differences: Difference[] };
+  mismatch?: { problem: string; differences: Difference[] };
   outcome?: Outcome;
   stopped?: boolean;
 }
 
-const MOST_SHOWN = 10;
+const MAX_SHOWN = 10;
 
 /**
  * Reads until the end, until all that `open` asks for has come, or until a message does not belong.
@@ -47,44 +47,44 @@ async function read(
   reader: AsyncIterator<unknown>,
   expected: Expectation[],
   options: ReceiveStreamOptions,
-  reading: Reading,
+  progress: StreamProgress,
 ): Promise<void> {
-  const { messages, pairing } = reading;
-  const breathe = periodicYield();
-  while (!reading.misfit && !(options.open && messages.length === expected.length)) {
+  const { messages, pairing } = progress;
+  const yieldNowAndThen = periodicYield();
+  while (!progress.mismatch && !(options.open && messages.length === expected.length)) {
     let step: IteratorResult<unknown>;
     try {
       step = await reader.next();
     } catch (error) {
-      reading.outcome = outcomeOfError(error);
+      progress.outcome = outcomeOfError(error);
       return;
     }
-    if (reading.stopped) return;
+    if (progress.stopped) return;
     if (step.done) {
-      reading.outcome = SUCCESS;
+      progress.outcome = SUCCESS;
       return;
     }
     const index = messages.push(step.value) - 1;
     if (index >= expected.length) {
-      reading.misfit = {
+      progress.mismatch = {
         problem: `The message at index ${index} is one too many.`,
         differences: [],
       };
     } else {
-      const form = receivedForm(step.value, reading.shape);
+      const form = receivedForm(step.value, progress.shape);
       // A slip in a later message must not hide behind a difference in this one.
-      if (index === 0 && !reading.shape) checkAll(expected, form.shape);
+      if (index === 0 && !progress.shape) checkAll(expected, form.shape);
       const differences = pairing ? pairing.add(form) : expected[index]!.differences(form);
       const how = pairing
         ? "matches no expected message that is left. The nearest differs"
         : "differs";
       if (differences.length > 0)
-        reading.misfit = {
+        progress.mismatch = {
           problem: `The message at index ${index} ${how} (- expected, + received):`,
           differences,
         };
     }
-    await breathe();
+    await yieldNowAndThen();
   }
 }
 
@@ -92,21 +92,24 @@ function checkAll(expected: readonly Expectation[], shape: Shape | undefined): v
   for (const [index, each] of expected.entries()) atStep(index, () => each.formFor(shape));
 }
 
-function listMissing(expected: readonly Expectation[], { messages, pairing }: Reading): string[] {
+function listMissing(
+  expected: readonly Expectation[],
+  { messages, pairing }: StreamProgress,
+): string[] {
   if (!pairing)
     return ["", `The message at index ${messages.length} never came: ${expected[messages.length]}`];
   const { missing } = pairing;
-  const lines = missing.slice(0, MOST_SHOWN).map((index) => `  ${index}: ${expected[index]}`);
+  const lines = missing.slice(0, MAX_SHOWN).map((index) => `  ${index}: ${expected[index]}`);
   return ["", `${plural(missing.length, "expected message")} never came:`, ...lines];
 }
 
 function listMessages(messages: unknown[]): string[] {
-  const skipped = Math.max(messages.length - MOST_SHOWN, 0);
+  const skipped = Math.max(messages.length - MAX_SHOWN, 0);
   if (messages.length === 0) return [];
   const lines = messages
     .slice(skipped)
     .map((message, index) => `  ${skipped + index}: ${printValue(message)}`);
-  return ["", skipped > 0 ? `The last ${MOST_SHOWN} messages:` : "The messages:", ...lines];
+  return ["", skipped > 0 ? `The last ${MAX_SHOWN} messages:` : "The messages:", ...lines];
 }
 
 export function toReceiveStream(
@@ -145,45 +148,47 @@ export function toReceiveStream(
     );
   }
 
-  const judge = new Judge(this, "toReceiveStream");
+  const verdicts = new VerdictBuilder(this, "toReceiveStream");
   const count = `${plural(expected.length, "message")}${options.anyOrder ? " in any order" : ""}`;
   const wanted = options.open ? `${count} to come first` : `${count}, then ${describeStatus(code)}`;
   const pairing = options.anyOrder ? new Pairing(expected) : undefined;
-  const reading: Reading = { messages: [], shape, pairing };
+  const progress: StreamProgress = { messages: [], shape, pairing };
 
   const limit = new WaitLimit(options.timeoutMs);
-  const finished = limit.race(read(reader, expected, options, reading)).finally(() => limit.stop());
+  const finished = limit
+    .race(read(reader, expected, options, progress))
+    .finally(() => limit.stop());
   return finished.then((result) => {
-    reading.stopped = true;
+    progress.stopped = true;
     void reader.return?.();
-    const { messages, misfit, outcome } = reading;
+    const { messages, mismatch, outcome } = progress;
     const status = outcome?.status;
     const ending = status
       ? `then ${describeStatus(status.code, status.message)}`
       : result === TIMED_OUT
         ? `and the stream was still open after ${Math.round(limit.ms)} ms`
         : "and no end was awaited";
-    const missing = !misfit && messages.length < expected.length;
+    const missing = !mismatch && messages.length < expected.length;
     const lines = (): (string | false)[] => [
-      `Expected: ${judge.not}${wanted}`,
+      `Expected: ${verdicts.not}${wanted}`,
       `Received: ${plural(messages.length, "message")}, ${ending}`,
-      ...(misfit
+      ...(mismatch
         ? [
             "",
-            misfit.problem,
-            misfit.differences.length > 0 && printDifferences(misfit.differences),
+            mismatch.problem,
+            mismatch.differences.length > 0 && printDifferences(mismatch.differences),
           ]
         : []),
-      ...(missing ? listMissing(expected, reading) : []),
+      ...(missing ? listMissing(expected, progress) : []),
       ...listMessages(messages),
     ];
 
     if (outcome && !outcome.status)
-      return notAStatus(judge, wanted, outcome.error, listMessages(messages));
-    if (result === TIMED_OUT || isUndecided(misfit?.differences ?? []))
-      return judge.undecided(lines);
-    if (!status) return judge.verdict(!misfit, lines);
-    return judge.onStatus(
+      return notAStatus(verdicts, wanted, outcome.error, listMessages(messages));
+    if (result === TIMED_OUT || isUndecided(mismatch?.differences ?? []))
+      return verdicts.undecided(lines);
+    if (!status) return verdicts.verdict(!mismatch, lines);
+    return verdicts.onStatus(
       messages.length === expected.length && status.code === code,
       status,
       lines,

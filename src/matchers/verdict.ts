@@ -24,7 +24,7 @@ export interface Verdict {
 type Lines = (string | false | undefined)[];
 
 /** Words one matcher's verdicts: first the assertion, then "expected, received, what to do". */
-export class Judge {
+export class VerdictBuilder {
   /** "not " under `.not`. */
   readonly not: string;
   private readonly heading: string;

@@ -22,14 +22,14 @@ export interface Interception {
    * How well the `listen()` that is being made fits this interception. The highest takes it, and 0
    * leaves it alone. Default 1.
    */
-  claim?(): number;
+  priority?(): number;
   /** A server listens, and its own code has not heard of that yet. */
   onListening(server: net.Server, place: number | string): void;
 }
 
 interface Interceptor {
   scope: Scope;
-  claim(): number;
+  priority(): number;
   take(server: net.Server, request: ListenRequest): ServerHandle | undefined;
 }
 
@@ -40,7 +40,7 @@ const hookListens = sharedRefCounted("listen-hook", () =>
     if (wantsRealPort(server)) return undefined;
     // Among concurrent tests, a server belongs to the one that started it.
     const rank = (each: Interceptor): number =>
-      each.claim() * (each.scope.test === currentTest() ? 1.1 : 1);
+      each.priority() * (each.scope.test === currentTest() ? 1.1 : 1);
     const owner = [...interceptors].toSorted((a, b) => rank(a) - rank(b)).at(-1);
     return owner && rank(owner) > 0 ? owner.take(server, request) : undefined;
   }),
@@ -57,7 +57,7 @@ function placeOf(server: net.Server): number | string {
  */
 export function intercept(
   scope: Scope,
-  { tcp, claim = () => 1, onListening }: Interception,
+  { tcp, priority = () => 1, onListening }: Interception,
 ): () => Promise<void> {
   const bindings = new Set<Binding>();
   const servers = new Set<net.Server>();
@@ -93,7 +93,7 @@ export function intercept(
     });
   };
 
-  const interceptor = { scope, claim, take };
+  const interceptor = { scope, priority, take };
   const hooks = tcp ? [hookListens] : [hookDials, hookDns, hookListens];
   for (const hook of [recogniseNodeErrors, ...hooks]) scope.defer(hook());
   interceptors.add(interceptor);

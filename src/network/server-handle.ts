@@ -1,5 +1,5 @@
 import { AsyncResource } from "node:async_hooks";
-import { clearInterval, LONGEST_TIMER_MS, setInterval } from "../support/real-clock.js";
+import { clearInterval, MAX_TIMER_MS, setInterval } from "../support/real-clock.js";
 import type { Acceptor, Binding } from "./address-book.js";
 import { errno, IN_MEMORY, onOwner, type ServerHandle } from "./node-internals.js";
 import { nameReader, SocketHandle } from "./socket-handle.js";
@@ -10,7 +10,7 @@ const nothing = (): void => {};
 export function serverHandle(binding: Binding, onClose: () => void = nothing): ServerHandle {
   const { endpoint } = binding;
   // A listening server keeps its process alive, unless it is unref'd.
-  const keepAlive = setInterval(nothing, LONGEST_TIMER_MS);
+  const keepAlive = setInterval(nothing, MAX_TIMER_MS);
   // Connections are born in the server's async context, never in the dialer's.
   const context = new AsyncResource("grpc-testkit.listener");
   const handle: ServerHandle = {

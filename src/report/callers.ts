@@ -7,14 +7,14 @@ import type { Scope } from "../lifecycle/scope.js";
 import { lazy } from "../support/lazy-require.js";
 import { refCounted, patch } from "../support/patch.js";
 
-interface Departure {
+interface SentRequest {
   path: string;
   /** The server whose handler sent it. Unset for the test. */
   scope: Scope | undefined;
 }
 
 /** A request that reaches no server of ours is never claimed. */
-const MOST_WAITING = 200;
+const MAX_WAITING = 200;
 
 const sessionPrototype = lazy((): object => {
   const session = http2.connect("http://probe.test", { createConnection: () => new PassThrough() });
@@ -23,12 +23,12 @@ const sessionPrototype = lazy((): object => {
 });
 
 export class Callers {
-  private readonly waiting = new Set<Departure>();
+  private readonly waiting = new Set<SentRequest>();
 
   readonly watch: () => () => void = refCounted(() => {
-    const { leave, waiting } = this;
+    const { noteSent, waiting } = this;
     const onHttp1 = (message: unknown): void =>
-      void leave((message as { request: { path: string } }).request.path);
+      void noteSent((message as { request: { path: string } }).request.path);
     const channels = ["undici:request:create", "http.client.request.start"];
     for (const name of channels) subscribe(name, onHttp1);
     const undo = patch(
@@ -37,8 +37,8 @@ export class Callers {
       (request) =>
         function (headers, ...rest) {
           const stream = request.call(this, headers, ...rest);
-          const departure = leave(headers?.[":path"]);
-          return stream.once("close", () => waiting.delete(departure));
+          const sent = noteSent(headers?.[":path"]);
+          return stream.once("close", () => waiting.delete(sent));
         },
     );
     return () => {
@@ -51,17 +51,16 @@ export class Callers {
   /** Who sent the call that has just arrived. JSON-RPC has no path. */
   claim(path: string | undefined): Scope | undefined {
     const all = [...this.waiting];
-    const departure =
-      path === undefined ? all.at(-1) : all.find((each) => each.path.endsWith(path));
-    if (departure && path !== undefined) this.waiting.delete(departure);
+    const sent = path === undefined ? all.at(-1) : all.find((each) => each.path.endsWith(path));
+    if (sent && path !== undefined) this.waiting.delete(sent);
     // On `direct`, a call arrives in its caller's own context.
-    return departure ? departure.scope : currentHandlerRun()?.scope;
+    return sent ? sent.scope : currentHandlerRun()?.scope;
   }
 
-  private readonly leave = (target = "/"): Departure => {
-    const departure = { path: String(target).split("?", 1)[0]!, scope: currentHandlerRun()?.scope };
-    this.waiting.add(departure);
-    if (this.waiting.size > MOST_WAITING) this.waiting.delete([...this.waiting][0]!);
-    return departure;
+  private readonly noteSent = (target = "/"): SentRequest => {
+    const sent = { path: String(target).split("?", 1)[0]!, scope: currentHandlerRun()?.scope };
+    this.waiting.add(sent);
+    if (this.waiting.size > MAX_WAITING) this.waiting.delete([...this.waiting][0]!);
+    return sent;
   };
 }

@@ -13,16 +13,16 @@ import { CANCELLED, codeName } from "../messages/status-codes.js";
 import { now } from "../support/real-clock.js";
 import { Callers } from "./callers.js";
 import { sumCoverage } from "./coverage.js";
-import type { Coverage, Diagram, Findings } from "./data.js";
-import { type Call, drawDiagram, type Happening, isRpcLog, isStandard } from "./diagram.js";
+import type { Coverage, Diagram, ReportData } from "./data.js";
+import { type Call, drawDiagram, type TimelineEvent, isRpcLog, isStandard } from "./diagram.js";
 
-const MOST_HAPPENINGS = 300;
+const MAX_EVENTS = 300;
 
 /** What one attempt at a test has done, or a file outside its tests. */
-class Notes {
+class TestRecord {
   readonly coverage: Coverage = { served: {}, mocked: {} };
   readonly logs = new Set<CallLog<unknown>>();
-  readonly happenings: Happening[] = [];
+  readonly events: TimelineEvent[] = [];
   omitted = 0;
   isTaken = false;
   isVirtual = false;
@@ -30,12 +30,12 @@ class Notes {
 
   constructor(private readonly startedAt: number | undefined) {}
 
-  add(make: (ms: number) => Happening): void {
+  add(make: (ms: number) => TimelineEvent): void {
     if (this.startedAt === undefined || this.isTaken) return;
     this.isVirtual ||= testTime.skipped !== undefined;
     this.lastMs =
       testTime.skipped?.elapsedMs ?? (this.isVirtual ? this.lastMs : now() - this.startedAt);
-    if (this.happenings.length < MOST_HAPPENINGS) this.happenings.push(make(this.lastMs));
+    if (this.events.length < MAX_EVENTS) this.events.push(make(this.lastMs));
     else this.omitted++;
   }
 
@@ -50,9 +50,9 @@ class Notes {
 }
 
 export class Collector implements Observer {
-  private readonly ofTests = new WeakMap<TestRun, Notes>();
-  private readonly ofFile = new Notes(undefined);
-  private readonly open = new Map<object, { call: Call; notes: Notes }>();
+  private readonly ofTests = new WeakMap<TestRun, TestRecord>();
+  private readonly ofFile = new TestRecord(undefined);
+  private readonly open = new Map<object, { call: Call; testRecord: TestRecord }>();
   private readonly logs = new Set<CallLog<unknown>>();
   private readonly callers = new Callers();
 
@@ -62,7 +62,7 @@ export class Collector implements Observer {
   }
 
   onLog(log: CallLog<unknown>): void {
-    this.notes().logs.add(log);
+    this.testRecord().logs.add(log);
     this.logs.add(log);
     log.scope.defer(() => this.logs.delete(log));
     log.scope.defer(this.callers.watch());
@@ -77,22 +77,22 @@ export class Collector implements Observer {
       record,
       caller: scope && [...this.logs].find((each) => each.scope === scope),
     };
-    const notes = this.notes(log);
-    this.open.set(record, { call, notes });
-    notes.add((ms) => ({ kind: "start", call, ms }));
+    const testRecord = this.testRecord(log);
+    this.open.set(record, { call, testRecord });
+    testRecord.add((ms) => ({ kind: "start", call, ms }));
   }
 
   onMessage(record: CallRecord, kind: "request" | "response"): void {
-    const { call, notes } = this.open.get(record) ?? {};
-    notes?.add((ms) => ({ kind, call: call!, ms }));
+    const { call, testRecord } = this.open.get(record) ?? {};
+    testRecord?.add((ms) => ({ kind, call: call!, ms }));
   }
 
   onEnd(record: CallRecord): void {
-    const { call, notes } = this.open.get(record) ?? {};
-    if (!call || !notes) return;
+    const { call, testRecord } = this.open.get(record) ?? {};
+    if (!call || !testRecord) return;
     this.open.delete(record);
-    notes.add((ms) => ({ kind: "end", call, ms }));
-    this.count(call, notes.isTaken ? this.ofFile : notes);
+    testRecord.add((ms) => ({ kind: "end", call, ms }));
+    this.count(call, testRecord.isTaken ? this.ofFile : testRecord);
   }
 
   /** A server on this machine that is none of the kit's is taken for a child process of the test's. */
@@ -101,13 +101,13 @@ export class Collector implements Observer {
     const isOnThisMachine = key !== address || address.startsWith("unix:");
     if (!isOnThisMachine || isStandard(name) || [...this.logs].some((log) => log.serverKey === key))
       return;
-    const notes = this.notes();
-    (notes.isTaken ? this.ofFile : notes).count(false, name, code);
+    const testRecord = this.testRecord();
+    (testRecord.isTaken ? this.ofFile : testRecord).count(false, name, code);
   }
 
   onFault(address: string | undefined, text: string): void {
     const log = [...this.logs].find((each) => each.address === address);
-    this.notes().add((ms) => ({
+    this.testRecord().add((ms) => ({
       kind: "fault",
       log,
       text: log || !address ? text : `${text}: ${address}`,
@@ -116,48 +116,48 @@ export class Collector implements Observer {
   }
 
   /** Gives `undefined` for a test that used no server. */
-  takeTest(run: TestRun): Findings | undefined {
-    const notes = this.ofTests.get(run);
-    return notes && this.take(notes, run);
+  takeTest(run: TestRun): ReportData | undefined {
+    const testRecord = this.ofTests.get(run);
+    return testRecord && this.take(testRecord, run);
   }
 
   /** Adds the counts of a test's earlier repeats to those of its latest, which has the diagram. */
-  withRepeats(repeats: readonly (Findings | undefined)[]): Findings | undefined {
+  withRepeats(repeats: readonly (ReportData | undefined)[]): ReportData | undefined {
     const found = repeats.filter((each) => each !== undefined);
     return found.length > 1 ? { ...found.at(-1), ...sumCoverage(found) } : found[0];
   }
 
-  takeFile(): Findings {
+  takeFile(): ReportData {
     for (const { call } of this.open.values()) this.count(call, this.ofFile);
     for (const log of this.logs) this.ofFile.logs.add(log);
     if (observing.observer === this) observing.observer = undefined;
     return this.take(this.ofFile);
   }
 
-  private notes(log?: CallLog<unknown>): Notes {
+  private testRecord(log?: CallLog<unknown>): TestRecord {
     const test = currentTest() ?? (log?.test?.finished === false ? log.test : undefined);
     if (!test) return this.ofFile;
-    if (!this.ofTests.has(test)) this.ofTests.set(test, new Notes(test.startedAt));
+    if (!this.ofTests.has(test)) this.ofTests.set(test, new TestRecord(test.startedAt));
     return this.ofTests.get(test)!;
   }
 
-  private count({ log, record }: Call, notes: Notes): void {
+  private count({ log, record }: Call, testRecord: TestRecord): void {
     const { method, code = CANCELLED } = record as RpcRecord;
     // A path that the server does not have has no names.
     if (!isRpcLog(log) || method.aliases.length === 0) return;
-    notes.count(log.isMock, record.name, code);
+    testRecord.count(log.isMock, record.name, code);
   }
 
-  private take(notes: Notes, run?: TestRun): Findings {
-    notes.isTaken = true;
-    for (const log of [...notes.logs].filter(isRpcLog) as RpcLog[])
+  private take(testRecord: TestRecord, run?: TestRun): ReportData {
+    testRecord.isTaken = true;
+    for (const log of [...testRecord.logs].filter(isRpcLog) as RpcLog[])
       for (const name of log.methods().map(fullName))
-        if (!isStandard(name)) notes.codesOf(log.isMock, name);
-    const happenings = notes.happenings.splice(0);
-    const draw = (): Diagram => drawDiagram(happenings, notes.omitted, notes.isVirtual);
+        if (!isStandard(name)) testRecord.codesOf(log.isMock, name);
+    const events = testRecord.events.splice(0);
+    const draw = (): Diagram => drawDiagram(events, testRecord.omitted, testRecord.isVirtual);
     return {
-      ...notes.coverage,
-      diagram: happenings.length > 0 ? printWithSecretsMasked(run, draw) : undefined,
+      ...testRecord.coverage,
+      diagram: events.length > 0 ? printWithSecretsMasked(run, draw) : undefined,
     };
   }
 }

@@ -32,7 +32,7 @@ export interface Diagram {
 }
 
 /** Of one test, or of what happened outside a file's tests. */
-export interface Findings extends Coverage {
+export interface ReportData extends Coverage {
   diagram?: Diagram;
 }
 
@@ -41,7 +41,7 @@ export interface ReportedTest {
   name: string;
   state: "passed" | "failed";
   failure?: string;
-  findings?: Findings;
+  reportData?: ReportData;
 }
 
 export interface MethodRow {
@@ -56,5 +56,5 @@ export interface PageData {
   mocked: MethodRow[];
   summary: string;
   /** A diagram stays text until somebody opens it. */
-  tests: (Omit<ReportedTest, "findings"> & { methods: string[]; diagram?: string })[];
+  tests: (Omit<ReportedTest, "reportData"> & { methods: string[]; diagram?: string })[];
 }

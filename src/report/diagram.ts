@@ -19,14 +19,14 @@ export interface Call {
   caller: CallLog<unknown> | undefined;
 }
 
-export type Happening = { ms: number } & (
+export type TimelineEvent = { ms: number } & (
   | { kind: "start" | "request" | "response" | "end"; call: Call }
   | { kind: "fault"; log: CallLog<unknown> | undefined; text: string }
 );
 
-const LONGEST_TEXT = 1500;
-const LONGEST_LABEL = 100;
-const MOST_CHARACTERS = 60_000;
+const MAX_TEXT_LENGTH = 1500;
+const MAX_LABEL_LENGTH = 100;
+const MAX_CHARACTERS = 60_000;
 
 export const isRpcLog = (log: CallLog<any>): log is RpcLog => "methods" in log;
 export const isStandard = (method: string): boolean =>
@@ -45,11 +45,11 @@ function laneOf(log: CallLog<any>): Diagram["lanes"][number] {
 }
 
 const filled = (details: [string, string | undefined][]): Step["details"] =>
-  details.flatMap(([name, text]) => (text ? [[name, clip(text, LONGEST_TEXT)]] : []));
+  details.flatMap(([name, text]) => (text ? [[name, clip(text, MAX_TEXT_LENGTH)]] : []));
 
 function printed(messages: readonly unknown[], index: number): string {
   return index < messages.length
-    ? printMasked(messages[index], LONGEST_TEXT)
+    ? printMasked(messages[index], MAX_TEXT_LENGTH)
     : "(past the log's limit)";
 }
 
@@ -87,7 +87,7 @@ class CallSteps {
     const out = { from: this.from, to: this.to, ms, call: this.number };
     const back = { ...out, from: this.to, to: this.from };
     const label = (...parts: (string | undefined)[]): string =>
-      clip(parts.filter(Boolean).join(" "), LONGEST_LABEL);
+      clip(parts.filter(Boolean).join(" "), MAX_LABEL_LENGTH);
     if (kind === "start") {
       const request =
         !streamsRequests(methodKind) && summary.requestCount > 0
@@ -145,7 +145,7 @@ class CallSteps {
 }
 
 export function drawDiagram(
-  happenings: readonly Happening[],
+  events: readonly TimelineEvent[],
   omitted: number,
   isVirtual: boolean,
 ): Diagram {
@@ -156,29 +156,29 @@ export function drawDiagram(
     return logs.indexOf(log);
   };
   // Lanes stand in the order of their calls, though a fault may come first.
-  for (const happening of happenings) if (happening.kind === "start") lane(happening.call.log);
+  for (const event of events) if (event.kind === "start") lane(event.call.log);
   const calls = new Map<Call, CallSteps>();
   let characters = 0;
-  for (const [index, happening] of happenings.entries()) {
-    if (characters > MOST_CHARACTERS)
-      return { ...diagram, omitted: omitted + happenings.length - index };
-    const ms = Math.round(happening.ms * 10) / 10;
-    if (happening.kind === "fault") {
-      const at = lane(happening.log);
+  for (const [index, event] of events.entries()) {
+    if (characters > MAX_CHARACTERS)
+      return { ...diagram, omitted: omitted + events.length - index };
+    const ms = Math.round(event.ms * 10) / 10;
+    if (event.kind === "fault") {
+      const at = lane(event.log);
       diagram.steps.push({
         kind: "fault",
         from: at,
         to: at,
         ms,
-        label: happening.text,
-        details: [["fault", happening.text]],
+        label: event.text,
+        details: [["fault", event.text]],
       });
       continue;
     }
-    const { call } = happening;
+    const { call } = event;
     if (!calls.has(call))
       calls.set(call, new CallSteps(call, calls.size + 1, lane(call.caller), lane(call.log)));
-    const step = calls.get(call)!.step(happening.kind, ms);
+    const step = calls.get(call)!.step(event.kind, ms);
     if (step) diagram.steps.push(step);
     for (const [, text] of step?.details ?? []) characters += text.length;
   }

@@ -11,20 +11,20 @@ import {
   summarise,
   unmetThresholds,
 } from "./coverage.js";
-import type { Findings, PageData, ReportedTest } from "./data.js";
+import type { ReportData, PageData, ReportedTest } from "./data.js";
 import type { ReportOptions } from "./options.js";
 
 export interface Run {
   root: string;
   tests: ReportedTest[];
-  outsideTests: Findings[];
+  outsideTests: ReportData[];
   /** Set if the run has left tests out. Only a whole run can be held to a threshold. */
   part: "one shard" | "a filtered run" | undefined;
   /** The option `services`, as names. */
   listed: readonly string[];
 }
 
-const LONGEST_FAILURE = 3000;
+const MAX_FAILURE_LENGTH = 3000;
 
 const asset = (name: string): string =>
   readFileSync(new URL(`../page/${name}`, import.meta.url), "utf8");
@@ -48,17 +48,17 @@ function pageOf(data: PageData): string {
 `;
 }
 
-function pageTest({ findings, failure, ...test }: ReportedTest): PageData["tests"][number] {
+function pageTest({ reportData, failure, ...test }: ReportedTest): PageData["tests"][number] {
   const called = (["served", "mocked"] as const).flatMap((side) =>
-    Object.entries(findings?.[side] ?? {}).flatMap(([method, codes]) =>
+    Object.entries(reportData?.[side] ?? {}).flatMap(([method, codes]) =>
       Object.keys(codes).length > 0 ? [`${side} ${method}`] : [],
     ),
   );
   return {
     ...test,
-    failure: failure && clip(stripVTControlCharacters(failure), LONGEST_FAILURE),
+    failure: failure && clip(stripVTControlCharacters(failure), MAX_FAILURE_LENGTH),
     methods: called,
-    diagram: findings?.diagram && JSON.stringify(findings.diagram),
+    diagram: reportData?.diagram && JSON.stringify(reportData.diagram),
   };
 }
 
@@ -67,7 +67,10 @@ export function writeReport(
   { root, tests, outsideTests, part, listed }: Run,
   options: ReportOptions,
 ): { text: string; unmet: string[] } {
-  const seen = sumCoverage([...outsideTests, ...tests.flatMap(({ findings }) => findings ?? [])]);
+  const seen = sumCoverage([
+    ...outsideTests,
+    ...tests.flatMap(({ reportData }) => reportData ?? []),
+  ]);
   const coverage = sumCoverage([seen, listedCoverage(listed, seen.served)]);
   const served = rowsOf(coverage.served);
   const summary = summarise(served);

@@ -28,7 +28,7 @@ export interface Route {
 }
 
 /** What we attach to each call that Connect handles. */
-export interface Tracked {
+export interface CallTracking {
   call: RpcRecord;
   /** Set once the handler is reached. */
   context?: HandlerContext;
@@ -36,13 +36,16 @@ export interface Tracked {
   sendHeaders?(): void;
 }
 
-const TRACKED = { id: Symbol("grpc-testkit call"), defaultValue: undefined as Tracked | undefined };
+const TRACKED = {
+  id: Symbol("grpc-testkit call"),
+  defaultValue: undefined as CallTracking | undefined,
+};
 
-export const trackedIn = (values: ContextValues): Tracked | undefined => values.get(TRACKED);
+export const trackingIn = (values: ContextValues): CallTracking | undefined => values.get(TRACKED);
 
 /** Adds our value without writing to the user's, which their calls may share. */
-export function withTracked(
-  tracked: Tracked,
+export function withTracking(
+  tracked: CallTracking,
   base: ContextValues = connect().createContextValues(),
 ): ContextValues {
   const values: ContextValues = {
@@ -93,7 +96,7 @@ export async function collectRoutes(
 /** Sees what the handler throws before an interceptor of the user's can turn it into a status. */
 export function observedHandler({ handler }: Route, log: RpcLog, watchStreams: boolean): Handler {
   return (input, context) => {
-    const tracked = trackedIn(context.values);
+    const tracked = trackingIn(context.values);
     if (!tracked) return handler(input, context);
     tracked.context = context;
     const note = (error: unknown): void => void log.noteThrown(tracked.call, error);

@@ -9,7 +9,7 @@ import { isThenable } from "../support/thenable.js";
  * drops `cause`.
  */
 function throwIfFailed(
-  glue: Glue,
+  hooks: RunnerHooks,
   context: MatcherContext,
   verdict: Verdict,
   site: CallSite,
@@ -22,11 +22,11 @@ function throwIfFailed(
     verdict.cause === undefined ? undefined : { cause: verdict.cause },
   );
   markAssertion(error);
-  glue.onFailure?.(error, verdict);
+  hooks.onFailure?.(error, verdict);
   throw pointAt(site, error);
 }
 
-interface Glue {
+interface RunnerHooks {
   /** Hands a waiting matcher's verdict to the runner. */
   defer?(name: string, site: CallSite, verdict: Promise<Verdict>): Promise<Verdict>;
   /** What the user wrote beside the value, as in `expect(value, "note")`. */
@@ -38,11 +38,11 @@ interface Glue {
 }
 
 /** The matchers, with failures that point at the user's line under any runner. */
-export function adaptMatchers(glue: Glue): Record<string, Matcher> {
+export function adaptMatchers(hooks: RunnerHooks): Record<string, Matcher> {
   const adapt = (name: string, matcher: Matcher): Matcher =>
     function (this: MatcherContext, received, ...args) {
-      glue.onUse?.(name, this);
-      const note = glue.note?.();
+      hooks.onUse?.(name, this);
+      const note = hooks.note?.();
       let verdict: ReturnType<Matcher>;
       try {
         verdict = matcher.call(this, received, ...args);
@@ -54,15 +54,15 @@ export function adaptMatchers(glue: Glue): Record<string, Matcher> {
       if (!isThenable(verdict))
         return verdict.cause === undefined
           ? verdict
-          : throwIfFailed(glue, this, verdict, callSite(), note);
+          : throwIfFailed(hooks, this, verdict, callSite(), note);
       const site = callSite();
       const judged = verdict.then(
-        (settled) => throwIfFailed(glue, this, settled, site, note),
+        (settled) => throwIfFailed(hooks, this, settled, site, note),
         (error: unknown) => {
           throw isError(error) ? pointAt(site, error) : error;
         },
       );
-      return glue.defer?.(name, site, judged) ?? judged;
+      return hooks.defer?.(name, site, judged) ?? judged;
     };
   return Object.fromEntries(
     Object.entries(matchers).map(([name, matcher]) => [name, adapt(name, matcher)]),

@@ -11,7 +11,12 @@ import type { AnyFunction } from "../support/patch.js";
  */
 export function swapInHandlers(
   holder: object,
-  watched: (method: AnyFunction, name: string, handling: HandlerRun, receiver: any) => AnyFunction,
+  watched: (
+    method: AnyFunction,
+    name: string,
+    handlerRun: HandlerRun,
+    receiver: any,
+  ) => AnyFunction,
 ): () => void {
   const methods = Object.entries(Object.getOwnPropertyDescriptors(holder)).filter(
     ([name, { value, configurable }]) =>
@@ -22,8 +27,8 @@ export function swapInHandlers(
       configurable: true,
       enumerable: descriptor.enumerable,
       get() {
-        const handling = currentHandlerRun();
-        return handling ? watched(descriptor.value, name, handling, this) : descriptor.value;
+        const handlerRun = currentHandlerRun();
+        return handlerRun ? watched(descriptor.value, name, handlerRun, this) : descriptor.value;
       },
       set(value) {
         if (this === holder) descriptor.value = value;

@@ -1,7 +1,7 @@
 import type { Closable } from "../lifecycle/scope.js";
 import { checkOptions } from "../support/options.js";
 import type { BinaryOptions } from "../system/binary/find-binary.js";
-import { startService } from "./recipe.js";
+import { startService } from "./start-service.js";
 
 export interface NatsOptions {
   /** Default `true`. */

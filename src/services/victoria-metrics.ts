@@ -4,7 +4,7 @@ import { checkOptions } from "../support/options.js";
 import { wallClock } from "../support/real-clock.js";
 import type { BinaryOptions } from "../system/binary/find-binary.js";
 import { fetchText } from "../system/fetch-text.js";
-import { startService } from "./recipe.js";
+import { startService } from "./start-service.js";
 import { remoteWritePayload, type Sample } from "./remote-write.js";
 
 export { remoteWritePayload, type Sample };

@@ -18,7 +18,7 @@ export interface WatchedCall {
   /** Tells that the answer has a part after which it could be cut. */
   noteCuttable(): void;
   /** Never answers. Resolves once the caller has left. */
-  hang(left: AbortSignal, hasDeadline: boolean): Promise<void>;
+  hang(callerSignal: AbortSignal, hasDeadline: boolean): Promise<void>;
 }
 
 /** Hears of each call of one mock. `record` is the call's entry in the log. */

@@ -16,7 +16,7 @@ import type { Condition, Stub } from "./stub.js";
 import { type StubSet, UndecidedStub } from "./stub-set.js";
 
 /** Reports are costly, and a flood of unmatched calls has one cause. */
-const MOST_REPORTS = 10;
+const MAX_REPORTS = 10;
 
 /** Picks the stub for each call of one mock, and fails the test where that goes wrong. */
 export class MockChecks {
@@ -113,7 +113,7 @@ export class MockChecks {
   reportsUnmatched(): boolean {
     // An earlier test that shared this mock has taken its reports with it.
     if (!this.scope.failures.hasAny) this.reports = 0;
-    return this.enabled.unmatched && this.reports++ < MOST_REPORTS;
+    return this.enabled.unmatched && this.reports++ < MAX_REPORTS;
   }
 
   /** Reports a call that none of `candidates` took. */

@@ -44,20 +44,20 @@ export class Stub<Call, Answer> {
     const { answer } = this;
     const waitMs = this.delayMs - Math.max(Date.now() - arrivedAt, 0);
     if (answer !== "hang" && waitMs <= 0) return answer;
-    const left = signal();
-    if (!left.aborted) {
+    const callerSignal = signal();
+    if (!callerSignal.aborted) {
       await new Promise<void>((resolve) => {
         const cancel = globalThis.clearTimeout;
         const finish = (): void => {
           cancel(timer);
-          left.removeEventListener("abort", finish);
+          callerSignal.removeEventListener("abort", finish);
           resolve();
         };
         const timer = answer === "hang" ? undefined : globalThis.setTimeout(finish, waitMs);
-        left.addEventListener("abort", finish);
+        callerSignal.addEventListener("abort", finish);
       });
     }
-    return left.aborted || answer === "hang" ? undefined : answer;
+    return callerSignal.aborted || answer === "hang" ? undefined : answer;
   }
 }
 

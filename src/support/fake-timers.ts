@@ -1,6 +1,6 @@
 /** All that we know of the runners' fake timers. Both use `@sinonjs/fake-timers`. */
 import type { AnyFunction } from "./patch.js";
-import { LONGEST_TIMER_MS } from "./real-clock.js";
+import { MAX_TIMER_MS } from "./real-clock.js";
 
 export interface FakeClock {
   now?: number;
@@ -26,7 +26,7 @@ export function hasFakeTimers(): boolean {
     )
   )
     return true;
-  const timer = globalThis.setTimeout(() => {}, LONGEST_TIMER_MS);
+  const timer = globalThis.setTimeout(() => {}, MAX_TIMER_MS);
   globalThis.clearTimeout(timer);
   // jsdom gives numbers, and runs them on Node's timers.
   const isNodes =

@@ -59,7 +59,7 @@ export function atEndOfTurn(callback: () => void): void {
 }
 
 /** Node fires a longer timer at once. */
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** The turns of the event loop for which native code can pass work on, with no JavaScript in between. */
 export const TURNS_IN_PROCESS = 4;
@@ -82,7 +82,7 @@ export const TIMED_OUT: unique symbol = Symbol("timed out");
 export async function within<T>(ms: number, work: PromiseLike<T>): Promise<T | typeof TIMED_OUT> {
   let timer: NodeJS.Timeout | undefined;
   const limit = new Promise<typeof TIMED_OUT>((resolve) => {
-    timer = setTimeout(resolve, Math.min(Math.max(ms, 0), LONGEST_TIMER_MS), TIMED_OUT);
+    timer = setTimeout(resolve, Math.min(Math.max(ms, 0), MAX_TIMER_MS), TIMED_OUT);
   });
   try {
     return await Promise.race([work, limit]);

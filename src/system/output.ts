@@ -1,5 +1,5 @@
 /** The most that is kept of each of a child's streams, in characters. */
-const MOST_KEPT = 1024 * 1024;
+const MAX_KEPT = 1024 * 1024;
 
 /** The end of a stream of text, with a first line that tells of what was dropped. */
 export class OutputTail {
@@ -9,12 +9,12 @@ export class OutputTail {
   add(text: string): void {
     this.total += text.length;
     this.kept += text;
-    if (this.kept.length > 2 * MOST_KEPT) this.kept = this.kept.slice(-MOST_KEPT);
+    if (this.kept.length > 2 * MAX_KEPT) this.kept = this.kept.slice(-MAX_KEPT);
   }
 
   get text(): string {
-    if (this.total <= MOST_KEPT) return this.kept;
-    return `[${this.total - MOST_KEPT} earlier characters were dropped]\n${this.kept.slice(-MOST_KEPT)}`;
+    if (this.total <= MAX_KEPT) return this.kept;
+    return `[${this.total - MAX_KEPT} earlier characters were dropped]\n${this.kept.slice(-MAX_KEPT)}`;
   }
 }
 

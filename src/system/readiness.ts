@@ -69,7 +69,7 @@ export function probeFor(ready: Ready, checkHealth: HealthCheck | undefined): Pr
 }
 
 /** So that one probe which hangs does not use up all the time. */
-const LONGEST_ATTEMPT_MS = 5000;
+const MAX_ATTEMPT_MS = 5000;
 const PAUSE_MS = 15;
 
 /** Rejects as soon as the child exits, or when `limitMs` is up. */
@@ -90,7 +90,7 @@ export async function waitUntilReady(
       },
     );
     const outcome = await within(
-      Math.min(end - now(), LONGEST_ATTEMPT_MS),
+      Math.min(end - now(), MAX_ATTEMPT_MS),
       Promise.race([attempt, child.ended.then(() => turns(1))]),
     );
     controller.abort();

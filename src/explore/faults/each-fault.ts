@@ -47,7 +47,7 @@ async function runOnce(
   let giveUp: (error: Error) => void;
   const givenUp = new Promise<never>((_, reject) => (giveUp = reject));
   const timers: NodeJS.Timeout[] = [];
-  const run = new FaultRun(planned, (hasDeadline, left) => {
+  const run = new FaultRun(planned, (hasDeadline, callerSignal) => {
     if (hasDeadline) return;
     const ms = testTime.skipped ? VIRTUAL_HANG_MS : Math.min(HANG_MS, limitMs / 2);
     const fire = (): void =>
@@ -59,7 +59,7 @@ async function runOnce(
     const timer = setTimeout(fire, ms);
     timers.push(timer);
     // The caller had a timeout of its own after all.
-    left.addEventListener("abort", () => clearTimeout(timer));
+    callerSignal.addEventListener("abort", () => clearTimeout(timer));
   });
   faultHooks.set(scope, run);
   const errors: Error[] = [];

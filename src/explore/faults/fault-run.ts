@@ -38,7 +38,7 @@ export class FaultRun implements FaultHook {
 
   constructor(
     readonly planned: readonly PlannedFault[],
-    private readonly onHang: (hasDeadline: boolean, left: AbortSignal) => void,
+    private readonly onHang: (hasDeadline: boolean, callerSignal: AbortSignal) => void,
   ) {}
 
   get hasFault(): boolean {
@@ -67,10 +67,10 @@ export class FaultRun implements FaultHook {
       return {
         fault: planned?.kind,
         noteCuttable: () => void (call.canBeCut = true),
-        hang: async (left, hasDeadline) => {
-          if (left.aborted) return;
-          this.onHang(hasDeadline, left);
-          await once(left, "abort");
+        hang: async (callerSignal, hasDeadline) => {
+          if (callerSignal.aborted) return;
+          this.onHang(hasDeadline, callerSignal);
+          await once(callerSignal, "abort");
         },
       };
     };

@@ -1,21 +1,21 @@
 import type { Arbitrary } from "fast-check";
 
-const MOST_TRIES = 2000;
+const MAX_TRIES = 2000;
 
 /** `filter` alone would try for ever. */
 export function filterWithLimit<T>(
   source: Arbitrary<T>,
-  complaint: (value: T) => string | undefined,
+  rejectionReason: (value: T) => string | undefined,
   problem: string,
 ): Arbitrary<T> {
   let tries = 0;
   return source.filter((value) => {
-    const reason = complaint(value);
+    const reason = rejectionReason(value);
     tries = reason === undefined ? 0 : tries + 1;
-    if (tries < MOST_TRIES) return reason === undefined;
+    if (tries < MAX_TRIES) return reason === undefined;
     tries = 0;
     throw new Error(
-      `${problem} in ${MOST_TRIES} tries: ${reason}. A custom rule is met only by chance. Give its fields an "example" rule, or write an arbitrary of your own.`,
+      `${problem} in ${MAX_TRIES} tries: ${reason}. A custom rule is met only by chance. Give its fields an "example" rule, or write an arbitrary of your own.`,
     );
   });
 }

@@ -23,10 +23,10 @@ export interface Plan extends ValidValues<Message> {
 export const USUAL_DEPTH = 3;
 /** For fields that must be set. */
 const REQUIRED_DEPTH = 8;
-const MOST_EDGES = 300;
+const MAX_EDGES = 300;
 
 /** How many valid values of a field are kept to choose from. */
-const MOST_ORDINARY = 12;
+const MAX_ORDINARY = 12;
 
 const distinct = <T>(items: T[]): T[] =>
   items.filter(
@@ -51,10 +51,10 @@ export class Planner {
   private readonly fieldPlans = new Map<string, ValidValues>();
 
   /** Without `judges`, every message counts as valid. */
-  constructor(private readonly judges: boolean) {}
+  constructor(private readonly checksRules: boolean) {}
 
   violations(schema: DescMessage, message: Message): Violation[] {
-    return this.judges ? violationsOf(schema, message) : [];
+    return this.checksRules ? violationsOf(schema, message) : [];
   }
 
   plan(schema: DescMessage, depth = 0): Plan {
@@ -125,7 +125,7 @@ export class Planner {
     const bare = new Map([...base].filter(([field]) => isIndispensable(field)));
     return {
       ordinary: [finish(base)],
-      edges: [bare, ...together, ...crowded, ...single].slice(0, MOST_EDGES).map(finish),
+      edges: [bare, ...together, ...crowded, ...single].slice(0, MAX_EDGES).map(finish),
       general: [bare, ...together, ...crowded].map(finish),
       any: fc
         .oneof(
@@ -145,7 +145,7 @@ export class Planner {
 
   /** The rules that a field would break with this value. */
   fieldViolations(field: DescField, value: unknown): Violation[] {
-    if (!this.judges || !(rulesOf(field) || field.message)) return [];
+    if (!this.checksRules || !(rulesOf(field) || field.message)) return [];
     const { parent } = field;
     return this.violations(parent, finishDraft(parent, new Map([[field, value]]))).filter(
       ({ field: [step] }) => step?.kind === "field" && step.name === field.name,
@@ -183,7 +183,7 @@ export class Planner {
       ...values.edges,
     ]);
     const fits = (value: unknown): boolean => !complaint(value);
-    const ordinary = [...values.ordinary.slice(0, MOST_ORDINARY), ...edges].filter(fits);
+    const ordinary = [...values.ordinary.slice(0, MAX_ORDINARY), ...edges].filter(fits);
     // Rules may refuse all of the usual values, and leave only an edge such as the empty text.
     if (!values.ordinary.includes(ordinary[0])) ordinary.unshift(...validValues(values, fits, 1));
     if (ordinary.length === 0)

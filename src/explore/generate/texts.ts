@@ -51,7 +51,7 @@ const FORMATS: Record<string, ((turn: number) => string)[]> = {
 };
 
 const SIZE_RULES = ["len", "minLen", "maxLen", "lenBytes", "minBytes", "maxBytes"];
-const MOST_RESIZED = 12;
+const MAX_RESIZED = 12;
 
 /** The text at this length, grown or cut at each of several places, so that one of them keeps its form. */
 function resized(text: string, size: number, filler: string): string[] {
@@ -111,7 +111,7 @@ function textValues(rules: any, read: (value: any) => string, formats = FORMATS)
   const patterned = rules?.pattern ? textsMatching(rules.pattern) : undefined;
   const examples = patterned ? sample(patterned, 1, 100) : [];
   const plain = head + middle + word + tail;
-  const bases = [...forms.map((form) => form(1)), ...examples.slice(0, MOST_RESIZED)].flatMap(
+  const bases = [...forms.map((form) => form(1)), ...examples.slice(0, MAX_RESIZED)].flatMap(
     (text) => framed(text, frame),
   );
   const sizes = sizesIn(rules, SIZE_RULES);

@@ -25,7 +25,7 @@ export interface ValidValues<T = any> extends Values<T> {
 }
 
 /** Past this, a rule's bound is not tried. */
-const LONGEST = 100_000;
+const MAX_LENGTH = 100_000;
 
 /** The first of each, then the second of each, and so on. */
 export function inTurns<T>(lists: readonly (readonly T[])[]): T[] {
@@ -52,7 +52,7 @@ export const boundsOf = (rules: any): any[] =>
 export function sizesIn(rules: any, names: readonly string[]): number[] {
   const sizes = names.filter((name) => has(rules, name)).map((name) => Number(rules[name]));
   return [...sizes, ...sizes.flatMap((size) => [size - 1, size + 1])].filter(
-    (size) => size >= 0 && size <= LONGEST,
+    (size) => size >= 0 && size <= MAX_LENGTH,
   );
 }
 

@@ -7,7 +7,7 @@ import { hasRules } from "../../libraries/protovalidate.js";
 import { methodsOf } from "../../libraries/service.js";
 import { type MetadataInit, metadataPairs } from "../../messages/metadata.js";
 import { describeStatus, type GrpcCode, parseCode } from "../../messages/status-codes.js";
-import { carrierOf } from "../../rpc/clients/carrier.js";
+import { rawTransportOf } from "../../rpc/clients/raw-transport.js";
 import { badArgument, checkChoice, checkCount } from "../../support/options.js";
 import { now } from "../../support/real-clock.js";
 import { plural } from "../../support/text.js";
@@ -15,9 +15,9 @@ import { Planner } from "../generate/plans.js";
 import { checkRulesWereRead } from "../generate/rules-check.js";
 import { callCode } from "./as-code.js";
 import { describedMethod } from "./described-method.js";
-import { neverSucceeded, refusedThroughout } from "./doubts.js";
+import { neverSucceeded, refusedThroughout } from "./untested-methods.js";
 import { pathsIn, valueAt } from "./field-paths.js";
-import type { Flaw, GeneratedCall } from "./flaws.js";
+import type { CallProblem, GeneratedCall } from "./problems.js";
 import { byMethod, examplesIn, loggedCalls, pinsIn } from "./given-requests.js";
 import { KnownValues } from "./known-values.js";
 import { Random } from "./random.js";
@@ -49,7 +49,7 @@ export interface AnyRequestOptions {
   check?(call: GeneratedCall): unknown;
 }
 
-export interface Finding extends Omit<Flaw, "key"> {
+export interface Finding extends Omit<CallProblem, "key"> {
   method: string;
   /** How many requests failed alike. */
   count: number;
@@ -63,12 +63,12 @@ export interface Exploration {
   sent: number;
   findings: Finding[];
   /** Why some methods were not really tested. Each fails the matcher. */
-  doubts: string[];
+  untested: string[];
   warnings: string[];
 }
 
-const LONGEST_WAIT_MS = 2000;
-const MOST_EARLIER_CALLS = 4;
+const MAX_WAIT_MS = 2000;
+const MAX_EARLIER_CALLS = 4;
 
 function checked(options: AnyRequestOptions): AnyRequestOptions & { runs: number; seed: number } {
   const {
@@ -101,7 +101,7 @@ function callsBehind(desc: DescMethod, requests: readonly Message[], known: Know
         typeof value === "object" && !Array.isArray(value)
           ? undefined
           : value && known.originOf(value);
-      if (origin && calls.size <= MOST_EARLIER_CALLS) calls.add(origin);
+      if (origin && calls.size <= MAX_EARLIER_CALLS) calls.add(origin);
     }
   return [...calls]
     .slice(1)
@@ -128,18 +128,20 @@ export async function explore(
   const all = methodsOf(service);
   const described = new Map(all.map((method) => [method, describedMethod(method, service)]));
   const target: Target = {
-    carrier: carrierOf(server, false)!,
+    rawTransport: rawTransportOf(server, false)!,
     log: Reflect.get(server as object, CALL_LOG),
     headers: metadataPairs(options.headers),
     allowed: new Set(options.allow?.map(parseCode)),
     validatesResponses: options.validateResponses ?? false,
     check: options.check,
   };
-  const result: Exploration = { seed, sent: 0, findings: [], doubts: [], warnings: [] };
+  const result: Exploration = { seed, sent: 0, findings: [], untested: [], warnings: [] };
   const chosen = [...new Set(options.methods?.map((name) => findMethod(all, name)) ?? all)];
-  const methods = chosen.filter(({ kind }) => kind !== "bidi_streaming" || !target.carrier.isHttp1);
+  const methods = chosen.filter(
+    ({ kind }) => kind !== "bidi_streaming" || !target.rawTransport.isHttp1,
+  );
   for (const method of chosen.filter((each) => !methods.includes(each)))
-    (methods.length === 0 || options.requireOk ? result.doubts : result.warnings).push(
+    (methods.length === 0 || options.requireOk ? result.untested : result.warnings).push(
       `${fullName(method)} was skipped: it streams in both directions, which needs HTTP/2, and the server speaks HTTP/1.1.`,
     );
   if (target.validatesResponses)
@@ -149,7 +151,7 @@ export async function explore(
     byMethod("pin", options.pin, all),
   ];
 
-  const waitMs = Math.min(LONGEST_WAIT_MS, limitMs / 4);
+  const waitMs = Math.min(MAX_WAIT_MS, limitMs / 4);
   // The last call may still need its full wait.
   const endAt = now() + limitMs - waitMs;
   const known = new KnownValues();
@@ -190,7 +192,7 @@ export async function explore(
     const { isOk, code, message } = await certain;
     const answer = code === undefined ? "no answer" : describeStatus(code, message);
     if (!isOk)
-      result.doubts.push(
+      result.untested.push(
         `An example must get OK, but this one got ${answer}:\n  ${callCode(described.get(method)!, requests)}`,
       );
   }
@@ -200,9 +202,9 @@ export async function explore(
     const { desc } = search;
     const name = fullName(method);
     result.sent += outcomes.length;
-    for (const { requests, flaw, count } of failures)
+    for (const { requests, problem, count } of failures)
       result.findings.push({
-        ...flaw,
+        ...problem,
         method: name,
         count,
         code: callCode(desc, requests),
@@ -210,19 +212,19 @@ export async function explore(
       });
     const refusal = refusedThroughout(outcomes, target.allowed);
     if (lost)
-      result.doubts.push(
+      result.untested.push(
         `${name} lost its connection, with ${lost.status}. This request, or one before it, may have ended the server:\n  ${callCode(desc, lost.requests)}`,
       );
     else if (refusal)
-      result.doubts.push(
+      result.untested.push(
         `${name} was not tested: ${refusal}. Give "headers" or "examples", leave it out with "methods", or "allow" the code.`,
       );
     else if (outcomes.length > 0 && !outcomes.some(({ isOk }) => isOk))
-      (options.requireOk ? result.doubts : result.warnings).push(
+      (options.requireOk ? result.untested : result.warnings).push(
         neverSucceeded(name, desc.localName, outcomes),
       );
     if (outcomes.length < runs)
-      result.doubts.push(
+      result.untested.push(
         `${name} got only ${outcomes.length} of its ${plural(runs, "request")} before the test's timeout. Raise that, or lower "runs".`,
       );
   }

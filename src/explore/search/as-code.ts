@@ -6,11 +6,11 @@ import { isBytes } from "../../messages/values.js";
 import { wellKnownShape } from "../../messages/well-known.js";
 import { draftOf } from "../generate/drafts.js";
 
-const LONGEST_RUN = 20;
+const MAX_RUN_LENGTH = 20;
 
 function textCode(text: string): string {
   const [first = ""] = text;
-  if (text.length > LONGEST_RUN && text === first.repeat(text.length))
+  if (text.length > MAX_RUN_LENGTH && text === first.repeat(text.length))
     return `${textCode(first)}.repeat(${text.length})`;
   // What cannot be seen would not survive pasting.
   return JSON.stringify(text).replace(

@@ -25,13 +25,13 @@ export interface Change {
 const isMask = (field: DescField): boolean =>
   field.fieldKind === "message" && wellKnownShape(field.message.typeName)?.role === "mask";
 
-const MOST_SHARES = 16;
+const MAX_SHARES = 16;
 
 /** A field inside a message has a share of its own only while there is room. The others go with the outermost field. */
 function sharesOf(paths: readonly FieldPath[]): FieldPath[][] {
   const shares: FieldPath[][] = [];
   for (const path of paths) {
-    const hasRoom = shares.length < MOST_SHARES && !isRecursive(path);
+    const hasRoom = shares.length < MAX_SHARES && !isRecursive(path);
     const outer = shares.find(([first]) => startsWith(path, first!));
     if (outer && !hasRoom) outer.push(path);
     else shares.push([path]);

@@ -7,7 +7,7 @@ import { USUAL_DEPTH } from "../generate/plans.js";
 
 export type FieldPath = readonly DescField[];
 
-const MOST_PATHS = 200;
+const MAX_PATHS = 200;
 
 export const lastOf = (path: FieldPath): DescField => path.at(-1)!;
 
@@ -20,7 +20,7 @@ export function pathsIn(schema: DescMessage): FieldPath[] {
   const paths: FieldPath[] = schema.fields.map((field) => [field]);
   // The loop also visits what is added during it.
   for (const path of paths) {
-    const inner = path.length < USUAL_DEPTH && paths.length < MOST_PATHS && innerOf(lastOf(path));
+    const inner = path.length < USUAL_DEPTH && paths.length < MAX_PATHS && innerOf(lastOf(path));
     if (inner) paths.push(...inner.fields.map((field) => [...path, field]));
   }
   return paths;

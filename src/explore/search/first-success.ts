@@ -52,7 +52,7 @@ export class FirstSuccess {
       this.tries.clear();
     } else {
       this.current =
-        this.mended(this.current, refusal) ?? (this.fallbacks.next().value as Template);
+        this.withCorrectedField(this.current, refusal) ?? (this.fallbacks.next().value as Template);
     }
     return this.current;
   }
@@ -66,9 +66,9 @@ export class FirstSuccess {
       const sources = this.known
         .sourcesFor(path, this.method)
         .filter(
-          ({ kind, likeness, name: given }) =>
-            likeness >= leastLikeness &&
-            (isReference(name) || (likeness === 3 && given !== name)) &&
+          ({ kind, similarity, name: given }) =>
+            similarity >= leastLikeness &&
+            (isReference(name) || (similarity === 3 && given !== name)) &&
             !/page_token$|cursor$/.test(name) &&
             !(creates && kind.subject === subjectOfMethod(this.method)),
         );
@@ -80,7 +80,10 @@ export class FirstSuccess {
   }
 
   /** Gives the field that the refusal names another value. */
-  private mended({ request, carried }: Template, refusal: string): Template | undefined {
+  private withCorrectedField(
+    { request, carried }: Template,
+    refusal: string,
+  ): Template | undefined {
     const words = `_${refusal.split(/\W+/).map(wordsOf).join("_")}_`;
     const named = this.changer.paths
       .filter((path) => words.includes(`_${wordsOf(lastOf(path).name)}_`))

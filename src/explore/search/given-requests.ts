@@ -15,8 +15,8 @@ import type { Change } from "./changes.js";
 import { type FieldPath, innerOf } from "./field-paths.js";
 import type { Answered } from "./known-values.js";
 
-const MOST_LOGGED_CALLS = 200;
-const MOST_LOGGED_MESSAGES = 20;
+const MAX_LOGGED_CALLS = 200;
+const MAX_LOGGED_MESSAGES = 20;
 
 const parse = (schema: DescMessage, codec: Codec, message: unknown): Message =>
   protobuf().fromBinary(schema, codec.encode(message as Fields));
@@ -93,12 +93,12 @@ export function loggedCalls(
     [...methods].map((entry) => [`${entry[0].service}/${entry[0].name}`, entry]),
   );
   const answered = (log?.entries ?? []).filter(({ code }) => code === OK);
-  return answered.slice(-MOST_LOGGED_CALLS).flatMap((call) => {
+  return answered.slice(-MAX_LOGGED_CALLS).flatMap((call) => {
     const [method, desc] = byName.get(`${call.service}/${call.method}`) ?? [];
     if (!method || !desc) return [];
     // The log has each message as the server's own library has it, which may not be that of `method`.
     const read = (messages: readonly unknown[], schema: DescMessage, codec: Codec): Message[] =>
-      messages.slice(0, MOST_LOGGED_MESSAGES).flatMap((message) => {
+      messages.slice(0, MAX_LOGGED_MESSAGES).flatMap((message) => {
         if (isBytes(message)) return attempt(() => protobuf().fromBinary(schema, message));
         const own = attempt(() => parse(schema, codec, message));
         return own.length > 0 ? own : attempt(() => parse(schema, schemaCodec(schema), message));

@@ -34,12 +34,12 @@ export interface Source {
   kind: Kind;
   name: string;
   /** 3: the names say that it is the same thing. 2: the names are equal. 1: it may be. */
-  likeness: number;
+  similarity: number;
 }
 
-const MOST_ENTITIES = 1000;
-const MOST_ITEMS = 20;
-const DEEPEST = 4;
+const MAX_ENTITIES = 1000;
+const MAX_ITEMS = 20;
+const MAX_DEPTH = 4;
 
 const scalarOf = (field: DescField): string | undefined =>
   field.fieldKind === "map" ? undefined : SCALAR_TYPES[field.scalar ?? 0];
@@ -62,7 +62,7 @@ export const identityOf = (value: unknown): string =>
   String(Array.isArray(value) ? value[0] : value);
 
 /** `wanted` is a request's field, with the subject of its message. `given` is a response's. */
-function likeness(wanted: string, about: string, given: string, subject: string): number {
+function similarity(wanted: string, about: string, given: string, subject: string): number {
   const name = given.replace(/^next_/, "");
   const [full, givenFull] = [
     isOwnId(wanted) ? `${about}_${wanted}` : wanted,
@@ -102,10 +102,14 @@ export class KnownValues {
       .flatMap((kind) =>
         [...kind.fields]
           .filter(([, given]) => familyOf(given) === family)
-          .map(([name]) => ({ kind, name, likeness: likeness(wanted, about, name, kind.subject) })),
+          .map(([name]) => ({
+            kind,
+            name,
+            similarity: similarity(wanted, about, name, kind.subject),
+          })),
       )
-      .filter((source) => source.likeness > 0)
-      .toSorted((a, b) => b.likeness - a.likeness);
+      .filter((source) => source.similarity > 0)
+      .toSorted((a, b) => b.similarity - a.similarity);
   }
 
   /** The call that first returned this id. */
@@ -128,14 +132,14 @@ export class KnownValues {
     const subject = subjectOf(schema, source.method);
     const own: [DescField, unknown][] = [];
     for (const [field, value] of draftOf(schema, message)) {
-      const items: any[] = field.fieldKind === "list" ? value.slice(0, MOST_ITEMS) : [value];
+      const items: any[] = field.fieldKind === "list" ? value.slice(0, MAX_ITEMS) : [value];
       if (!field.message && familyOf(field)) {
         if (field.fieldKind !== "list") own.push([field, value]);
         else for (const item of items) this.add(subject, [[field, item]], source);
-      } else if (field.message && depth < DEEPEST && !wellKnownShape(field.message.typeName)) {
+      } else if (field.message && depth < MAX_DEPTH && !wellKnownShape(field.message.typeName)) {
         const inner =
           field.fieldKind === "map"
-            ? value.slice(0, MOST_ITEMS).map(([, item]: any[]) => item)
+            ? value.slice(0, MAX_ITEMS).map(([, item]: any[]) => item)
             : items;
         for (const item of inner) this.learnMessage(field.message, item, source, depth + 1);
       }
@@ -157,14 +161,14 @@ export class KnownValues {
       kind.fields.set(name, field);
       const isNew =
         isReference(name) && !this.origins.has(identityOf(value)) && !isEchoed(value, source);
-      if (isNew && this.origins.size < MOST_ENTITIES * 10)
+      if (isNew && this.origins.size < MAX_ENTITIES * 10)
         this.origins.set(identityOf(value), source);
     }
     const id = identityOf(idName ? values.get(idName) : [...values.values()].join());
     const known = kind.byId.get(id);
     // A later answer may have a newer etag or version.
     if (known) known.values = new Map([...known.values, ...values]);
-    else if (kind.entities.length < MOST_ENTITIES) {
+    else if (kind.entities.length < MAX_ENTITIES) {
       const entity = { values, isDeleted: false };
       kind.entities.push(entity);
       kind.byId.set(id, entity);

@@ -27,7 +27,7 @@ export interface Reply {
 /** The shares of a method's runs that may go to finding a request that works, and to that and the edges. */
 const FIRST_SUCCESS_SHARE = 0.25;
 const EDGE_SHARE = 0.8;
-const MOST_TEMPLATES = 12;
+const MAX_TEMPLATES = 12;
 
 /** The same text with another number in it. It keeps its form, so a check that took the first may take it too. */
 function numbered(text: string, turn: number): string {
@@ -119,7 +119,7 @@ export class RequestSource {
   private addTemplate(template: Template): void {
     // The edges are worth more on a request that works, so they start again.
     if (this.templates.length === 0) this.edges = undefined;
-    if (this.templates.length < MOST_TEMPLATES) this.templates.push(template);
+    if (this.templates.length < MAX_TEMPLATES) this.templates.push(template);
   }
 
   private keepIfOk(carried: Template["carried"]): void {

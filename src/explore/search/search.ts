@@ -3,7 +3,7 @@ import { streamsRequests } from "../../libraries/method.js";
 import { protobuf } from "../../libraries/protobuf-es.js";
 import { sameBytes } from "../../messages/values.js";
 import { now } from "../../support/real-clock.js";
-import type { Flaw } from "./flaws.js";
+import type { CallProblem } from "./problems.js";
 import type { KnownValues } from "./known-values.js";
 import type { RequestSource } from "./request-source.js";
 import { smallerLists, smallerMessages } from "./shrink.js";
@@ -12,7 +12,7 @@ import type { Outcome, Trial, Trials } from "./trial.js";
 export interface Failure {
   /** The smallest that fail so. */
   requests: readonly Message[];
-  flaw: Flaw;
+  problem: CallProblem;
   count: number;
 }
 
@@ -24,9 +24,9 @@ export interface SearchResult {
   lost: { requests: readonly Message[]; status: string } | undefined;
 }
 
-const MOST_SHRINKS = 600;
-const MOST_RESTARTS = 3;
-const MOST_KINDS = 10;
+const MAX_SHRINKS = 600;
+const MAX_RESTARTS = 3;
+const MAX_KINDS = 10;
 
 /** The calls to one method, and the kinds of failure among them. */
 export class Search {
@@ -65,8 +65,8 @@ export class Search {
   private async send(requests: readonly Message[]): Promise<Trial> {
     const trial = await this.run(requests);
     this.sent.push(trial);
-    const { flaw } = trial.likely;
-    if (flaw && this.shrunk.size < MOST_KINDS) await this.shrink(trial, flaw.key);
+    const { problem } = trial.likely;
+    if (problem && this.shrunk.size < MAX_KINDS) await this.shrink(trial, problem.key);
     return trial;
   }
 
@@ -83,11 +83,12 @@ export class Search {
     const kinds = new Map<string, { first: Trial; count: number }>();
     for (const trial of this.sent) {
       const outcome = await trial.certain;
-      const { flaw, lost: status } = outcome;
+      const { problem, lost: status } = outcome;
       outcomes.push(outcome);
       if (status) lost ??= { requests: trial.requests, status };
-      if (flaw && kinds.has(flaw.key)) kinds.get(flaw.key)!.count++;
-      else if (flaw && kinds.size < MOST_KINDS) kinds.set(flaw.key, { first: trial, count: 1 });
+      if (problem && kinds.has(problem.key)) kinds.get(problem.key)!.count++;
+      else if (problem && kinds.size < MAX_KINDS)
+        kinds.set(problem.key, { first: trial, count: 1 });
     }
     const failures: Failure[] = [];
     for (const [key, { first, count }] of kinds)
@@ -101,14 +102,14 @@ export class Search {
     await this.shrink(start, key);
     let best = start;
     for (const step of this.shrunk.get(key)!) {
-      if ((await step.certain).flaw?.key !== key) {
-        if (restarts === MOST_RESTARTS) break;
+      if ((await step.certain).problem?.key !== key) {
+        if (restarts === MAX_RESTARTS) break;
         this.shrunk.delete(key);
         return this.smallest(best, key, restarts + 1);
       }
       best = step;
     }
-    return { requests: best.requests, flaw: (await best.certain).flaw! };
+    return { requests: best.requests, problem: (await best.certain).problem! };
   }
 
   private async shrink(start: Trial, key: string): Promise<void> {
@@ -117,7 +118,7 @@ export class Search {
     this.shrunk.set(key, steps);
     const { input, methodKind } = this.desc;
     // This failure came after we had stopped waiting, and so may that of a smaller call.
-    const isSlow = start.likely.flaw?.key !== key;
+    const isSlow = start.likely.problem?.key !== key;
 
     const bytesOf = (request: Message): Uint8Array => protobuf().toBinary(input, request);
     const keepsPins = (request: Message): boolean => {
@@ -129,10 +130,10 @@ export class Search {
       for (const requests of smallerLists(best, (request) => smallerMessages(input, request))) {
         if (requests.length === 0 && !streamsRequests(methodKind)) continue;
         if (!requests.every(keepsPins)) continue;
-        if (++tries > MOST_SHRINKS || now() >= this.endAt) return undefined;
+        if (++tries > MAX_SHRINKS || now() >= this.endAt) return undefined;
         const trial = await this.run(requests);
-        const { flaw } = isSlow ? await trial.certain : trial.likely;
-        if (flaw?.key === key) return trial;
+        const { problem } = isSlow ? await trial.certain : trial.likely;
+        if (problem?.key === key) return trial;
       }
       return undefined;
     };

@@ -15,17 +15,17 @@ import {
   OK,
   UNAVAILABLE,
 } from "../../messages/status-codes.js";
-import { type CallEnd, callInBytes, type Pairs } from "../../rpc/clients/byte-calls.js";
-import type { Carrier } from "../../rpc/clients/carrier.js";
+import { type CallEnd, callInBytes, type HeaderPairs } from "../../rpc/clients/byte-calls.js";
+import type { RawTransport } from "../../rpc/clients/raw-transport.js";
 import { toAsyncIterable } from "../../support/iterables.js";
 import { now, TIMED_OUT, turns, within } from "../../support/real-clock.js";
-import { type Expectations, type Flaw, FlawFinder } from "./flaws.js";
+import { type Expectations, type CallProblem, ProblemFinder } from "./problems.js";
 
 export interface Target extends Expectations {
-  carrier: Carrier;
+  rawTransport: RawTransport;
   /** Unset for a server that is not ours. */
   log: object | undefined;
-  headers: Pairs;
+  headers: HeaderPairs;
 }
 
 export interface Outcome {
@@ -35,7 +35,7 @@ export interface Outcome {
   /** It ended with OK, or it is a stream that has sent a message and has not failed. */
   isOk: boolean;
   responses: Message[];
-  flaw: Flaw | undefined;
+  problem: CallProblem | undefined;
   /** The client's words, if the connection broke or was refused. */
   lost?: string;
 }
@@ -59,7 +59,7 @@ interface Progress {
 
 /** What Connect's clients make of a connection that is gone. */
 const BREAKS = new Set([UNAVAILABLE, CANCELLED, ABORTED]);
-const MOST_RESPONSES = 20;
+const MAX_RESPONSES = 20;
 /** Once a method has been silent, the next request follows this long after its slowest answer would have come. */
 const SHORT_WAIT_MS = 10;
 const TURNS_TO_ANSWER = 40;
@@ -72,7 +72,7 @@ async function answerWithin<T>(ms: number, answer: Promise<T>): Promise<T | type
 }
 
 export class Trials {
-  private readonly flaws: FlawFinder;
+  private readonly problems: ProblemFinder;
   private slowestMs = 0;
   private readonly overlapping: Promise<unknown>[] = [];
   /** Whether a call has been silent for the full wait, before its first response and after. */
@@ -84,14 +84,14 @@ export class Trials {
     private readonly desc: DescMethod,
     private readonly waitMs: number,
   ) {
-    this.flaws = new FlawFinder(method, desc, target);
+    this.problems = new ProblemFinder(method, desc, target);
   }
 
   /** Waiting out every silent call in turn would use up the test's time, so later ones overlap. */
   async run(requests: readonly Message[]): Promise<Trial> {
     const progress: Progress = {
       requests,
-      violation: this.flaws.brokenRule(requests),
+      violation: this.problems.brokenRule(requests),
       responses: [],
     };
     const certain = this.judge(progress);
@@ -129,8 +129,12 @@ export class Trials {
       );
       await this.call(requests, id, progress);
       const outcome = this.outcomeOf(progress, record);
-      if (!outcome.flaw && !outcome.lost)
-        outcome.flaw = await this.flaws.failedCheck(requests, progress.responses, outcome.code);
+      if (!outcome.problem && !outcome.lost)
+        outcome.problem = await this.problems.failedCheck(
+          requests,
+          progress.responses,
+          outcome.code,
+        );
       return outcome;
     } finally {
       generating.listeners.delete(id);
@@ -143,9 +147,9 @@ export class Trials {
     progress: Progress,
   ): Promise<void> {
     const leaving = new AbortController();
-    const marker: Pairs = this.target.log ? [[GENERATED_HEADER, id]] : [];
+    const marker: HeaderPairs = this.target.log ? [[GENERATED_HEADER, id]] : [];
     const stream = callInBytes(
-      this.target.carrier,
+      this.target.rawTransport,
       {
         method: this.method,
         metadata: [...this.target.headers, ...marker],
@@ -154,7 +158,7 @@ export class Trials {
       },
       false,
     );
-    while (progress.responses.length < MOST_RESPONSES) {
+    while (progress.responses.length < MAX_RESPONSES) {
       const start = now();
       const step = await answerWithin(this.waitMs, stream.next());
       if (step === TIMED_OUT) {
@@ -176,13 +180,13 @@ export class Trials {
     const { end } = progress;
     const responses = progress.responses.flatMap((bytes) => this.parse(bytes));
     const isLost =
-      end && !end.isServers && BREAKS.has(end.code) && !this.target.allowed.has(end.code);
+      end && !end.isFromServer && BREAKS.has(end.code) && !this.target.allowed.has(end.code);
     return {
       code: end?.code,
       message: end?.message ?? "",
       isOk: end ? end.code === OK : progress.responses.length > 0,
       responses,
-      flaw: this.flawIn(progress, responses, record),
+      problem: this.problemIn(progress, responses, record),
       lost: isLost ? describeStatus(end.code, end.message) : undefined,
     };
   }
@@ -196,18 +200,18 @@ export class Trials {
     }
   }
 
-  private flawIn(
+  private problemIn(
     progress: Progress,
     responses: readonly Message[],
     record?: RpcRecord,
-  ): Flaw | undefined {
+  ): CallProblem | undefined {
     const { end, violation, requests } = progress;
-    const { flaws } = this;
+    const { problems } = this;
     if (end || this.phaseOf(progress) === 1)
       return (
-        (end && flaws.crash(end, record)) ??
-        flaws.acceptance(violation, requests, end) ??
-        flaws.badResponse(responses)
+        (end && problems.crash(end, record)) ??
+        problems.acceptance(violation, requests, end) ??
+        problems.badResponse(responses)
       );
     if (this.target.allowed.has(DEADLINE_EXCEEDED)) return undefined;
     return { key: "silent", text: `gave no answer in ${Math.round(this.waitMs)} ms` };

@@ -6,9 +6,9 @@ import { type Role, ROLE_ORDER, roleOf } from "./names.js";
 import type { Search } from "./search.js";
 
 /** After this many, a method waits for the others, which may make what it looks up. */
-const MOST_NOT_FOUND = 2;
+const MAX_NOT_FOUND = 2;
 /** A method that deletes waits while there are no more than this many things to delete. */
-const FEWEST_KEPT = 3;
+const MIN_KEPT = 3;
 
 /**
  * First each method looks for a request that works. Then they take turns, so that each reads what the
@@ -20,13 +20,13 @@ export async function sendInTurns(
   runs: number,
   endAt: number,
 ): Promise<void> {
-  const breathe = periodicYield();
+  const yieldNowAndThen = periodicYield();
   const withRoles = (...roles: Role[]): Search[] =>
     roles.flatMap((role) => all.filter(({ desc }) => roleOf(desc) === role));
   const isDue = (search: Search): boolean => search.sentCount < runs && now() < endAt;
   const send = async (search: Search): Promise<number | undefined> => {
     const { code } = await search.sendNext();
-    await breathe();
+    await yieldNowAndThen();
     return code;
   };
 
@@ -35,13 +35,13 @@ export async function sendInTurns(
   for (const search of [...withRoles("creates", "lists", "creates"), ...keeping])
     for (
       let misses = 0;
-      misses < MOST_NOT_FOUND && isDue(search) && search.source.isLookingForSuccess;
+      misses < MAX_NOT_FOUND && isDue(search) && search.source.isLookingForSuccess;
     )
       if ((await send(search)) === NOT_FOUND) misses++;
 
   const waits = (search: Search): boolean =>
     roleOf(search.desc) === "deletes" &&
-    (known.countFor(search.desc) ?? Infinity) <= FEWEST_KEPT &&
+    (known.countFor(search.desc) ?? Infinity) <= MIN_KEPT &&
     // The others still need the last part of their runs to meet what is gone.
     keeping.some((other) => other.sentCount < runs * 0.7);
   const together = withRoles(...ROLE_ORDER.filter((role) => role !== "endsSession"));

@@ -73,7 +73,7 @@ export function scalarTypeAt(
 }
 
 /** An enum's names are looked for up to here, and then a little below 0. */
-const HIGHEST_ENUM_NUMBER = 65_535;
+const MAX_ENUM_NUMBER = 65_535;
 const NEGATIVE_ENUM_NUMBERS = 128;
 
 /** The names of an enum whose decoder gives names. */
@@ -89,8 +89,8 @@ export function enumValuesAt(slot: FieldProbe): EnumValues | undefined {
   const numbers = new Map<string, number>();
   let tried = 0;
   const numberOf = (wanted: string): number | undefined => {
-    for (; !numbers.has(wanted) && tried <= HIGHEST_ENUM_NUMBER + NEGATIVE_ENUM_NUMBERS; tried++) {
-      const number = tried > HIGHEST_ENUM_NUMBER ? HIGHEST_ENUM_NUMBER - tried : tried;
+    for (; !numbers.has(wanted) && tried <= MAX_ENUM_NUMBER + NEGATIVE_ENUM_NUMBERS; tried++) {
+      const number = tried > MAX_ENUM_NUMBER ? MAX_ENUM_NUMBER - tried : tried;
       const name = nameOf(number);
       if (name !== undefined) numbers.set(name, number);
     }

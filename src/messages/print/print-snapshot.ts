@@ -10,7 +10,7 @@ import { formatTimestamp } from "../times.js";
 import { type Fields, hasFields, isMap, toBigInt } from "../values.js";
 import { TIMESTAMP } from "../well-known.js";
 
-const DEEPEST = 100;
+const MAX_DEPTH = 100;
 
 function choiceAt(
   key: string,
@@ -31,7 +31,7 @@ export function printForSnapshot(
   depth = 0,
 ): string {
   if (isError(value) || (!hasFields(value) && !Array.isArray(value))) return printLeaf(value, true);
-  if (depth > DEEPEST) return "…";
+  if (depth > MAX_DEPTH) return "…";
   const inner = (item: unknown, shape?: Shape): string =>
     printForSnapshot(item, adapter, `${indent}  `, shape, depth + 1);
   const block = ([open, close]: string, parts: string[]): string =>

@@ -24,11 +24,11 @@ import { formatDuration, formatTimestamp, timeIn } from "../times.js";
 import { asBuffer, isAsymmetric, isBytes, isDate, isLong, isPlain, toBigInt } from "../values.js";
 import { typeInUrl } from "../well-known.js";
 
-const MOST_ITEMS = 20;
-const MOST_DIFFERENCES = 20;
-const MOST_CHARACTERS = 500;
-const MOST_BYTES = 32;
-const DEEPEST = 8;
+const MAX_ITEMS = 20;
+const MAX_DIFFERENCES = 20;
+const MAX_CHARACTERS = 500;
+const MAX_BYTES = 32;
+const MAX_DEPTH = 8;
 
 /** The form of any value, for printing it as it was written. */
 export const asWritten = (value: unknown, adapter: MessageAdapter = NO_LIBRARY): Form =>
@@ -39,13 +39,13 @@ export const printKey = (key: string): string => (/^[$\w]+$/.test(key) ? key : J
 /** A value that holds no others. `isWhole` leaves nothing out. */
 export function printLeaf(value: unknown, isWhole = false): string {
   if (typeof value === "string")
-    return JSON.stringify(isWhole ? value : clip(value, MOST_CHARACTERS));
+    return JSON.stringify(isWhole ? value : clip(value, MAX_CHARACTERS));
   if (isLong(value)) return `${toBigInt(value)}n`;
   if (isDate(value)) return `Date(${value.toJSON()})`;
   if (isError(value)) return `${value.name}: ${value.message}`;
   if (isBytes(value)) {
-    if (isWhole || value.length <= MOST_BYTES) return `bytes(${asBuffer(value).toString("hex")})`;
-    return `bytes(${asBuffer(value).toString("hex", 0, MOST_BYTES)}… ${value.length} in all)`;
+    if (isWhole || value.length <= MAX_BYTES) return `bytes(${asBuffer(value).toString("hex")})`;
+    return `bytes(${asBuffer(value).toString("hex", 0, MAX_BYTES)}… ${value.length} in all)`;
   }
   if (isAsymmetric(value)) {
     const matcher = value as { toAsymmetricMatcher?(): string; sample?: unknown };
@@ -65,8 +65,8 @@ function printParts(
   shape?: Shape,
 ): string {
   if (entries.length === 0) return `${open}${close}`;
-  if (depth > DEEPEST) return "…";
-  const parts = entries.slice(0, MOST_ITEMS).map(([key, item], index) => {
+  if (depth > MAX_DEPTH) return "…";
+  const parts = entries.slice(0, MAX_ITEMS).map(([key, item], index) => {
     if (key === undefined) return print(item, place?.at(index), depth + 1);
     const inner = place?.at({ name: key, field: shape?.fields().get(key) });
     const shownKey = place?.policy.masked(key) ?? key;
@@ -174,12 +174,12 @@ function printAtDifference(a: unknown, b: unknown): [place: string, string, stri
   const areTexts = typeof a === "string" && typeof b === "string";
   if (!areTexts && !(isBytes(a) && isBytes(b))) return undefined;
   const sides = [a, b] as (string | Uint8Array)[];
-  const most = areTexts ? MOST_CHARACTERS : MOST_BYTES;
+  const most = areTexts ? MAX_CHARACTERS : MAX_BYTES;
   if (sides.every((side) => side.length <= most)) return undefined;
   let at = 0;
   while (at < sides[0]!.length && sides[0]![at] === sides[1]![at]) at++;
   const from = Math.max(at - CONTEXT, 0);
-  const to = from + (areTexts ? 80 : MOST_BYTES);
+  const to = from + (areTexts ? 80 : MAX_BYTES);
   const [first, second] = sides.map((side) => {
     const part = printLeaf(side.slice(from, to));
     return `${from > 0 ? "…" : ""}${part}${to < side.length ? "…" : ""} (${side.length} in all)`;
@@ -210,8 +210,8 @@ function printDifference({ path, expected = UNSET, received = UNSET, note }: Dif
 
 /** A diff, field by field: `-` is expected and `+` is received. */
 export function printDifferences(differences: readonly Difference[], indent = "  "): string {
-  const lines = differences.slice(0, MOST_DIFFERENCES).flatMap(printDifference);
-  const more = differences.length - MOST_DIFFERENCES;
+  const lines = differences.slice(0, MAX_DIFFERENCES).flatMap(printDifference);
+  const more = differences.length - MAX_DIFFERENCES;
   if (more > 0) lines.push(`… and ${more} more`);
   return lines.map((line) => indent + line).join("\n");
 }

@@ -24,7 +24,7 @@ export interface Copy {
 }
 
 /** A shorter value turns up by chance, so it is not searched for. */
-export const SHORTEST_SEARCHED = 6;
+export const MIN_SEARCHED_LENGTH = 6;
 
 const percentEncoded = (character: string): string =>
   `%${character.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`;
@@ -87,7 +87,7 @@ export class SecretValues {
   }
 
   add(value: string): void {
-    if (value.length < SHORTEST_SEARCHED || this.originals.has(value)) return;
+    if (value.length < MIN_SEARCHED_LENGTH || this.originals.has(value)) return;
     this.originals.add(value);
     // It may be known already as an encoded copy of another secret, and then stays one.
     this.addCopy(value, { value });
@@ -101,9 +101,9 @@ export class SecretValues {
   split(text: string): (string | Copy)[] {
     const parts: (string | Copy)[] = [];
     let done = 0;
-    for (let at = 0; this.size > 0 && at + SHORTEST_SEARCHED <= text.length; at++) {
+    for (let at = 0; this.size > 0 && at + MIN_SEARCHED_LENGTH <= text.length; at++) {
       const length = this.lengthsByStart
-        .get(text.slice(at, at + SHORTEST_SEARCHED))
+        .get(text.slice(at, at + MIN_SEARCHED_LENGTH))
         ?.find((each) => at + each <= text.length && this.copies.has(text.slice(at, at + each)));
       if (length === undefined) continue;
       if (at > done) parts.push(text.slice(done, at));
@@ -127,9 +127,9 @@ export class SecretValues {
   }
 
   private addCopy(form: string, copy: Copy): void {
-    if (form.length < SHORTEST_SEARCHED || this.copies.has(form)) return;
+    if (form.length < MIN_SEARCHED_LENGTH || this.copies.has(form)) return;
     this.copies.set(form, copy);
-    const start = form.slice(0, SHORTEST_SEARCHED);
+    const start = form.slice(0, MIN_SEARCHED_LENGTH);
     const lengths = this.lengthsByStart.get(start) ?? [];
     if (!lengths.includes(form.length))
       this.lengthsByStart.set(

@@ -6,26 +6,26 @@ import type { MethodKind } from "../../libraries/service-types.js";
 import { OK } from "../../messages/status-codes.js";
 import { mapIterable } from "../../support/iterables.js";
 import { memoize } from "../../support/memoize.js";
-import type { Carrier } from "./carrier.js";
+import type { RawTransport } from "./raw-transport.js";
 
-export type Pairs = [name: string, value: string][];
+export type HeaderPairs = [name: string, value: string][];
 
 export interface CallEnd {
   code: number;
   message: string;
   details: { type: string; value: Uint8Array }[];
-  trailers: Pairs;
+  trailers: HeaderPairs;
   /** False if the client made this status up, as when nobody answered. */
-  isServers: boolean;
+  isFromServer: boolean;
 }
 
 export interface ByteCall {
   method: { service: string; name: string; kind: MethodKind };
-  metadata: Pairs;
+  metadata: HeaderPairs;
   requests: AsyncIterable<Uint8Array>;
   signal: AbortSignal;
   timeoutMs?: number;
-  onHeaders?(headers: Pairs): void;
+  onHeaders?(headers: HeaderPairs): void;
 }
 
 /** Its own, and as a stream: only for one does Connect give a failed call's headers apart from its trailers. */
@@ -48,7 +48,7 @@ function endOf(thrown: unknown, header = new Headers(), trailer = new Headers())
       "type" in detail ? [{ type: detail.type, value: detail.value }] : [],
     ),
     trailers: [...trailer, ...own],
-    isServers:
+    isFromServer:
       metadata.has("grpc-status") ||
       /^application\/(?:json|connect\+)/.test(metadata.get("content-type") ?? ""),
   };
@@ -56,7 +56,7 @@ function endOf(thrown: unknown, header = new Headers(), trailer = new Headers())
 
 /** Gives the responses, and returns how the call ended. It never throws. */
 export async function* callInBytes(
-  { transport, isConnect }: Carrier,
+  { transport, isConnect }: RawTransport,
   call: ByteCall,
   asStream = !isConnect,
 ): AsyncGenerator<Uint8Array, CallEnd> {
@@ -76,7 +76,13 @@ export async function* callInBytes(
       call.onHeaders?.([...response.header]);
       for await (const message of response.message) yield unwrapBytes(message);
     }
-    return { code: OK, message: "", details: [], trailers: [...response.trailer], isServers: true };
+    return {
+      code: OK,
+      message: "",
+      details: [],
+      trailers: [...response.trailer],
+      isFromServer: true,
+    };
   } catch (error) {
     return endOf(error, response?.header, response?.trailer);
   }

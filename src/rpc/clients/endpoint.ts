@@ -25,11 +25,11 @@ import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
 import { isError } from "../../support/call-site.js";
 import { lazy } from "../../support/lazy-require.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
-import { CARRIER, type CarrierFactory } from "./carrier.js";
+import { RAW_TRANSPORT, type RawTransportFactory } from "./raw-transport.js";
 import { type CallOwner, clientMethod, type OnFailure } from "./client-method.js";
 import { CLIENT_OPTIONS, type ClientOptions } from "./client-options.js";
 import { createGrpcClient } from "./grpc-client.js";
-import { notingStarts, remoteCallCounter, startsNoter } from "./watch-calls.js";
+import { withStartTracking, remoteCallCounter, startTrackingInterceptor } from "./watch-calls.js";
 
 /** Something to call: a server of ours, or one that already runs. */
 export interface Endpoint {
@@ -58,7 +58,7 @@ export interface Target {
   httpVersion?: "1.1" | "2";
   log?: RpcLog;
   /** May give a transport that goes round `wire`. */
-  shortCut?(options: WireOptions, wire: () => Transport): Transport | undefined;
+  directTransport?(options: WireOptions, wire: () => Transport): Transport | undefined;
 }
 
 function withHeaders(inner: () => Transport, defaults: [string, string][]): Transport {
@@ -133,17 +133,17 @@ export function createEndpoint(target: Target): Endpoint {
       // The carrier's calls are the kit's own, such as generated requests.
       const isCounted = isForUser && !log && observing.observer !== undefined;
       const watchers = [
-        ...(own.length > 0 ? [startsNoter(serverKey)] : []),
+        ...(own.length > 0 ? [startTrackingInterceptor(serverKey)] : []),
         ...(isCounted ? [remoteCallCounter(address)] : []),
       ];
       const options = { ...compressing, ...rest, protocol, interceptors: [...own, ...watchers] };
       const wire = lazy(() => wireTransport(url, connection(), options));
-      const chosen = needsWire ? undefined : target.shortCut?.(options, wire);
+      const chosen = needsWire ? undefined : target.directTransport?.(options, wire);
       const transport = withHeaders(() => {
         scope.assertOpen();
         return chosen ?? wire();
       }, pairs);
-      return isForUser && own.length === 0 ? notingStarts(serverKey, transport) : transport;
+      return isForUser && own.length === 0 ? withStartTracking(serverKey, transport) : transport;
     };
   };
 
@@ -159,7 +159,7 @@ export function createEndpoint(target: Target): Endpoint {
   const owner: CallOwner = { onFailure, unread: new Set() };
   scope.defer(() => owner.unread.forEach((drain) => void drain().catch(() => {})));
 
-  const carrier: CarrierFactory = (needsWire, onSend) => {
+  const rawTransport: RawTransportFactory = (needsWire, onSend) => {
     const { protocol, httpVersion = target.httpVersion, interceptors = [] } = target.defaults ?? {};
     const listening: Interceptor = (next) => (request) => {
       onSend!(request.header);
@@ -223,5 +223,5 @@ export function createEndpoint(target: Target): Endpoint {
       ) as never;
     },
   };
-  return Object.assign(endpoint, { [CARRIER]: carrier });
+  return Object.assign(endpoint, { [RAW_TRANSPORT]: rawTransport });
 }

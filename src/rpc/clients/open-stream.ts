@@ -51,13 +51,13 @@ export interface CallControls {
 export const CONTROLS: unique symbol = Symbol.for("grpc-testkit.controls");
 const BRAND: unique symbol = Symbol.for("grpc-testkit.open-stream");
 /** `received` keeps every message, so an endless stream must hit a limit. */
-const MOST_RECEIVED = 100_000;
+const MAX_RECEIVED = 100_000;
 
-export function asOpenStream(value: unknown): DrivenStream | undefined {
-  return (value as DrivenStream | undefined)?.[BRAND] ? (value as DrivenStream) : undefined;
+export function asOpenStream(value: unknown): OpenStreamImpl | undefined {
+  return (value as OpenStreamImpl | undefined)?.[BRAND] ? (value as OpenStreamImpl) : undefined;
 }
 
-export class DrivenStream implements OpenStream {
+export class OpenStreamImpl implements OpenStream {
   readonly [BRAND] = true;
   readonly received: unknown[] = [];
   /** Unset while the call is open. */
@@ -116,7 +116,7 @@ export class DrivenStream implements OpenStream {
   }
 
   async next(): Promise<unknown> {
-    const step = await this.patiently("next()", this.messageAt(this.taken++));
+    const step = await this.withWaitLimit("next()", this.messageAt(this.taken++));
     if (step.done)
       throw new Error(
         `next() got no message: the stream ended with OK after ${plural(this.received.length, "message")}.`,
@@ -125,7 +125,7 @@ export class DrivenStream implements OpenStream {
   }
 
   async result(): Promise<unknown> {
-    await this.patiently("result()", this.messageAt(Infinity));
+    await this.withWaitLimit("result()", this.messageAt(Infinity));
     return isAsyncIterable(this.call) ? this.received : this.last;
   }
 
@@ -135,11 +135,11 @@ export class DrivenStream implements OpenStream {
     if (this.responding) throw new Error("This stream already has a responder.");
     this.responding = true;
     this.scope.defer(watchExpects());
-    const handling = new HandlerRun(this.scope, () => "respond()", true);
-    void handling
+    const handlerRun = new HandlerRun(this.scope, () => "respond()", true);
+    void handlerRun
       .run(() => this.answerAll(responder))
       .catch((error: unknown) => {
-        if (!handling.noteThrown(error))
+        if (!handlerRun.noteThrown(error))
           this.scope.fail(withContext("The function given to respond() threw.", asError(error)));
         this.cancel();
       });
@@ -165,7 +165,7 @@ export class DrivenStream implements OpenStream {
     return (this.call as { [CONTROLS]?: CallControls })[CONTROLS];
   }
 
-  private async patiently<T>(what: string, work: Promise<T>): Promise<T> {
+  private async withWaitLimit<T>(what: string, work: Promise<T>): Promise<T> {
     const site = callSite();
     const limitMs = waitLimitMs(undefined);
     const result = await within(limitMs, work);
@@ -198,11 +198,11 @@ export class DrivenStream implements OpenStream {
     try {
       for await (const message of isAsyncIterable(this.call) ? this.call : [this.call]) {
         if (this.ending) break;
-        if (this.received.push(message) > MOST_RECEIVED) {
+        if (this.received.push(message) > MAX_RECEIVED) {
           this.cancel();
           this.scope.fail(
             new Error(
-              `An open stream keeps at most ${plural(MOST_RECEIVED, "message")}. Read a longer one with for await.`,
+              `An open stream keeps at most ${plural(MAX_RECEIVED, "message")}. Read a longer one with for await.`,
             ),
           );
         }
@@ -223,7 +223,7 @@ export class DrivenStream implements OpenStream {
     }
   }
 
-  private finish(ending: NonNullable<DrivenStream["ending"]>): void {
+  private finish(ending: NonNullable<OpenStreamImpl["ending"]>): void {
     this.ending ??= ending;
     this.changed.notify();
   }

@@ -21,13 +21,13 @@ function whileStarted<T>(
 }
 
 /** Notes each call as started until it arrives. */
-export const notingStarts = (serverKey: string, inner: Transport): Transport => ({
+export const withStartTracking = (serverKey: string, inner: Transport): Transport => ({
   unary: (method, ...rest) => whileStarted(serverKey, method, () => inner.unary(method, ...rest)),
   stream: (method, ...rest) => whileStarted(serverKey, method, () => inner.stream(method, ...rest)),
 });
 
 /** The same, for behind the user's interceptors, which may hold a call back or answer it themselves. */
-export const startsNoter =
+export const startTrackingInterceptor =
   (serverKey: string): Interceptor =>
   (next) =>
   (request) =>

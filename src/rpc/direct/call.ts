@@ -14,7 +14,7 @@ import { CANCELLED, DEADLINE_EXCEEDED, OK } from "../../messages/status-codes.js
 import { Signal } from "../../support/signal.js";
 import { toAsyncIterable } from "../../support/iterables.js";
 import { setImmediate } from "../../support/real-clock.js";
-import { type Handler, type Route, strictOwnership, withTracked } from "../routes.js";
+import { type Handler, type Route, strictOwnership, withTracking } from "../routes.js";
 import { DirectContext } from "./context.js";
 import type { Serializers } from "./plain-calls.js";
 import { DirectStream } from "./stream.js";
@@ -67,7 +67,7 @@ export class DirectCall {
     const timeout = sent.get("grpc-timeout");
     this.call = log.begin(target.route.method, pairs);
     this.ownership = strictOwnership(log, target.route);
-    const values = withTracked({ call: this.call });
+    const values = withTracking({ call: this.call });
     const timeoutMs = timeout === null ? undefined : Number.parseInt(timeout, 10);
     this.context = new DirectContext(
       target.route.method.desc,
@@ -100,7 +100,7 @@ export class DirectCall {
 
   /** A call with one request skips the streams when `only` is given. */
   run(only?: Uint8Array): Promise<void> {
-    return this.call.handling.run(() => this.answer(only));
+    return this.call.handlerRun.run(() => this.answer(only));
   }
 
   private async answer(only?: Uint8Array): Promise<void> {

@@ -11,7 +11,7 @@ const STEPS_PER_TURN = 256;
 let steps = 0;
 
 /** Now and then, a promise for the next turn of the event loop. */
-export function breathe(): Promise<void> | undefined {
+export function yieldNowAndThen(): Promise<void> | undefined {
   return ++steps % STEPS_PER_TURN === 0
     ? new Promise((resolve) => setImmediate(resolve))
     : undefined;
@@ -34,7 +34,7 @@ export class DirectStream {
     this.messages.push(bytes);
     this.size += bytes.length + ENVELOPE_BYTES;
     this.changed.notify();
-    return this.size > WINDOW_BYTES ? this.room() : breathe();
+    return this.size > WINDOW_BYTES ? this.room() : yieldNowAndThen();
   }
 
   /** The reader gets what is buffered, and then the end or `error`. */

@@ -7,7 +7,7 @@ import { CANCELLED, INTERNAL } from "../../messages/status-codes.js";
 import type { DirectCall, DirectRoute } from "./call.js";
 import { PlainCalls } from "./plain-calls.js";
 import type { DirectServer } from "./server.js";
-import { breathe } from "./stream.js";
+import { yieldNowAndThen } from "./stream.js";
 
 /**
  * Calls `server` without HTTP. What it cannot serve so goes over `wire`, and ends as it does there.
@@ -23,14 +23,14 @@ export function directTransport(
   const calls = new PlainCalls(options);
 
   /** Lets `signal` cancel the call. Gives the way to stop listening. */
-  const follow = (signal: AbortSignal, call: DirectCall): (() => void) => {
+  const cancelOnAbort = (signal: AbortSignal, call: DirectCall): (() => void) => {
     const cancel = (): void => server.cancel(call, ConnectError.from(signal.reason, CANCELLED));
     if (signal.aborted) cancel();
     signal.addEventListener("abort", cancel);
     return () => signal.removeEventListener("abort", cancel);
   };
 
-  const exchange = async (
+  const unaryCall = async (
     target: DirectRoute,
     method: DescMethod,
     header: Headers,
@@ -38,13 +38,13 @@ export function directTransport(
     signal?: AbortSignal,
   ): Promise<UnaryResponse> => {
     // As on the wire, nothing reaches the handler before the caller's own code has gone on.
-    await breathe();
+    await yieldNowAndThen();
     if (signal?.aborted) throw ConnectError.from(signal.reason, CANCELLED);
     const { request, response } = calls.serializers(method);
     const call = server.start(target, header, request.serialize(message));
-    const unfollow = signal && follow(signal, call);
+    const stopListening = signal && cancelOnAbort(signal, call);
     while (!call.trailer && !call.broken) await call.progress.wait();
-    unfollow?.();
+    stopListening?.();
     const result = await call.responses.read(response.parse).next();
     if (call.trailer!.get("grpc-status") !== "0") validateTrailer(call.trailer!, call.header!);
     return {
@@ -76,11 +76,14 @@ export function directTransport(
     }
   };
 
-  const converse = async (target: DirectRoute, request: StreamRequest): Promise<StreamResponse> => {
-    await breathe();
+  const streamingCall = async (
+    target: DirectRoute,
+    request: StreamRequest,
+  ): Promise<StreamResponse> => {
+    await yieldNowAndThen();
     request.signal.throwIfAborted();
     const call = server.start(target, request.header);
-    follow(request.signal, call);
+    cancelOnAbort(request.signal, call);
     void sendAll(call, request);
     while (!call.header && !call.broken) await call.progress.wait();
     if (!call.header) throw call.broken;
@@ -120,7 +123,7 @@ export function directTransport(
       const timeoutMs = calls.timeoutOf(givenTimeout);
       const request = requestOf(target, method, timeoutMs, header);
       if (interceptors.length === 0 && timeoutMs === undefined) {
-        return exchange(
+        return unaryCall(
           target,
           method,
           request.header,
@@ -139,7 +142,7 @@ export function directTransport(
           message: input,
           contextValues: values ?? createContextValues(),
         },
-        next: (req) => exchange(target, method, req.header, req.message, req.signal) as never,
+        next: (req) => unaryCall(target, method, req.header, req.message, req.signal) as never,
       });
     },
     async stream(method, signal, givenTimeout, header, input, values) {
@@ -157,7 +160,7 @@ export function directTransport(
           message: input,
           contextValues: values ?? createContextValues(),
         },
-        next: (req) => converse(target, req) as never,
+        next: (req) => streamingCall(target, req) as never,
       });
     },
   };

@@ -12,7 +12,7 @@ import { type Stub, StubBuilder } from "../../stubs/stub.js";
 import { withCallerStackSync } from "../../support/call-site.js";
 import { isIterable } from "../../support/iterables.js";
 import { badArgument, checkOptions } from "../../support/options.js";
-import { trackedIn } from "../routes.js";
+import { trackingIn } from "../routes.js";
 import type { ErrorDetail, FailOptions, ReplyOptions, RpcStub, StreamOptions } from "./types.js";
 
 type Responses = Iterable<unknown> | AsyncIterable<unknown>;
@@ -189,7 +189,7 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
     return this.answerWith((input, context) => {
       if (!served.has(context.responseHeader)) {
         if (this.isPerMessage) served.add(context.responseHeader);
-        if (headers.length > 0 && trackedIn(context.values)?.call.responses.count)
+        if (headers.length > 0 && trackingIn(context.values)?.call.responses.count)
           throw new Error("Its headers cannot be sent: they left with the call's first response.");
         for (const pair of headers) context.responseHeader.append(...pair);
         for (const pair of trailers) context.responseTrailer.append(...pair);

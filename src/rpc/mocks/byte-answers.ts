@@ -15,7 +15,7 @@ export type ByteAnswer = (
 ) => AsyncIterable<Uint8Array>;
 
 /** Where a mock finds the answers that are not its stubs' own. */
-export interface Elsewhere {
+export interface AnswerSources {
   /** Throws if there is no upstream. */
   passThrough(method: RpcMethod): ByteAnswer;
   /** For a call that no stub matches. */
@@ -23,12 +23,12 @@ export interface Elsewhere {
 }
 
 /** Each call's request, or its stream of them, as Connect carries it. */
-export const carriedInputs: WeakMap<HandlerContext, unknown> = new WeakMap();
+export const connectInputs: WeakMap<HandlerContext, unknown> = new WeakMap();
 
-export function inMessages({ desc, kind }: RpcMethod, answer: ByteAnswer): Answer {
+export function asMessageAnswer({ desc, kind }: RpcMethod, answer: ByteAnswer): Answer {
   const { fromBinary, toBinary } = protobuf();
   async function* many(_input: unknown, context: HandlerContext): AsyncGenerator<Message> {
-    const carried = carriedInputs.get(context);
+    const carried = connectInputs.get(context);
     const requests = (
       streamsRequests(kind) ? carried : toAsyncIterable([carried])
     ) as AsyncIterable<Message>;

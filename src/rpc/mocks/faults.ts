@@ -10,7 +10,7 @@ import {
   type WatchedCall,
 } from "../../stubs/faults.js";
 import type { Stub } from "../../stubs/stub.js";
-import { type Handler, trackedIn } from "../routes.js";
+import { type Handler, trackingIn } from "../routes.js";
 
 /** The stubs that have answered each call whose answer is going to be lost. */
 export const stubsUsedBy: WeakMap<HandlerContext, Stub<any, any>[]> = new WeakMap();
@@ -21,7 +21,7 @@ export function withFaults(method: RpcMethod, handler: Handler, watch: MockWatch
   const arrive = async (context: HandlerContext): Promise<WatchedCall> => {
     const call = watch(
       { service: method.service, method: method.name },
-      trackedIn(context.values)?.call,
+      trackingIn(context.values)?.call,
     );
     if (call.fault === "unavailable") throw injected(call.fault);
     if (call.fault === "hang") {

@@ -8,12 +8,12 @@ import { suggest } from "../../support/nearest.js";
 import { badArgument, checkOptions } from "../../support/options.js";
 import { hostRoutes, openRpcLog } from "../servers/serve.js";
 import { connectOptionsOf, ROUTES_OPTIONS, type RoutesOptions } from "../servers/server-options.js";
-import type { Elsewhere } from "./byte-answers.js";
+import type { AnswerSources } from "./byte-answers.js";
 import { withFaults } from "./faults.js";
 import { MockedMethod } from "./mocked-method.js";
 import type { RpcMock } from "./types.js";
 
-const NO_UPSTREAM: Elsewhere = {
+const NO_UPSTREAM: AnswerSources = {
   passThrough() {
     throw new TypeError('passThrough() needs a mock with the option "upstream".');
   },
@@ -39,17 +39,17 @@ export async function mock(
   site: CallSite,
   services: unknown,
   options: RoutesOptions = {},
-  lookElsewhere: (checks: MockChecks) => Elsewhere = () => NO_UPSTREAM,
+  answerSourcesFor: (checks: MockChecks) => AnswerSources = () => NO_UPSTREAM,
 ): Promise<RpcMock> {
   checkOptions("rpc.mock()", options, [...ROUTES_OPTIONS, "upstream"]);
   const methods = mockedMethods(services);
 
   const log = openRpcLog(scope, site, options);
   const checks = new MockChecks(scope, site, log.checks);
-  const elsewhere = lookElsewhere(checks);
+  const answerSources = answerSourcesFor(checks);
   log.isMock = true;
   const mocked = new Map(
-    methods.map((method) => [method, new MockedMethod(method, checks, elsewhere)]),
+    methods.map((method) => [method, new MockedMethod(method, checks, answerSources)]),
   );
   const watcher = watcherFor(scope);
   const shared = connectOptionsOf(options);

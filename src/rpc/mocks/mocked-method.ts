@@ -18,9 +18,9 @@ import { withCallerStackSync } from "../../support/call-site.js";
 import { isIterable, mapIterable, peek } from "../../support/iterables.js";
 import { lazy } from "../../support/lazy-require.js";
 import { lowerFirst } from "../../support/text.js";
-import { type Handler, trackedIn } from "../routes.js";
+import { type Handler, trackingIn } from "../routes.js";
 import { type Answer, checkedResponse, RpcStubBuilder } from "./answers.js";
-import { carriedInputs, type Elsewhere, inMessages } from "./byte-answers.js";
+import { connectInputs, type AnswerSources, asMessageAnswer } from "./byte-answers.js";
 import { conditionFor, type Incoming, keyIn, type RpcCondition } from "./conditions.js";
 import { stubsUsedBy } from "./faults.js";
 
@@ -36,7 +36,7 @@ const newStubs = (): StubSet<Incoming, Answer> =>
 const isPerMessage = (stub: RpcStub): boolean => (stub.condition as RpcCondition).isPerMessage;
 
 /** The status that a stub's function means by throwing this, if it means one. */
-function statusMeant(error: unknown): unknown {
+function intendedStatus(error: unknown): unknown {
   const status = readStatus(error);
   if (!status || status.code === OK) return undefined;
   if (typeof (error as { rawMessage?: unknown }).rawMessage === "string") return error;
@@ -65,12 +65,12 @@ export class MockedMethod {
   constructor(
     readonly method: RpcMethod,
     private readonly checks: MockChecks,
-    private readonly elsewhere: Elsewhere,
+    private readonly answerSources: AnswerSources,
   ) {
-    const answer = elsewhere.fallback?.(method);
+    const answer = answerSources.fallback?.(method);
     if (!answer) return;
     const stub = newStubs().add(conditionFor(method, undefined, undefined, false));
-    this.fallback = { stub, answer: inMessages(method, answer) };
+    this.fallback = { stub, answer: asMessageAnswer(method, answer) };
   }
 
   reset(): void {
@@ -94,7 +94,7 @@ export class MockedMethod {
     );
     this.needsRequest ||= perMessage || pattern !== undefined;
     return new RpcStubBuilder(stub, method, perMessage, () =>
-      inMessages(method, this.elsewhere.passThrough(method)),
+      asMessageAnswer(method, this.answerSources.passThrough(method)),
     );
   }
 
@@ -111,7 +111,7 @@ export class MockedMethod {
     try {
       response = await answer(input, context);
     } catch (error) {
-      throw this.noted(stub, error, context);
+      throw this.errorToSend(stub, error, context);
     }
     return this.response(stub, response);
   }
@@ -166,13 +166,13 @@ export class MockedMethod {
         isStubsTurn = true;
       }
     } catch (error) {
-      throw isStubsTurn ? this.noted(stub, error, context) : error;
+      throw isStubsTurn ? this.errorToSend(stub, error, context) : error;
     }
   }
 
   /** A status stays a status. Anything else that a stub's function throws fails the test. */
-  private noted(stub: RpcStub, error: unknown, { signal, values }: HandlerContext): unknown {
-    const status = statusMeant(error);
+  private errorToSend(stub: RpcStub, error: unknown, { signal, values }: HandlerContext): unknown {
+    const status = intendedStatus(error);
     if (status) return status;
     const isAbort =
       signal.aborted &&
@@ -181,7 +181,7 @@ export class MockedMethod {
     return this.checks.stubThrew(
       stub,
       localCause(error) ?? error,
-      trackedIn(values)!.call.handling,
+      trackingIn(values)!.call.handlerRun,
     );
   }
 
@@ -204,14 +204,14 @@ export class MockedMethod {
   ): Promise<[request: unknown, input: unknown]> {
     const { request: codec, kind } = this.method;
     if (!streamsRequests(kind)) {
-      carriedInputs.set(context, carried);
+      connectInputs.set(context, carried);
       const request = codec.fromConnectMessage(carried);
       return [request, request];
     }
     const broken = (error: unknown): unknown => this.brokenInput.add(Object(error));
     const watched = mapIterable<Message, Message>(carried, (message) => message, broken);
     const [first, all] = this.needsRequest ? await peek(watched) : [undefined, watched];
-    carriedInputs.set(context, all);
+    connectInputs.set(context, all);
     return [
       first && codec.fromConnectMessage(first),
       mapIterable(all, codec.fromConnectMessage, broken),
@@ -252,7 +252,7 @@ export class MockedMethod {
       );
     }
     stubsUsedBy.get(context)?.push(stub);
-    const arrivedAt = isPerMessage(stub) ? undefined : trackedIn(context.values)?.call.arrivedAt;
+    const arrivedAt = isPerMessage(stub) ? undefined : trackingIn(context.values)?.call.arrivedAt;
     const answer = await stub.answerAfterDelay(arrivedAt ?? Date.now(), () => context.signal);
     if (!answer) throw context.signal.reason;
     return { stub, answer };

@@ -25,7 +25,7 @@ function leadsSomewhere(steps: readonly string[], shape: Shape): boolean {
 }
 
 /** The types that are learnt from a decoder can go on without end. */
-const MOST_TYPES = 500;
+const MAX_TYPES = 500;
 
 /** The shortest path to each field that these types hold at any depth. */
 function pathsIn(roots: readonly Shape[]): string[] {
@@ -36,7 +36,7 @@ function pathsIn(roots: readonly Shape[]): string[] {
     for (const field of hasOwnJson(shape) ? [] : shape.fields().values()) {
       const path = prefix + jsonKey(field);
       paths.push(path);
-      const inner = prefixes.size < MOST_TYPES ? shapeIn(field.type) : undefined;
+      const inner = prefixes.size < MAX_TYPES ? shapeIn(field.type) : undefined;
       if (inner && !prefixes.has(inner))
         prefixes.set(inner, `${path}${field.keyType ? ".*" : ""}.`);
     }

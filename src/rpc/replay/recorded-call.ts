@@ -67,7 +67,7 @@ export function fillEnd(
   { code, message, details }: RecordedStatus,
   trailers: Tree,
   lookup: Lookup,
-): Omit<CallEnd, "isServers"> {
+): Omit<CallEnd, "isFromServer"> {
   return {
     code,
     message: fillLeaf(message, lookup) as string,

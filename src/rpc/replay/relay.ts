@@ -7,12 +7,16 @@ import { DEADLINE_EXCEEDED, OK, UNAVAILABLE } from "../../messages/status-codes.
 import { peek } from "../../support/iterables.js";
 import { badArgument } from "../../support/options.js";
 import { turns } from "../../support/real-clock.js";
-import { type CallEnd, callInBytes, type Pairs } from "../clients/byte-calls.js";
-import { type Carrier, carrierOf, type HeaderListener } from "../clients/carrier.js";
+import { type CallEnd, callInBytes, type HeaderPairs } from "../clients/byte-calls.js";
+import {
+  type RawTransport,
+  rawTransportOf,
+  type HeaderListener,
+} from "../clients/raw-transport.js";
 import type { Endpoint } from "../clients/endpoint.js";
 import { connectTo } from "../clients/remote.js";
 import type { ByteAnswer } from "../mocks/byte-answers.js";
-import { trackedIn } from "../routes.js";
+import { trackingIn } from "../routes.js";
 import { isTransportHeader } from "./file/format.js";
 
 /** An address, a URL, a server of ours, or what `rpc.connect` gives. */
@@ -20,7 +24,7 @@ export type Upstream = string | Endpoint;
 
 export interface OpenUpstream {
   address: string;
-  carrier: Carrier;
+  rawTransport: RawTransport;
 }
 
 /** Nothing is dialled until the first call. */
@@ -30,8 +34,8 @@ export function openUpstream(
   onSend?: HeaderListener,
 ): OpenUpstream {
   const endpoint = typeof upstream === "string" ? connectTo(scope, upstream) : upstream;
-  const carrier = carrierOf(endpoint, true, onSend);
-  if (carrier) return { address: endpoint.address, carrier };
+  const rawTransport = rawTransportOf(endpoint, true, onSend);
+  if (rawTransport) return { address: endpoint.address, rawTransport };
   throw badArgument(
     'The option "upstream"',
     "an address, a URL, a server or what rpc.connect() gives",
@@ -43,7 +47,7 @@ export function openUpstream(
 export interface CallListener {
   onRequest(bytes: Uint8Array | "end"): void;
   onConnected(): void;
-  onHeaders(headers: Pairs): void;
+  onHeaders(headers: HeaderPairs): void;
   /** The headers have been sent on, as no message or status came with them. */
   onHeadersAlone(): void;
   onResponse(bytes: Uint8Array): void;
@@ -53,17 +57,17 @@ export interface CallListener {
 }
 
 export interface RelayHooks {
-  listen?(metadata: Pairs): CallListener;
+  listen?(metadata: HeaderPairs): CallListener;
   /** These two change what the caller sent into what the upstream gets. */
-  realMetadata?(metadata: Pairs): Promise<Pairs>;
+  realMetadata?(metadata: HeaderPairs): Promise<HeaderPairs>;
   realRequest?(bytes: Uint8Array): Promise<Uint8Array>;
 }
 
-export const withoutTransportHeaders = (pairs: Iterable<[string, string]>): Pairs =>
+export const withoutTransportHeaders = (pairs: Iterable<[string, string]>): HeaderPairs =>
   [...pairs].filter(([name]) => !isTransportHeader(name));
 
 export function endCall(
-  { code, message, details, trailers }: Omit<CallEnd, "isServers">,
+  { code, message, details, trailers }: Omit<CallEnd, "isFromServer">,
   context: HandlerContext,
 ): void {
   for (const pair of withoutTransportHeaders(trailers)) context.responseTrailer.append(...pair);
@@ -85,7 +89,7 @@ async function* changedBy(
 
 /** Answers a call with what the upstream does. */
 export function relay(
-  { address, carrier }: OpenUpstream,
+  { address, rawTransport }: OpenUpstream,
   method: RpcMethod,
   { listen, realMetadata, realRequest }: RelayHooks = {},
 ): ByteAnswer {
@@ -116,12 +120,12 @@ export function relay(
       await turns(TURNS_TO_FOLLOW_HEADERS);
       if (hasAnswer || leaving.signal.aborted) return;
       listener?.onHeadersAlone();
-      trackedIn(context.values)?.sendHeaders?.();
+      trackingIn(context.values)?.sendHeaders?.();
     };
     if (context.signal.aborted) leave();
     context.signal.addEventListener("abort", leave);
     const remaining = context.timeoutMs();
-    const responses = callInBytes(carrier, {
+    const responses = callInBytes(rawTransport, {
       method,
       metadata,
       requests: requests(),
@@ -149,11 +153,11 @@ export function relay(
     const end = step.value;
     const isLate = (context.timeoutMs() ?? Infinity) < DEADLINE_SLACK_MS;
     if (context.signal.aborted) throw context.signal.reason;
-    if (isLate && (end.code === DEADLINE_EXCEEDED || !end.isServers)) {
+    if (isLate && (end.code === DEADLINE_EXCEEDED || !end.isFromServer)) {
       listener?.onLeft();
       throw timedOut();
     }
-    if (!end.isServers) {
+    if (!end.isFromServer) {
       const problem = `the upstream ${address} gave no answer: ${end.message}`;
       listener?.onUnreachable(problem);
       throw statusError(UNAVAILABLE, problem);

@@ -8,7 +8,7 @@ import { applyPolicy } from "../../messages/secrets/active-policies.js";
 import type { CallSite } from "../../support/call-site.js";
 import { printNotice } from "../../support/notice.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
-import type { Elsewhere } from "../mocks/byte-answers.js";
+import type { AnswerSources } from "../mocks/byte-answers.js";
 import { mock, mockedMethods } from "../mocks/mock.js";
 import type { RpcMock } from "../mocks/types.js";
 import { ROUTES_OPTIONS, type RoutesOptions } from "../servers/server-options.js";
@@ -152,13 +152,13 @@ export async function replay(
 
   let recorder: Recorder | undefined;
   return mock(scope, site, services, rest, (checks) => {
-    const passThrough: Elsewhere["passThrough"] = (method) => {
+    const passThrough: AnswerSources["passThrough"] = (method) => {
       if (!upstream) throw new TypeError(`passThrough() cannot dial: ${obstacle}.`);
       return relay(upstream, method);
     };
     if (!recording) {
       recorder = new Recorder(setup);
-      const fallback: Elsewhere["fallback"] = (method) =>
+      const fallback: AnswerSources["fallback"] = (method) =>
         relay(upstream!, method, { listen: (metadata) => recorder!.listen(method, metadata) });
       return { passThrough, fallback };
     }

@@ -6,10 +6,10 @@ export function shortPath(file: string): string {
   return path.startsWith("..") ? file : path;
 }
 
-const MOST_LISTED = 10;
+const MAX_LISTED = 10;
 
 /** The first lines of a list, and then how many more there are. */
 export const firstOf = (lines: readonly string[]): string[] =>
-  lines.length > MOST_LISTED
-    ? [...lines.slice(0, MOST_LISTED), `… and ${lines.length - MOST_LISTED} more`]
+  lines.length > MAX_LISTED
+    ? [...lines.slice(0, MAX_LISTED), `… and ${lines.length - MAX_LISTED} more`]
     : [...lines];

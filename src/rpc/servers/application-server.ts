@@ -24,7 +24,7 @@ import { memoize } from "../../support/memoize.js";
 import { lowerFirst } from "../../support/text.js";
 import { grpcJsMethods, watchHandlers } from "./grpc-js-handlers.js";
 import { isEnveloped } from "./wire/call-watcher.js";
-import { type Arrival, watchHttpServer, type Watching } from "./wire/watch-server.js";
+import { type IncomingRequest, watchHttpServer, type WatchOptions } from "./wire/watch-server.js";
 
 const CONNECT_UNARY = /^application\/(?:proto|json)\b/i;
 /** `/users.v1.UserService/GetUser`, after any prefix. */
@@ -72,14 +72,14 @@ export class ApplicationPort {
 
   add(server: net.Server): void {
     this.servers.push(server);
-    const other: Watching["other"] = (request, response, handle) =>
+    const other: WatchOptions["other"] = (request, response, handle) =>
       watchExchange(
         this.scope,
         this.httpLog,
         DEFAULT_MAX_BODY_BYTES,
         request,
         response,
-      ).handling.run(handle);
+      ).handlerRun.run(handle);
     this.scope.defer(
       watchHttpServer(server, {
         log: this.log,
@@ -104,7 +104,12 @@ export class ApplicationPort {
     return [...new Map(all.map((method) => [fullName(method), method])).values()];
   }
 
-  private methodOf({ httpMethod, path, query, headers }: Arrival): LoggedMethod | undefined {
+  private methodOf({
+    httpMethod,
+    path,
+    query,
+    headers,
+  }: IncomingRequest): LoggedMethod | undefined {
     const type = headers["content-type"] ?? "";
     const own = this.grpcJs();
     if (own.length > 0)
@@ -118,7 +123,7 @@ export class ApplicationPort {
     const isNamed =
       described !== undefined || RPC_PATH.test(path) || "connect-protocol-version" in headers;
     if (!isEnveloped(type) && !(isConnect && isNamed)) return undefined;
-    if (!this.seen.has(path) && this.seen.size < MOST_METHODS)
+    if (!this.seen.has(path) && this.seen.size < MAX_METHODS)
       this.seen.set(path, methodSeenAt(path, this.log));
     const seen = this.seen.get(path) ?? unknownMethod(path);
     return described ?? (isConnect ? { ...seen, kind: "unary" } : seen);
@@ -126,7 +131,7 @@ export class ApplicationPort {
 }
 
 /** A caller chooses its paths, so those that we remember have a bound. */
-const MOST_METHODS = 10_000;
+const MAX_METHODS = 10_000;
 
 export interface ApplicationOptions {
   checks: Required<Checks>;

@@ -23,18 +23,18 @@ import {
   observedHandler,
   type Route,
   strictOwnership,
-  type Tracked,
-  trackedIn,
-  withTracked,
+  type CallTracking,
+  trackingIn,
+  withTracking,
 } from "../routes.js";
-import { type Arrival, callOf, watchHttpServer } from "./wire/watch-server.js";
+import { type IncomingRequest, callOf, watchHttpServer } from "./wire/watch-server.js";
 
 export type AdapterOptions = Omit<ConnectNodeAdapterOptions, "routes">;
 
 /** The outermost interceptor. It sees what the wire cannot: the real error, and the sent objects. */
 function observing(route: Route, log: RpcLog): Interceptor {
   return (next) => async (request) => {
-    const { call } = trackedIn(request.contextValues)!;
+    const { call } = trackingIn(request.contextValues)!;
     const ownership = strictOwnership(log, route);
     if (ownership) call.afterEnd = () => ownership.ended();
     const failed = (thrown: unknown): void => void log.noteThrown(call, thrown);
@@ -58,7 +58,7 @@ function observing(route: Route, log: RpcLog): Interceptor {
 }
 
 /** Connect waits for ever on a full buffer whose stream has closed, and leaves the handler suspended. */
-function wakeOnClose(response: NodeResponse, tracked: Tracked): void {
+function wakeOnClose(response: NodeResponse, tracked: CallTracking): void {
   response.once("close", () => {
     if (response.writableEnded) return;
     // Woken, it fails its next write and runs the handler's `finally`.
@@ -70,7 +70,7 @@ function wakeOnClose(response: NodeResponse, tracked: Tracked): void {
 }
 
 /** It takes `writeHead` as it is now, before `failWithTrailersOnly` holds that back. */
-function headerSender(response: NodeResponse, tracked: Tracked): () => void {
+function headerSender(response: NodeResponse, tracked: CallTracking): () => void {
   const writeHead = response.writeHead as AnyFunction;
   return () => {
     if (response.headersSent || tracked.context!.signal.aborted) return;
@@ -101,7 +101,7 @@ export function connectServer(
   const prefix = options.requestPathPrefix ?? "";
   const byPath = new Map(routes.map((route) => [`${prefix}/${fullName(route.method)}`, route]));
   // The adapter asks for its context values before it returns, so one variable carries the call.
-  let arriving: Tracked;
+  let arriving: CallTracking;
 
   // One adapter for each route, made on first use: building all of a service's costs a start
   // dearly.
@@ -118,14 +118,14 @@ export function connectServer(
           route.method.desc,
           observedHandler(route, log, interceptorsOf(route).length > 0) as never,
         ),
-      contextValues: (request) => withTracked(arriving, options.contextValues?.(request)),
+      contextValues: (request) => withTracking(arriving, options.contextValues?.(request)),
     });
   const adapters = new Map(
     [...byPath.values()].map((route) => [route, lazy(() => adapterFor(route))]),
   );
   const fallback = lazy(() => adapterFor(undefined));
 
-  const methodOf = ({ httpMethod, path, headers }: Arrival): LoggedMethod | undefined => {
+  const methodOf = ({ httpMethod, path, headers }: IncomingRequest): LoggedMethod | undefined => {
     if (cors && isPreflight(httpMethod, headers)) return undefined;
     const route = byPath.get(path);
     if (route) return route.method;
@@ -137,7 +137,7 @@ export function connectServer(
     const route = byPath.get(path);
     if (call && !route) onUnknown?.(path);
     if (!call || !route) return fallback()(request, response);
-    const tracked: Tracked = { call };
+    const tracked: CallTracking = { call };
     arriving = tracked;
     call.isLate = () => tracked.context?.signal.reason?.code === DEADLINE_EXCEEDED;
     const isGrpc = /^application\/grpc(?:\+|$)/.test(request.headers["content-type"] ?? "");

@@ -48,7 +48,7 @@ class WatchedCall {
     wire.handler = {
       ...handler,
       serialize: (message) => this.serialize(message),
-      deserialize: (bytes) => this.noting(() => handler.deserialize(bytes)),
+      deserialize: (bytes) => this.notingErrors(() => handler.deserialize(bytes)),
     };
   }
 
@@ -64,7 +64,7 @@ class WatchedCall {
       respond!(error, message, ...rest);
     };
     try {
-      const result: unknown = this.call.handling.run(() =>
+      const result: unknown = this.call.handlerRun.run(() =>
         this.handler.func(surface, respond && answer),
       );
       if (isThenable(result))
@@ -87,7 +87,7 @@ class WatchedCall {
     surface.emit = (event: string, ...args: unknown[]) => {
       if (event === "error") this.failedWith(args[0]);
       try {
-        return this.call.handling.run(() => emit.call(surface, event, ...args));
+        return this.call.handlerRun.run(() => emit.call(surface, event, ...args));
       } catch (error) {
         this.crashed(surface.call, `threw in its "${event}" listener`, error);
         return true;
@@ -97,10 +97,11 @@ class WatchedCall {
 
   private crashed(chain: WireCall, how: string, thrown: unknown): void {
     const { call, log } = this;
-    const brokenByUs = call.wasOpenAtTestEnd || (call.isOpen && log.scope.test?.tearingDown);
+    const wasCancelledByTeardown =
+      call.wasOpenAtTestEnd || (call.isOpen && log.scope.test?.tearingDown);
     // Whoever generated the request reports the UNKNOWN that it gets.
     const isReported = !call.isLogged && call.isOpen;
-    if (!log.noteThrown(call, thrown) && !brokenByUs && !isReported) {
+    if (!log.noteThrown(call, thrown) && !wasCancelledByTeardown && !isReported) {
       call.error ??= thrown;
       const context = `The grpc-js handler of ${call.name} ${how}. In production that crashes the process.`;
       log.scope.fail(withContext(context, asError(thrown)));
@@ -110,14 +111,14 @@ class WatchedCall {
 
   private serialize(message: unknown): Buffer {
     const copy = this.intercepted ? undefined : this.ownership?.checkAtSerialization(message);
-    const bytes = this.noting(() => this.handler.serialize(message));
+    const bytes = this.notingErrors(() => this.handler.serialize(message));
     // The server has no decoder for its own responses, so the log keeps a copy.
     this.call.responses.copyOfNext = () => copy ?? copyMessage(message);
     return bytes;
   }
 
   /** grpc-js tells the caller only "Error serializing response". */
-  private noting<T>(work: () => T): T {
+  private notingErrors<T>(work: () => T): T {
     try {
       return work();
     } catch (error) {

@@ -10,7 +10,7 @@ import { checkOptions } from "../../support/options.js";
 import { turns } from "../../support/real-clock.js";
 import { grpcJsMethods, watchHandlers } from "./grpc-js-handlers.js";
 import { isEnveloped } from "./wire/call-watcher.js";
-import { type Arrival, watchHttpServer } from "./wire/watch-server.js";
+import { type IncomingRequest, watchHttpServer } from "./wire/watch-server.js";
 
 function credentialsFor(grpc: Grpc, tls: TlsOptions | undefined): ServerCredentials {
   if (!tls) return grpc.ServerCredentials.createInsecure();
@@ -42,7 +42,7 @@ export function grpcJsServer(server: Server, tls: TlsOptions | undefined, log: R
   const injector = server.createConnectionInjector(credentialsFor(grpc, tls));
   const methods = grpcJsMethods(server, log);
   log.methods = methods.all;
-  const methodOf = ({ path, headers }: Arrival): LoggedMethod | undefined =>
+  const methodOf = ({ path, headers }: IncomingRequest): LoggedMethod | undefined =>
     isEnveloped(headers["content-type"]) ? (methods.at(path) ?? unknownMethod(path)) : undefined;
   for (const inner of httpServersOf(server)) watchHttpServer(inner, { log, methodOf });
   const unwatch = watchHandlers(server);

@@ -118,7 +118,7 @@ export async function launch(
   const cutConnections = intercept(scope, {
     tcp: transport === "tcp",
     // Start-up code may lose its async context, as through a queue that was made earlier.
-    claim: () =>
+    priority: () =>
       launching.getStore() === application ? 4 : isStarting && !launching.getStore() ? 2 : 0,
     onListening(server, place) {
       application.add(server, place);

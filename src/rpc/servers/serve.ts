@@ -87,7 +87,7 @@ async function host(
     log,
     url: url + (options.requestPathPrefix ?? ""),
     tls: tls && trustFor(tls, new URL(url).hostname),
-    shortCut(clientOptions, wire) {
+    directTransport(clientOptions, wire) {
       if (!direct || link!.watched || !isPlainGrpc(clientOptions)) return undefined;
       link!.bypassed = true;
       return directTransport(direct, clientOptions, wire);

@@ -3,7 +3,7 @@ import { currentTest, TestRun } from "../../lifecycle/test-run.js";
 import type { GrpcMatchers } from "../../matchers/types.js";
 import { asError, type CallSite, callSite, pointAt } from "../../support/call-site.js";
 import type { AnyFunction } from "../../support/patch.js";
-import { LONGEST_TIMER_MS, TIMED_OUT, within } from "../../support/real-clock.js";
+import { MAX_TIMER_MS, TIMED_OUT, within } from "../../support/real-clock.js";
 import type { Fixtures } from "../../fixtures/fixtures.js";
 import { beforeBody, circus, jestPlace, testsAddedBy } from "./internals.js";
 import { finishTest, install } from "./lifecycle.js";
@@ -102,9 +102,7 @@ function wrap(api: any, alone: boolean): TestWithFixtures {
         const run = currentTest()!;
         return work(run).finally(() => (run.giveUpAt = undefined));
       };
-      const entries = testsAddedBy(() =>
-        register(name, test, alone ? LONGEST_TIMER_MS : timeoutMs),
-      );
+      const entries = testsAddedBy(() => register(name, test, alone ? MAX_TIMER_MS : timeoutMs));
       // The rows of a table share one function, and Jest does not tell which it is calling.
       for (const entry of alone ? entries : []) beforeBody(entry, () => (starting = entry));
     };

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import type { Findings } from "../../report/data.js";
+import type { ReportData } from "../../report/data.js";
 
 export interface FileFindings {
   /** By a test's names, joined, and its turn among the tests that have them. */
-  tests: Record<string, Findings>;
-  outside: Findings;
+  tests: Record<string, ReportData>;
+  outside: ReportData;
 }
 
 export const prefixFor = (testFile: string): string =>

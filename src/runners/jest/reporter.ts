@@ -1,7 +1,7 @@
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, relative } from "node:path";
-import type { Findings, ReportedTest } from "../../report/data.js";
+import type { ReportData, ReportedTest } from "../../report/data.js";
 import { checkReportOptions, type ReportOptions } from "../../report/options.js";
 import { writeReport } from "../../report/write-report.js";
 import { REPORT_FOLDER } from "../report-keys.js";
@@ -25,7 +25,7 @@ interface FileResult {
 }
 
 /** In watch mode each run has a new reporter, and runs only some files. */
-const files = new Map<string, { path: string; tests: ReportedTest[]; outside: Findings[] }>();
+const files = new Map<string, { path: string; tests: ReportedTest[]; outside: ReportData[] }>();
 
 /** The report, for Jest's `reporters`. */
 export default class GrpcReporter {
@@ -63,7 +63,7 @@ export default class GrpcReporter {
             name: names.join(" › "),
             state: status,
             failure: failureMessages[0],
-            findings: found?.tests[keyFor(names, turn)],
+            reportData: found?.tests[keyFor(names, turn)],
           },
         ];
       },

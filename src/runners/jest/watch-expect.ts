@@ -7,20 +7,20 @@ import { isThenable } from "../../support/thenable.js";
 import { runMatcher, swapInHandlers } from "../watch-matchers.js";
 import { onAsyncFailure, rawMatchers } from "./internals.js";
 
-function watchedMatcher(matcher: AnyFunction, name: string, handling: HandlerRun): AnyFunction {
+function watchedMatcher(matcher: AnyFunction, name: string, handlerRun: HandlerRun): AnyFunction {
   const apply = (_: unknown, context: MatcherContext, args: unknown[]): unknown => {
     const site = callSite();
     const failed = (error: unknown): never => {
-      handling.expectFailed(pointAt(site, asError(error)));
+      handlerRun.expectFailed(pointAt(site, asError(error)));
       throw error;
     };
     const judge = (verdict: Verdict): Verdict => {
       // Jest fails the test by itself for a snapshot, and throws nothing.
       const hasFailed = verdict?.pass === (context.isNot ?? false) && !name.endsWith("Snapshot");
-      if (hasFailed) handling.expectFailed(pointAt(site, new Error(verdict.message?.())));
+      if (hasFailed) handlerRun.expectFailed(pointAt(site, new Error(verdict.message?.())));
       return verdict;
     };
-    if (context.promise === "rejects") handling.noteExpectedError(args[0]);
+    if (context.promise === "rejects") handlerRun.noteExpectedError(args[0]);
     let result: Verdict | PromiseLike<Verdict>;
     try {
       result = runMatcher(() => matcher.apply(context, args));

@@ -17,7 +17,7 @@ import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { currentFile, startFile, TestRun } from "../../lifecycle/test-run.js";
 import { testTime } from "../../lifecycle/test-time.js";
 import type { Collector } from "../../report/collector.js";
-import type { Findings } from "../../report/data.js";
+import type { ReportData } from "../../report/data.js";
 import { memoize } from "../../support/memoize.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
@@ -80,7 +80,7 @@ function beginRun(task: RunnerTestCase): TestRun {
   return run;
 }
 
-const repeatsOf = memoize((_task: RunnerTestCase): (Findings | undefined)[] => []);
+const repeatsOf = memoize((_task: RunnerTestCase): (ReportData | undefined)[] => []);
 
 /** Runs the end-of-test checks, and gives their failures. */
 async function endRun(task: RunnerTestCase, run: TestRun): Promise<Error[]> {

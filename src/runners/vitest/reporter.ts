@@ -1,12 +1,12 @@
 import { relative } from "node:path";
 import type { Reporter, TestModule, Vitest } from "vitest/node";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
-import type { Findings, ReportedTest } from "../../report/data.js";
+import type { ReportData, ReportedTest } from "../../report/data.js";
 import type { ReportOptions } from "../../report/options.js";
 import type { Run } from "../../report/write-report.js";
 import { isFilteredRun } from "./filtered-run.js";
 
-const findingsIn = (meta: object): Findings | undefined => Reflect.get(meta, SETTINGS_GLOBAL);
+const findingsIn = (meta: object): ReportData | undefined => Reflect.get(meta, SETTINGS_GLOBAL);
 const messagesOf = (errors: readonly { message?: string }[] = []): string =>
   [...new Set(errors.map(({ message }) => message))].join("\n\n");
 
@@ -21,7 +21,7 @@ function testsOf(module: TestModule, root: string): ReportedTest[] {
         name: test.fullName,
         state,
         failure: state === "failed" ? messagesOf(errors) : undefined,
-        findings: findingsIn(test.meta()),
+        reportData: findingsIn(test.meta()),
       },
     ];
   });

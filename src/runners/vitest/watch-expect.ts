@@ -14,17 +14,17 @@ import { runMatcher, swapInHandlers } from "../watch-matchers.js";
 import { flagsOf, keepingInlineSnapshots, onAssertion } from "./internals.js";
 
 /** `.resolves` and `.rejects` fail without running the matcher if the promise goes the other way. */
-function watchPromise(assertion: object, handling: HandlerRun): void {
+function watchPromise(assertion: object, handlerRun: HandlerRun): void {
   const { promise: wanted, subject } = flagsOf(assertion);
   if (!wanted || !isThenable(subject)) return;
   const site = callSite();
   const wentWrong = (how: string): void =>
-    handling.expectFailed(pointAt(site, new Error(`The promise ${how}.`)));
+    handlerRun.expectFailed(pointAt(site, new Error(`The promise ${how}.`)));
   subject.then(
     () => wanted === "rejects" && wentWrong("resolved instead of rejecting"),
     (error: unknown) =>
       wanted === "rejects"
-        ? handling.noteExpectedError(error)
+        ? handlerRun.noteExpectedError(error)
         : wentWrong(`rejected instead of resolving: ${String(error)}`),
   );
 }
@@ -32,13 +32,13 @@ function watchPromise(assertion: object, handling: HandlerRun): void {
 function watchedMatcher(
   method: AnyFunction,
   name: string,
-  handling: HandlerRun,
+  handlerRun: HandlerRun,
   assertion: object,
 ): AnyFunction {
-  if (name !== "assert") watchPromise(assertion, handling);
+  if (name !== "assert") watchPromise(assertion, handlerRun);
   const watched = function (this: object, ...args: unknown[]): unknown {
     const failed = (error: unknown): never => {
-      if (!flagsOf(this).isRetried) handling.expectFailed(error);
+      if (!flagsOf(this).isRetried) handlerRun.expectFailed(error);
       throw error;
     };
     let result: unknown;

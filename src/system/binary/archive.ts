@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { lazyRequire } from "../../support/lazy-require.js";
-import { MOST_BYTES } from "./download.js";
+import { MAX_BYTES } from "./download.js";
 
 const tar = lazyRequire<typeof import("tar")>("tar");
 const fflate = lazyRequire<typeof import("fflate")>("fflate");
@@ -22,7 +22,7 @@ function fromZip(archive: Buffer, wanted: Wanted): Uint8Array | undefined {
   const files = fflate().unzipSync(archive, {
     filter({ name, originalSize }) {
       refuseEscape(name);
-      if (originalSize > MOST_BYTES) throw new Error(`the archive's entry "${name}" is too large`);
+      if (originalSize > MAX_BYTES) throw new Error(`the archive's entry "${name}" is too large`);
       return !name.endsWith("/") && wanted(name);
     },
   });
@@ -65,7 +65,7 @@ function fromTar(archive: Buffer, wanted: Wanted): Promise<Uint8Array | undefine
 export async function extractExecutable(download: Buffer, fileName: string): Promise<Uint8Array> {
   const bytes =
     download.toString("hex", 0, 2) === "1f8b"
-      ? gunzipSync(download, { maxOutputLength: MOST_BYTES })
+      ? gunzipSync(download, { maxOutputLength: MAX_BYTES })
       : download;
   const isZip = bytes.toString("hex", 0, 4) === "504b0304";
   if (!isZip && bytes.toString("latin1", 257, 262) !== "ustar") return bytes;

@@ -5,10 +5,10 @@ import { nodeHttp, nodeHttps } from "../../support/node-modules.js";
 import { clearTimeout, setTimeout } from "../../support/real-clock.js";
 
 /** The most that is downloaded, and the most that is unpacked. */
-export const MOST_BYTES = 512 * 1024 * 1024;
-const LONGEST_SILENCE_MS = 30_000;
+export const MAX_BYTES = 512 * 1024 * 1024;
+const MAX_SILENCE_MS = 30_000;
 
-const MOST_REDIRECTS = 10;
+const MAX_REDIRECTS = 10;
 
 const proxies = lazyRequire<typeof import("proxy-from-env")>("proxy-from-env");
 const tunnels = lazyRequire<typeof import("https-proxy-agent")>("https-proxy-agent");
@@ -47,7 +47,7 @@ function get(url: URL, signal: AbortSignal): Promise<IncomingMessage> {
 
 async function getFollowing(url: string, signal: AbortSignal): Promise<IncomingMessage> {
   let at = new URL(url);
-  for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+  for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const response = await get(at, signal);
     const { statusCode = 0, headers } = response;
     if (statusCode >= 200 && statusCode < 300) return response;
@@ -55,23 +55,23 @@ async function getFollowing(url: string, signal: AbortSignal): Promise<IncomingM
     if (statusCode >= 400 || !headers.location) throw new Error(`HTTP ${statusCode}`);
     at = new URL(headers.location, at);
   }
-  throw new Error(`it redirects more than ${MOST_REDIRECTS} times`);
+  throw new Error(`it redirects more than ${MAX_REDIRECTS} times`);
 }
 
 export async function download(url: string): Promise<Buffer> {
   const controller = new AbortController();
   const timer = setTimeout(
-    () => controller.abort(new Error(`nothing came for ${LONGEST_SILENCE_MS / 1000} s`)),
-    LONGEST_SILENCE_MS,
+    () => controller.abort(new Error(`nothing came for ${MAX_SILENCE_MS / 1000} s`)),
+    MAX_SILENCE_MS,
   );
-  const tooLarge = new Error(`it is larger than ${MOST_BYTES / 2 ** 20} MiB`);
+  const tooLarge = new Error(`it is larger than ${MAX_BYTES / 2 ** 20} MiB`);
   try {
     const response = await getFollowing(url, controller.signal);
-    if (Number(response.headers["content-length"]) > MOST_BYTES) throw tooLarge;
+    if (Number(response.headers["content-length"]) > MAX_BYTES) throw tooLarge;
     const chunks: Buffer[] = [];
     let size = 0;
     for await (const chunk of response as AsyncIterable<Buffer>) {
-      if ((size += chunk.length) > MOST_BYTES) throw tooLarge;
+      if ((size += chunk.length) > MAX_BYTES) throw tooLarge;
       chunks.push(chunk);
       timer.refresh();
     }

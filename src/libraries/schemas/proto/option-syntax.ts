@@ -16,7 +16,7 @@ export interface WrittenOption extends Place {
   value: OptionValue;
 }
 
-const DEEPEST = 100;
+const MAX_DEPTH = 100;
 
 /** The text format of a message, after its opening bracket. */
 function parseEntries(tokens: Tokens, close: string, depth: number): OptionValue {
@@ -43,8 +43,8 @@ function parseEntries(tokens: Tokens, close: string, depth: number): OptionValue
 }
 
 function parseValue(tokens: Tokens, depth: number): OptionValue {
-  if (depth > DEEPEST)
-    throw new ProtoError(tokens.peek(), `an option is nested more than ${DEEPEST} levels deep`);
+  if (depth > MAX_DEPTH)
+    throw new ProtoError(tokens.peek(), `an option is nested more than ${MAX_DEPTH} levels deep`);
   if (tokens.accept("{")) return parseEntries(tokens, "}", depth + 1);
   if (tokens.accept("<")) return parseEntries(tokens, ">", depth + 1);
   if (tokens.peek().kind === "string") return { kind: "string", bytes: tokens.bytes() };

@@ -15,9 +15,9 @@ import { ProtoError, Tokens } from "./tokens.js";
 
 const EDITIONS: Record<string, number> = { "2023": 1000, "2024": 1001 };
 
-export const HIGHEST_FIELD = 2 ** 29 - 1;
-const HIGHEST_INT32 = 2 ** 31 - 1;
-const DEEPEST = 32;
+export const MAX_FIELD_NUMBER = 2 ** 29 - 1;
+const MAX_INT32 = 2 ** 31 - 1;
+const MAX_DEPTH = 32;
 
 class Parser extends FileBuilder {
   private depth = 0;
@@ -71,10 +71,10 @@ class Parser extends FileBuilder {
 
   private parseBlock(owner: object, parseStatement: () => void): void {
     this.tokens.expect("{");
-    if (++this.depth > DEEPEST)
+    if (++this.depth > MAX_DEPTH)
       throw new ProtoError(
         this.tokens.peek(),
-        `messages are nested more than ${DEEPEST} levels deep`,
+        `messages are nested more than ${MAX_DEPTH} levels deep`,
       );
     while (!this.tokens.accept("}")) if (!this.parseCommon(owner)) parseStatement();
     this.depth--;
@@ -128,7 +128,7 @@ class Parser extends FileBuilder {
         const oneofIndex = message.oneofDecl.push(oneof) - 1;
         this.parseBlock(oneof, () => this.parseField({ ...home, oneofIndex }));
       } else if (tokens.accept("extensions")) {
-        const ranges = this.parseRanges(HIGHEST_FIELD).map(([start, last]) =>
+        const ranges = this.parseRanges(MAX_FIELD_NUMBER).map(([start, last]) =>
           this.make(DescriptorProto_ExtensionRangeSchema, { start, end: last + 1 }),
         );
         const options = parseOptionList(tokens);
@@ -136,7 +136,7 @@ class Parser extends FileBuilder {
         message.extensionRange.push(...ranges);
         tokens.expect(";");
       } else if (tokens.accept("reserved")) {
-        for (const [start, last] of this.parseReserved(message.reservedName, HIGHEST_FIELD))
+        for (const [start, last] of this.parseReserved(message.reservedName, MAX_FIELD_NUMBER))
           message.reservedRange.push(
             this.make(DescriptorProto_ReservedRangeSchema, { start, end: last + 1 }),
           );
@@ -189,7 +189,7 @@ class Parser extends FileBuilder {
       wellKnown();
     this.parseBlock(enumeration, () => {
       if (tokens.peek(1).text !== "=" && tokens.accept("reserved")) {
-        for (const [start, end] of this.parseReserved(enumeration.reservedName, HIGHEST_INT32))
+        for (const [start, end] of this.parseReserved(enumeration.reservedName, MAX_INT32))
           enumeration.reservedRange.push(
             this.make(EnumDescriptorProto_EnumReservedRangeSchema, { start, end }),
           );

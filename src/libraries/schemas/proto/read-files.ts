@@ -12,7 +12,7 @@ import { parseProto } from "./parser.js";
 import { Symbols } from "./symbols.js";
 import { ProtoError } from "./tokens.js";
 
-const LARGEST_FILE = 16 * 1024 * 1024;
+const MAX_FILE_BYTES = 16 * 1024 * 1024;
 
 const skippedByFile = new WeakMap<object, string[]>();
 
@@ -39,7 +39,7 @@ const isFile = (path: string): boolean => {
 function parseFile(path: string): ParsedFile {
   let text: string;
   try {
-    text = readTextFile(path, LARGEST_FILE);
+    text = readTextFile(path, MAX_FILE_BYTES);
   } catch (cause) {
     throw new Error(`Cannot read ${path}: ${asError(cause).message}`, { cause });
   }

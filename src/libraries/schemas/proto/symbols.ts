@@ -7,7 +7,7 @@ import type {
 } from "@bufbuild/protobuf/wkt";
 import { ENUM, MESSAGE, qualify } from "../descriptors.js";
 import type { ParsedFile } from "./file-builder.js";
-import { HIGHEST_FIELD } from "./parser.js";
+import { MAX_FIELD_NUMBER } from "./parser.js";
 import { ProtoError } from "./tokens.js";
 
 type Kind = "package" | "message" | "enum" | "service" | "extension" | "other";
@@ -57,7 +57,7 @@ function problemOfMessage({
   const numbers = new Set<number>();
   for (const field of fields) {
     const { name, number } = field;
-    if (number < 1 || number > HIGHEST_FIELD || (number >= 19_000 && number < 20_000))
+    if (number < 1 || number > MAX_FIELD_NUMBER || (number >= 19_000 && number < 20_000))
       return [field, `${number} is no number for a field`];
     if (numbers.has(number)) return [field, `the number ${number} is used twice`];
     if (

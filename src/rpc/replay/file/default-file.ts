@@ -6,7 +6,7 @@ import { sharedState } from "../../../support/shared-state.js";
 export const RECORDINGS_FOLDER = "__recordings__";
 
 /** In bytes. Paths on Windows are short. */
-const LONGEST_NAME = 100;
+const MAX_NAME_LENGTH = 100;
 
 const replays = sharedState("replays", () => new WeakMap<TestRun, number>());
 
@@ -14,8 +14,8 @@ const replays = sharedState("replays", () => new WeakMap<TestRun, number>());
 function safeName(name: string): string {
   const letters = [
     ...name.replace(/[^\p{L}\p{N} _.,()'-]+/gu, "_").replace(/^[. ]+|[. ]+$/g, ""),
-  ].slice(0, LONGEST_NAME);
-  while (Buffer.byteLength(letters.join("")) > LONGEST_NAME) letters.pop();
+  ].slice(0, MAX_NAME_LENGTH);
+  while (Buffer.byteLength(letters.join("")) > MAX_NAME_LENGTH) letters.pop();
   const isReserved = /^(?:con|prn|aux|nul|com\d|lpt\d|)(?:\.|$)/i.test(name);
   if (letters.join("") === name && !isReserved) return name;
   return `${isReserved ? "_" : ""}${letters.join("")}~${createHash("sha256").update(name).digest("hex").slice(0, 8)}`;

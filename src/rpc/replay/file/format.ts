@@ -3,7 +3,7 @@ import type { Json } from "../../../messages/json/names.js";
 import { isRoutineHeader } from "../../../messages/metadata.js";
 
 export const VERSION = 2;
-export const LARGEST_FILE: number = 32 * 2 ** 20;
+export const MAX_FILE_BYTES: number = 32 * 2 ** 20;
 
 export type Side = "request" | "response";
 

@@ -5,7 +5,7 @@ import { indexOfSyntaxError } from "../../../support/json-syntax.js";
 import { suggest } from "../../../support/nearest.js";
 import { badArgument, isRecord } from "../../../support/options.js";
 import { readTextFile } from "../../../support/text-file.js";
-import { LARGEST_FILE, type StoredRecording, VERSION } from "./format.js";
+import { MAX_FILE_BYTES, type StoredRecording, VERSION } from "./format.js";
 
 function brokenRecording(file: string, cause: unknown): Error {
   return new Error(
@@ -122,7 +122,7 @@ export function parseRecording(text: string): StoredRecording {
 /** Reads a file and hands it to `load`. An error of either names the file. */
 export function readRecording<T>(file: string, load: (stored: StoredRecording) => T): T {
   try {
-    return load(parseRecording(readTextFile(file, LARGEST_FILE, true)));
+    return load(parseRecording(readTextFile(file, MAX_FILE_BYTES, true)));
   } catch (error) {
     throw brokenRecording(file, error);
   }

@@ -6,7 +6,7 @@ import { plural } from "../../../support/text.js";
 import type { RecordedCall } from "../recorded-call.js";
 import { Describer } from "../trees/describe.js";
 import type { Assignments, Progress } from "./assignments.js";
-import { CallFit, type Objection } from "./live-call.js";
+import { CallFit, type MismatchReason } from "./live-call.js";
 import type { Replay } from "./player.js";
 
 /** Says what the call was, and how the nearest recorded one differs. */
@@ -43,7 +43,11 @@ export function describeMiss(
   return `${what}\n${which} differs (- recorded, + call):\n${printDifferences(differences)}`;
 }
 
-function asDifference(objection: Objection, call: RecordedCall, describer: Describer): Difference {
+function asDifference(
+  objection: MismatchReason,
+  call: RecordedCall,
+  describer: Describer,
+): Difference {
   if (objection.kind === "metadata")
     return describer.headerDifference("metadata", (objection.path[0] as NamedStep).name, objection);
   if (objection.kind !== "request") {

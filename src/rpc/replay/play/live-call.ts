@@ -1,5 +1,5 @@
 /** A call that is being answered from a recording, and how it fits a recorded one. */
-import type { Pairs } from "../../clients/byte-calls.js";
+import type { HeaderPairs } from "../../clients/byte-calls.js";
 import type { RecordedCall } from "../recorded-call.js";
 import { type SplitMessage, splitMessage } from "../recorded-message.js";
 import type { Rules } from "../rules.js";
@@ -22,11 +22,11 @@ export function liveRequest(
   return { ...splitMessage(treeOfBytes(bytes, type), rules, version), bytes };
 }
 
-export const liveMetadata = (pairs: Pairs, rules: Rules): Tree =>
+export const liveMetadata = (pairs: HeaderPairs, rules: Rules): Tree =>
   treeOfPairs(pairs.filter(([name]) => !rules.leavesOutHeader(name)));
 
 /** A reason why a live call is not a recorded one. */
-export type Objection =
+export type MismatchReason =
   | ({ kind: "request"; index: number } & Mismatch)
   | ({ kind: "metadata" } & Mismatch)
   /** The recorded call had fewer or more requests than `count`. */
@@ -57,7 +57,7 @@ export class CallFit {
     return true;
   }
 
-  compareRequest(live: LiveRequest, index: number): Objection[] {
+  compareRequest(live: LiveRequest, index: number): MismatchReason[] {
     const recorded = this.call.requests[index];
     if (recorded === "end" && live === "end") return [];
     if (!recorded || recorded === "end") return [{ kind: "fewer", count: index }];
@@ -71,9 +71,9 @@ export class CallFit {
     return found.map((mismatch) => ({ kind: "request", index, ...mismatch }));
   }
 
-  compareMetadata(live: Tree, rules: Rules): Objection[] {
+  compareMetadata(live: Tree, rules: Rules): MismatchReason[] {
     const recorded = this.call.metadata;
-    const found: Objection[] = [];
+    const found: MismatchReason[] = [];
     const names = new Set([...headersIn(recorded), ...headersIn(live)].map(({ name }) => name));
     for (const name of names) {
       const path = [{ name }];
@@ -90,7 +90,7 @@ export class CallFit {
   }
 
   /** The requests come first, since a field tells a variable's value more surely than a header. */
-  compareAll(metadata: Tree, requests: readonly LiveRequest[], rules: Rules): Objection[] {
+  compareAll(metadata: Tree, requests: readonly LiveRequest[], rules: Rules): MismatchReason[] {
     return [
       ...requests.flatMap((request, index) => this.compareRequest(request, index)),
       ...this.compareMetadata(metadata, rules),

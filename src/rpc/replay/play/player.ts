@@ -4,7 +4,7 @@ import { fullName, type RpcMethod, streamsRequests } from "../../../libraries/me
 import { UNAVAILABLE, UNIMPLEMENTED } from "../../../messages/status-codes.js";
 import { memoize } from "../../../support/memoize.js";
 import { turns } from "../../../support/real-clock.js";
-import { trackedIn } from "../../routes.js";
+import { trackingIn } from "../../routes.js";
 import type { CallOrder } from "../call-order.js";
 import { fillEnd, type Precondition, type RecordedCall } from "../recorded-call.js";
 import type { Recording } from "../recording.js";
@@ -41,16 +41,16 @@ export interface Replay {
 }
 
 /** When something that the server sends is due. */
-interface Cue {
+interface SendCondition {
   /** How many of the call's own requests came before it, counting their end. */
   requests: number;
   preconditions: Precondition[];
 }
 
-const cuesOf = memoize(({ events }: RecordedCall) => {
-  const responses: Cue[] = [];
-  let headers: Cue | undefined;
-  let next: Cue = { requests: 0, preconditions: [] };
+const sendConditionsOf = memoize(({ events }: RecordedCall) => {
+  const responses: SendCondition[] = [];
+  let headers: SendCondition | undefined;
+  let next: SendCondition = { requests: 0, preconditions: [] };
   for (const event of events) {
     if (event.kind === "after") next.preconditions.push(event);
     else if (event.kind === "request" || event.kind === "end") next.requests++;
@@ -64,7 +64,7 @@ const cuesOf = memoize(({ events }: RecordedCall) => {
 });
 
 function serverSpeaksFirst(call: RecordedCall): boolean {
-  const { headers, responses, status } = cuesOf(call);
+  const { headers, responses, status } = sendConditionsOf(call);
   return (headers ?? responses[0] ?? status).requests === 0;
 }
 
@@ -124,7 +124,7 @@ export class Player {
   ): AsyncGenerator<Uint8Array, boolean> {
     for (;;) {
       const { fit } = live;
-      const cues = fit && cuesOf(fit.call);
+      const cues = fit && sendConditionsOf(fit.call);
       const response = cues?.responses[live.responses.length];
       const headers = live.hasSentHeaders ? undefined : cues?.headers;
       const cue = headers ?? response ?? cues?.status;
@@ -146,7 +146,7 @@ export class Player {
       addHeaders(live, context);
       this.replay.additions?.onPlayed(this.method, live);
       if (headers) {
-        trackedIn(context.values)?.sendHeaders?.();
+        trackingIn(context.values)?.sendHeaders?.();
       } else if (response) {
         const bytes = call.responses[live.responses.length]!.bytes(bindings.getEchoed);
         live.responses.push(bytes);
@@ -163,7 +163,7 @@ export class Player {
   /** Returns true if it had to wait for another call. The live call may then be playing another recording. */
   private async hasWaited(
     live: Progress,
-    { preconditions }: Cue,
+    { preconditions }: SendCondition,
     signal: AbortSignal,
   ): Promise<boolean> {
     const { call } = live.fit!;

@@ -6,7 +6,7 @@ import { fromJson } from "../../../messages/json/from-json.js";
 import { describeStatus, UNIMPLEMENTED } from "../../../messages/status-codes.js";
 import { asError } from "../../../support/call-site.js";
 import { toAsyncIterable } from "../../../support/iterables.js";
-import { callInBytes, type Pairs } from "../../clients/byte-calls.js";
+import { callInBytes, type HeaderPairs } from "../../clients/byte-calls.js";
 import type { Progress } from "../play/assignments.js";
 import type { Playback } from "../play/playback.js";
 import type { RecordedCall } from "../recorded-call.js";
@@ -81,7 +81,7 @@ export class Additions {
     })(requests, context);
   }
 
-  private async realMetadata(tree: Tree): Promise<Pairs> {
+  private async realMetadata(tree: Tree): Promise<HeaderPairs> {
     await this.fillIn(tree);
     return fillHeaders(tree, NO_VALUES);
   }
@@ -140,7 +140,7 @@ export class Additions {
       );
     const leaving = new AbortController();
     const forget = this.setup.scope.defer(() => leaving.abort());
-    const responses = callInBytes(this.upstream.carrier, {
+    const responses = callInBytes(this.upstream.rawTransport, {
       method,
       metadata: await this.realMetadata(live!.metadata),
       requests: toAsyncIterable([await this.realRequest(method, request.bytes)]),

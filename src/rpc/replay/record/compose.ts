@@ -1,5 +1,5 @@
 /** Makes a file's text from a conversation, and checks it. */
-import { LARGEST_FILE, type Side, type StoredRecording, VERSION } from "../file/format.js";
+import { MAX_FILE_BYTES, type Side, type StoredRecording, VERSION } from "../file/format.js";
 import { parseRecording } from "../file/read-file.js";
 import { loadForReplay } from "../play/playback.js";
 import type { Recording } from "../recording.js";
@@ -24,7 +24,7 @@ export interface Composed {
   redaction: Redaction;
 }
 
-export const TOO_LARGE = `it would be larger than ${LARGEST_FILE / 2 ** 20} MiB, which is the limit`;
+export const TOO_LARGE = `it would be larger than ${MAX_FILE_BYTES / 2 ** 20} MiB, which is the limit`;
 
 /** A name in `redact` that is close to a field's may be a header's. Now the calls have shown whether it is. */
 function checkRedactedNames(
@@ -60,7 +60,7 @@ export function compose(calls: readonly SeenCall[], setup: Setup, earlier?: Earl
   };
   const print = (): string => `${JSON.stringify(stored, undefined, 2)}\n`;
   const reread = (text: string): Recording => {
-    if (Buffer.byteLength(text) > LARGEST_FILE) throw new Error(TOO_LARGE);
+    if (Buffer.byteLength(text) > MAX_FILE_BYTES) throw new Error(TOO_LARGE);
     return loadForReplay(parseRecording(text), methods, rules);
   };
   let text = print();

@@ -1,6 +1,6 @@
 /** Takes down the calls that go to the upstream, and the order between them. */
 import { type RpcMethod, streamsRequests } from "../../../libraries/method.js";
-import type { CallEnd, Pairs } from "../../clients/byte-calls.js";
+import type { CallEnd, HeaderPairs } from "../../clients/byte-calls.js";
 import type { Side } from "../file/format.js";
 
 /** `time` counts the events of all calls. */
@@ -12,8 +12,8 @@ export type SeenEvent = { time: number } & (
 
 export interface SeenCall {
   method: RpcMethod;
-  metadata: Pairs;
-  headers: Pairs;
+  metadata: HeaderPairs;
+  headers: HeaderPairs;
   events: SeenEvent[];
   /** Unset if the caller left first. `problem` says why the upstream gave no status. */
   end?: CallEnd | { problem: string };
@@ -24,7 +24,7 @@ export interface SeenCall {
 type Untimed<Event> = Event extends unknown ? Omit<Event, "time"> : never;
 
 /** A stream's message is ordered after the requests of this many other streams, the latest ones. */
-const MOST_OTHER_STREAMS = 10;
+const MAX_OTHER_STREAMS = 10;
 
 export class Conversation {
   /** In the order of their first messages, which is when a replay can tell that they have come. */
@@ -36,7 +36,7 @@ export class Conversation {
   private readonly laterRequests = new Map<SeenCall, { count: number; time: number }>();
   private readonly open = new Map<SeenCall, { requests: number; isListed: boolean }>();
 
-  begin(method: RpcMethod, metadata: Pairs): SeenCall {
+  begin(method: RpcMethod, metadata: HeaderPairs): SeenCall {
     const call = { method, metadata, headers: [], events: [], startedAt: 0, endedAt: 0 };
     this.open.set(call, { requests: 0, isListed: false });
     return call;
@@ -56,7 +56,7 @@ export class Conversation {
     if (isFirst || !streamsRequests(call.method.kind)) return;
     this.laterRequests.delete(call);
     this.laterRequests.set(call, { count: state.requests, time: this.time });
-    if (this.laterRequests.size > MOST_OTHER_STREAMS)
+    if (this.laterRequests.size > MAX_OTHER_STREAMS)
       this.laterRequests.delete(this.laterRequests.keys().next().value!);
   }
 

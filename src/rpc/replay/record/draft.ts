@@ -3,7 +3,7 @@ import { fullName, type RpcMethod } from "../../../libraries/method.js";
 import { BYTES_KEY, type Json, UNKNOWN_KEY } from "../../../messages/json/names.js";
 import { codeName } from "../../../messages/status-codes.js";
 import { typeInUrl } from "../../../messages/well-known.js";
-import type { Pairs } from "../../clients/byte-calls.js";
+import type { HeaderPairs } from "../../clients/byte-calls.js";
 import type { Side, StoredCall, StoredEvent } from "../file/format.js";
 import type { MethodTypes } from "../method-types.js";
 import { detailBytes } from "../recorded-call.js";
@@ -69,7 +69,11 @@ export function draftCalls(
     noteUnreadable(piece.tree, unreadable);
     return () => treeToJson(piece.tree, printLeaf);
   };
-  const headers = (pairs: Pairs, side: Side, time: number): (() => StoredCall["metadata"]) => {
+  const headers = (
+    pairs: HeaderPairs,
+    side: Side,
+    time: number,
+  ): (() => StoredCall["metadata"]) => {
     for (const [name] of pairs) headerNames.add(name);
     const tree = treeOfPairs(
       pairs.filter(([name]) => side === "response" || !rules.leavesOutHeader(name)),

@@ -5,9 +5,9 @@ import { isUnderFault } from "../../../stubs/faults.js";
 import { asError, pointAt } from "../../../support/call-site.js";
 import { printNotice } from "../../../support/notice.js";
 import { plural } from "../../../support/text.js";
-import type { Pairs } from "../../clients/byte-calls.js";
+import type { HeaderPairs } from "../../clients/byte-calls.js";
 import { claimFile } from "../file/claims.js";
-import { LARGEST_FILE, type Side, type StoredCall } from "../file/format.js";
+import { MAX_FILE_BYTES, type Side, type StoredCall } from "../file/format.js";
 import { readRecording } from "../file/read-file.js";
 import { writeAtomically } from "../file/write-file.js";
 import { shortPath } from "../wording.js";
@@ -15,7 +15,7 @@ import type { CallListener } from "../relay.js";
 import type { Setup } from "../setup.js";
 import { compose, type Earlier, TOO_LARGE } from "./compose.js";
 import { Conversation, type SeenCall } from "./conversation.js";
-import { questionOf, summaryOf } from "./summary.js";
+import { requestKeyOf, summaryOf } from "./summary.js";
 
 const bytesIn = (file: string): Buffer | undefined =>
   existsSync(file) ? readFileSync(file) : undefined;
@@ -47,7 +47,7 @@ export class Recorder {
   /** The file as it was when `record: "new"` read it. */
   private readonly bytesAtStart: Buffer | undefined;
   private bytes = 0;
-  private isSpoiled = false;
+  private isUnwritable = false;
   private hasConnected = false;
   /** True from the mock's closing until the file is written. */
   private isDue = false;
@@ -61,25 +61,26 @@ export class Recorder {
     this.bytesAtStart = earlier && bytesIn(file);
     this.watchTest();
     scope.defer(() => {
-      this.isSpoiled ||= scope.failures.hasAny || isUnderFault(scope);
+      this.isUnwritable ||= scope.failures.hasAny || isUnderFault(scope);
       this.conversation.finishAll();
       const { calls } = this.conversation;
       const problem = unansweredProblem(calls);
-      if (problem) this.spoil(problem);
-      if (calls.length > 0 && !this.hasConnected) this.spoil("no call reached the upstream");
+      if (problem) this.markUnwritable(problem);
+      if (calls.length > 0 && !this.hasConnected)
+        this.markUnwritable("no call reached the upstream");
       // A fixture closes before its test has a verdict.
       this.isDue = true;
       if (!scope.test?.isEnding || scope.test.finished) this.writeIfDue();
     });
   }
 
-  listen(method: RpcMethod, metadata: Pairs): CallListener {
+  listen(method: RpcMethod, metadata: HeaderPairs): CallListener {
     this.watchTest();
     const { conversation } = this;
     const call = conversation.begin(method, metadata);
     const add = (kind: Side, bytes: Uint8Array): void => {
       this.bytes += bytes.length + 1;
-      if (this.bytes > LARGEST_FILE) this.spoil(TOO_LARGE);
+      if (this.bytes > MAX_FILE_BYTES) this.markUnwritable(TOO_LARGE);
       else conversation.add(call, { kind, bytes });
     };
     return {
@@ -98,7 +99,7 @@ export class Recorder {
 
   /** The mock could not start. */
   abandon(): void {
-    this.isSpoiled = true;
+    this.isUnwritable = true;
   }
 
   private notWritten(problem: string): Error {
@@ -109,9 +110,9 @@ export class Recorder {
     );
   }
 
-  private spoil(problem: string): void {
-    if (!this.isSpoiled) this.setup.scope.fail(this.notWritten(problem));
-    this.isSpoiled = true;
+  private markUnwritable(problem: string): void {
+    if (!this.isUnwritable) this.setup.scope.fail(this.notWritten(problem));
+    this.isUnwritable = true;
   }
 
   private watchTest(): void {
@@ -120,13 +121,13 @@ export class Recorder {
     this.tests.add(test);
     test.resultListeners.push((hasPassed) => {
       if (hasPassed) return this.writeIfDue();
-      this.isSpoiled = true;
+      this.isUnwritable = true;
       this.undo?.();
     });
   }
 
   private writeIfDue(): void {
-    if (!this.isDue || this.isSpoiled) return;
+    if (!this.isDue || this.isUnwritable) return;
     this.isDue = false;
     try {
       this.write();
@@ -151,7 +152,7 @@ export class Recorder {
       throw new Error("another test has changed it since this one read it. Run this test again");
 
     const composed = compose(calls, setup, earlier);
-    if (!earlier) claimFile(file, owner, composed.stored.calls.map(questionOf));
+    if (!earlier) claimFile(file, owner, composed.stored.calls.map(requestKeyOf));
     writeAtomically(file, composed.text);
     this.undo = () => {
       if (oldBytes) writeAtomically(file, oldBytes);

@@ -50,7 +50,7 @@ export const sideOf = ({ request, response }: Appearances): Side =>
   request < response ? "request" : "response";
 
 /** One value of a piece. */
-interface Spot {
+interface ValueInPiece {
   leaf: Leaf;
   piece: Piece;
   /** The field's path or the header's name, for the notice. */
@@ -67,7 +67,7 @@ function labelOf(path: Path, prefix: string | undefined): string {
     .join(".");
 }
 
-function spotsInMessage(tree: Tree, place: Place, piece: Piece, spots: Spot[]): void {
+function spotsInMessage(tree: Tree, place: Place, piece: Piece, spots: ValueInPiece[]): void {
   const add = (leaf: Leaf, isSecret: boolean, isKey?: boolean): void =>
     void spots.push({
       leaf,
@@ -110,7 +110,7 @@ function fieldsIn(
   return fields;
 }
 
-const DEEPEST_FIELDS = 16;
+const MAX_FIELDS_DEPTH = 16;
 
 export class Redaction {
   /** What was hidden because of its name, and where copies of that were hidden. */
@@ -152,8 +152,8 @@ export class Redaction {
     }
   }
 
-  private spotsIn(piece: Piece): Spot[] {
-    const spots: Spot[] = [];
+  private spotsIn(piece: Piece): ValueInPiece[] {
+    const spots: ValueInPiece[] = [];
     if (!piece.isHeaders) spotsInMessage(piece.tree, this.policy.root, piece, spots);
     else
       for (const { name, value } of headersIn(piece.tree))
@@ -162,7 +162,7 @@ export class Redaction {
     return spots;
   }
 
-  private learn(spot: Spot): void {
+  private learn(spot: ValueInPiece): void {
     const { leaf } = spot;
     if (leaf.type === "enum" || leaf.type === "bool") return;
     const content = contentOf(leaf);
@@ -170,7 +170,7 @@ export class Redaction {
     for (const secret of secrets) this.values.add(secret);
   }
 
-  private hideWhole(spot: Spot): Part[] {
+  private hideWhole(spot: ValueInPiece): Part[] {
     const { leaf } = spot;
     const content = contentOf(leaf);
     const whole = (value: string): Slot => {
@@ -202,7 +202,7 @@ export class Redaction {
     return [this.slotFor({ value: content }, spot, identity)];
   }
 
-  private hideCopies(spot: Spot): Part[] {
+  private hideCopies(spot: ValueInPiece): Part[] {
     const { leaf } = spot;
     if (this.values.size === 0 || !isSearched(leaf)) return [];
     const content = contentOf(leaf);
@@ -213,20 +213,20 @@ export class Redaction {
     return isWhole ? [this.slotFor(first, spot)] : [];
   }
 
-  private withCopiesHidden(content: string, spot: Spot): Part[] {
+  private withCopiesHidden(content: string, spot: ValueInPiece): Part[] {
     return this.values
       .split(content)
       .map((part) => (typeof part === "string" ? part : this.slotFor(part, spot)));
   }
 
   /** Serialized protobuf is taken apart, so that it stays readable when a placeholder changes a length. */
-  private inBytes(content: string, spot: Spot, isMessage: boolean, depth: number): Part[] {
+  private inBytes(content: string, spot: ValueInPiece, isMessage: boolean, depth: number): Part[] {
     const count = (text = ""): number =>
       this.values.split(text).filter((part) => typeof part !== "string").length;
     const copies = count(content);
     const mayBeMessage =
       copies > 0 &&
-      depth < DEEPEST_FIELDS &&
+      depth < MAX_FIELDS_DEPTH &&
       (isMessage || !isReadable(content) || content.startsWith("\n"));
     const fields = mayBeMessage ? fieldsIn(content) : undefined;
     if (!fields || fields.reduce((sum, { inner }) => sum + count(inner), 0) < copies)
@@ -236,7 +236,7 @@ export class Redaction {
     );
   }
 
-  private slotFor({ value, encoding }: Copy, spot: Spot, identity = value): Slot {
+  private slotFor({ value, encoding }: Copy, spot: ValueInPiece, identity = value): Slot {
     if (!this.numbers.has(identity)) this.numbers.set(identity, String(++this.lastNumber));
     const variable = this.numbers.get(identity)!;
     const { side, time, prefix } = spot.piece;

@@ -1,13 +1,13 @@
 /** What the kit says once it has written a recording, so that a wrong guess or a lost call is seen. */
 import type { RpcMethod } from "../../../libraries/method.js";
-import { SHORTEST_SEARCHED } from "../../../messages/secrets/values.js";
+import { MIN_SEARCHED_LENGTH } from "../../../messages/secrets/values.js";
 import { plural } from "../../../support/text.js";
 import type { StoredCall } from "../file/format.js";
 import { firstOf, shortPath } from "../wording.js";
 import type { Composed } from "./compose.js";
 
 /** A text that is equal for two calls that ask the same, whatever their placeholders' numbers. */
-export const questionOf = ({ method, messages }: StoredCall): string =>
+export const requestKeyOf = ({ method, messages }: StoredCall): string =>
   JSON.stringify([method, ...messages.filter((event) => "request" in event)]).replace(
     /<redacted:\d+>/g,
     "<redacted>",
@@ -16,11 +16,12 @@ export const questionOf = ({ method, messages }: StoredCall): string =>
 /** The methods of the old calls that the new file lacks, each with its count. */
 function lostCalls(old: readonly StoredCall[], kept: readonly StoredCall[]): Map<string, number> {
   const spare = new Map<string, number>();
-  for (const question of kept.map(questionOf)) spare.set(question, (spare.get(question) ?? 0) + 1);
+  for (const question of kept.map(requestKeyOf))
+    spare.set(question, (spare.get(question) ?? 0) + 1);
   const lost = new Map<string, number>();
   for (const call of old) {
-    const count = spare.get(questionOf(call)) ?? 0;
-    spare.set(questionOf(call), count - 1);
+    const count = spare.get(requestKeyOf(call)) ?? 0;
+    spare.set(requestKeyOf(call), count - 1);
     if (count <= 0) lost.set(call.method, (lost.get(call.method) ?? 0) + 1);
   }
   return lost;
@@ -53,7 +54,7 @@ export function summaryOf(
     ...listed("Redacted headers", hidden.headers),
     ...listed("Copies of secrets were also redacted in", hidden.copies),
     ...listed(
-      `Values under ${SHORTEST_SEARCHED} bytes are not searched for elsewhere, as in`,
+      `Values under ${MIN_SEARCHED_LENGTH} bytes are not searched for elsewhere, as in`,
       tooShort,
     ),
     ...[...withoutSchema].map(

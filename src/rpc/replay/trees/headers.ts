@@ -1,6 +1,6 @@
 /** Headers and trailers, between trees and the pairs that are sent. */
 import { type Json, PLACEHOLDER } from "../../../messages/json/names.js";
-import type { Pairs } from "../../clients/byte-calls.js";
+import type { HeaderPairs } from "../../clients/byte-calls.js";
 import { fillLeaf, type Lookup } from "./fill.js";
 import { printLeaf } from "./placeholders.js";
 import { treeOfHeaders } from "./read-tree.js";
@@ -16,7 +16,7 @@ import {
 export const headersIn = (tree: Tree): Member[] => (tree.kind === "object" ? tree.members : []);
 
 /** The values of a repeated name are joined, as HTTP allows. */
-export function treeOfPairs(pairs: Pairs): Tree {
+export function treeOfPairs(pairs: HeaderPairs): Tree {
   const headers = new Headers(pairs);
   return treeOfHeaders(
     Object.fromEntries([...headers.keys()].map((name) => [name, headers.get(name)!])),
@@ -34,7 +34,7 @@ export function fillHeader({ name, value }: Member, lookup: Lookup): string {
   return texts.join(", ").replace(/[^\t -\u00ff]+/g, (text) => encodeURIComponent(text));
 }
 
-export const fillHeaders = (tree: Tree, lookup: Lookup): Pairs =>
+export const fillHeaders = (tree: Tree, lookup: Lookup): HeaderPairs =>
   headersIn(tree).map((header) => [header.name, fillHeader(header, lookup)]);
 
 /** Headers as a file holds them. Returns `undefined` if there are none. */

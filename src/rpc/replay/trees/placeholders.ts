@@ -71,7 +71,7 @@ function parseParts(text: string, readLiteral: (text: string) => string): Part[]
 const parseText = (text: string): Part[] =>
   parseParts(text, (literal) => byteStringOf(unescaped(literal)));
 
-const DEEPEST_FIELDS = 20;
+const MAX_FIELDS_DEPTH = 20;
 const BYTES_WANTED = 'base64, or an object with one of "$text", "$base64" and "$fields"';
 
 function parseBytes(json: Json | undefined, path: string, depth = 0): Part[] {
@@ -83,7 +83,7 @@ function parseBytes(json: Json | undefined, path: string, depth = 0): Part[] {
   if (!other && typeof content === "string" && form === "$text") return parseText(content);
   if (!other && typeof content === "string" && form === "$base64")
     return parseParts(content, decoded);
-  if (other || form !== "$fields" || !Array.isArray(content) || depth > DEEPEST_FIELDS)
+  if (other || form !== "$fields" || !Array.isArray(content) || depth > MAX_FIELDS_DEPTH)
     throw wrongValue(path, BYTES_WANTED, json ?? null);
   return content.map((item): Part => {
     if (typeof item === "string") return decoded(item);

@@ -3,7 +3,7 @@ import { type Difference, withPathPrefix } from "../../../messages/compare/diffe
 import { isTraceHeader } from "../../../messages/secrets/names.js";
 import { describeStatus, OK } from "../../../messages/status-codes.js";
 import { plural } from "../../../support/text.js";
-import type { CallEnd, Pairs } from "../../clients/byte-calls.js";
+import type { CallEnd, HeaderPairs } from "../../clients/byte-calls.js";
 import type { MethodTypes } from "../method-types.js";
 import { detailBytes, type RecordedCall, type RecordedStatus } from "../recorded-call.js";
 import { type RecordedMessage, splitMessage } from "../recorded-message.js";
@@ -52,7 +52,7 @@ export class AnswerCheck {
   }
 
   /** Headers are not compared, but a token or a cookie in them is needed later. */
-  headers(pairs: Pairs = []): void {
+  headers(pairs: HeaderPairs = []): void {
     this.learnFrom(this.call.headers, treeOfPairs(pairs));
     this.share();
   }
@@ -84,7 +84,7 @@ export class AnswerCheck {
         `${plural(wanted, "response")} recorded, but ${got > wanted ? "more" : got} came`,
       );
     if (got > wanted && (wasLeft || !end)) return;
-    if (end && !end.isServers)
+    if (end && !end.isFromServer)
       return this.note("status", `the server gave none: ${end.message}`, true);
     if (wasLeft) {
       if (end && end.code !== OK)

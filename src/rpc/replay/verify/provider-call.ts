@@ -4,11 +4,16 @@ import { streamsRequests } from "../../../libraries/method.js";
 import type { WaitLimit } from "../../../lifecycle/wait-limit.js";
 import { Signal } from "../../../support/signal.js";
 import { Queue } from "../../../support/queue.js";
-import { type ByteCall, type CallEnd, callInBytes, type Pairs } from "../../clients/byte-calls.js";
-import type { Carrier } from "../../clients/carrier.js";
+import {
+  type ByteCall,
+  type CallEnd,
+  callInBytes,
+  type HeaderPairs,
+} from "../../clients/byte-calls.js";
+import type { RawTransport } from "../../clients/raw-transport.js";
 
 export class ProviderCall {
-  headers: Pairs | undefined;
+  headers: HeaderPairs | undefined;
   readonly responses: Uint8Array[] = [];
   /** Unset until the call has a status. It stays unset if we leave first. */
   end: CallEnd | undefined;
@@ -19,18 +24,18 @@ export class ProviderCall {
 
   /** It reads at most `mostResponses`, since a stream may be endless. */
   constructor(
-    carrier: Carrier,
+    rawTransport: RawTransport,
     private readonly method: ByteCall["method"],
-    metadata: Pairs,
+    metadata: HeaderPairs,
     private readonly mostResponses: number,
   ) {
-    const onHeaders = (headers: Pairs): void => {
+    const onHeaders = (headers: HeaderPairs): void => {
       this.headers = headers;
       this.changed.notify();
     };
     const { signal } = this.leaving;
     this.reading = this.read(
-      callInBytes(carrier, { method, metadata, requests: this.requests(), signal, onHeaders }),
+      callInBytes(rawTransport, { method, metadata, requests: this.requests(), signal, onHeaders }),
     );
   }
 

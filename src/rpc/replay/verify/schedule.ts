@@ -12,7 +12,7 @@ interface Pause {
 }
 
 /** A client's step waits for the running calls to finish, but they may be waiting for that very step. */
-const LONGEST_HOLD_MS = 1000;
+const MAX_HOLD_MS = 1000;
 
 export class Schedule {
   private readonly order: CallOrder;
@@ -62,7 +62,7 @@ export class Schedule {
       else if (ready.length === 0) await this.changed.wait();
       else if (
         this.running.size === 0 ||
-        (await within(LONGEST_HOLD_MS, this.changed.wait())) === TIMED_OUT
+        (await within(MAX_HOLD_MS, this.changed.wait())) === TIMED_OUT
       )
         this.resume(ready);
     }

@@ -11,7 +11,7 @@ import {
 import { asBuffer, isBytes, isDate } from "../../../messages/values.js";
 import { suggest } from "../../../support/nearest.js";
 import { badArgument, isRecord } from "../../../support/options.js";
-import type { Pairs } from "../../clients/byte-calls.js";
+import type { HeaderPairs } from "../../clients/byte-calls.js";
 import type { RecordedCall } from "../recorded-call.js";
 import type { Recording } from "../recording.js";
 import { isCarried, type Lookup } from "../trees/fill.js";
@@ -77,7 +77,7 @@ export class GivenSecrets {
   constructor(
     private readonly recording: Recording,
     values: unknown = {},
-    headers: Pairs,
+    headers: HeaderPairs,
   ) {
     if (!isRecord(values))
       throw badArgument('The option "values"', "an object of field paths and values", values);
@@ -105,8 +105,8 @@ export class GivenSecrets {
   }
 
   /** The headers to send with a call. */
-  metadataFor(call: RecordedCall, lookup: Lookup): Pairs {
-    const recorded = headersIn(call.metadata).flatMap((header): Pairs => {
+  metadataFor(call: RecordedCall, lookup: Lookup): HeaderPairs {
+    const recorded = headersIn(call.metadata).flatMap((header): HeaderPairs => {
       const { name, value } = header;
       const variables = variablesIn(value).filter((variable) => !isCarried(variable));
       const isOwn = variables.some(

@@ -13,7 +13,7 @@ import { applyPolicy } from "../../../messages/secrets/active-policies.js";
 import { memoize } from "../../../support/memoize.js";
 import { checkChoice } from "../../../support/options.js";
 import { within } from "../../../support/real-clock.js";
-import { type Carrier, carrierOf } from "../../clients/carrier.js";
+import { type RawTransport, rawTransportOf } from "../../clients/raw-transport.js";
 import { pathIn, readRecording } from "../file/read-file.js";
 import { noteUsed } from "../file/run-notes.js";
 import { type MethodTypes, typeFinders, type TypeOptions, typesOf } from "../method-types.js";
@@ -51,7 +51,7 @@ const WATCH_CANCELLED_MS = { each: 200, all: 2000 };
 
 /** What is needed to make the calls of one recording. */
 interface Run {
-  carrier: Carrier;
+  rawTransport: RawTransport;
   schedule: Schedule;
   secrets: GivenSecrets;
   limit: WaitLimit;
@@ -64,12 +64,12 @@ async function playCall(
   check: AnswerCheck,
   run: Run,
 ): Promise<void> {
-  const { carrier, schedule, secrets } = run;
+  const { rawTransport, schedule, secrets } = run;
   const lookup = check.bindings.get;
   const expected = call.responses.length;
   // One response too many shows a difference.
   const provider = new ProviderCall(
-    carrier,
+    rawTransport,
     { ...method, kind: method.kind! },
     secrets.metadataFor(call, lookup),
     expected + 1,
@@ -159,7 +159,7 @@ export async function verifyRecording(
   ]);
   const rules = new Rules(options);
   applyPolicy(rules.policy);
-  const carrier = carrierOf(server, true, (headers) => rules.learnFromUpstream(headers))!;
+  const rawTransport = rawTransportOf(server, true, (headers) => rules.learnFromUpstream(headers))!;
   const methodNamed = methodFinder(log, options.services);
   const finders = [...typeFinders(options.types), knownType];
   const knownTypes = memoize((method: LoggedMethod): MethodTypes => {
@@ -202,7 +202,7 @@ export async function verifyRecording(
     5,
   );
   const schedule = new Schedule(calls);
-  const run: Run = { carrier, schedule, secrets, limit, watchCancelledMs };
+  const run: Run = { rawTransport, schedule, secrets, limit, watchCancelledMs };
 
   const failed = new Map<RecordedCall, Difference[]>();
   const thrown: unknown[] = [];

@@ -7,8 +7,8 @@ import { loggedMetadata } from "../../../messages/metadata.js";
 import { INTERNAL, INVALID_ARGUMENT, OK } from "../../../messages/status-codes.js";
 import { isBytes } from "../../../messages/values.js";
 import {
-  type Asked,
-  askedBy,
+  type RequestFormat,
+  requestFormatOf,
   missingStatus,
   refusalOfHead,
   withMessageCount,
@@ -28,7 +28,7 @@ const COMPRESSED = 0x01;
 const CONNECT_END_OF_STREAM = 0x02;
 const GRPC_WEB_TRAILERS = 0x80;
 /** A log that keeps no messages must still find a status in a body. */
-const SMALLEST_LIMIT = 1024 * 1024;
+const MIN_LIMIT_BYTES = 1024 * 1024;
 
 type Headers = IncomingHttpHeaders | OutgoingHttpHeaders;
 
@@ -93,7 +93,7 @@ const textOf = (bytes: Uint8Array | undefined, packing: WireEncoding): string =>
   Buffer.from((bytes && decompressMessage(bytes, packing)) ?? []).toString();
 
 export class CallWatcher implements ExchangeWatcher {
-  private readonly asked: Asked;
+  private readonly asked: RequestFormat;
   private readonly limit: number;
   private readonly request: Body | undefined;
   private response: Body | undefined;
@@ -108,8 +108,8 @@ export class CallWatcher implements ExchangeWatcher {
     /** Set for a server that may send what its schema cannot read. */
     private readonly decodesResponses: boolean,
   ) {
-    this.asked = askedBy(headers, query);
-    this.limit = Math.max(maxBytes, SMALLEST_LIMIT);
+    this.asked = requestFormatOf(headers, query);
+    this.limit = Math.max(maxBytes, MIN_LIMIT_BYTES);
     if (query) {
       const bytes = Buffer.from(
         query.get("message") ?? "",

@@ -14,7 +14,7 @@ import { statusOfHttpCode, type WireStatus } from "./statuses.js";
 
 export type Protocol = "grpc" | "grpc-web" | "connect-stream" | "connect-unary";
 
-export interface Asked {
+export interface RequestFormat {
   protocol: Protocol;
   isJson: boolean;
 }
@@ -23,7 +23,10 @@ const GRPC_TYPE = /^application\/grpc(?:\+[\w.-]+)?(?:;|$)/i;
 const CONNECT_TYPE = /^application\/(connect\+)?(?:(json)(?:; ?charset=utf-?8)?|proto)$/i;
 
 /** `query` is set for a Connect GET. */
-export function askedBy(headers: IncomingHttpHeaders, query: URLSearchParams | undefined): Asked {
+export function requestFormatOf(
+  headers: IncomingHttpHeaders,
+  query: URLSearchParams | undefined,
+): RequestFormat {
   const type = headers["content-type"] ?? "";
   const isJson = query ? query.get("encoding") === "json" : /json/i.test(type);
   if (/^application\/grpc-web/i.test(type)) return { protocol: "grpc-web", isJson };
@@ -36,7 +39,7 @@ export function askedBy(headers: IncomingHttpHeaders, query: URLSearchParams | u
 
 /** Set if the client gives up at the response's head, whatever follows. */
 export function refusalOfHead(
-  { protocol, isJson }: Asked,
+  { protocol, isJson }: RequestFormat,
   httpStatus: number,
   headers: OutgoingHttpHeaders,
 ): WireStatus | undefined {

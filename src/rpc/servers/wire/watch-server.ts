@@ -10,7 +10,7 @@ import { type AnyFunction, patch } from "../../../support/patch.js";
 import { CallWatcher } from "./call-watcher.js";
 import { tapResponse, tapStream } from "../../../network/exchange-tap.js";
 
-export interface Arrival {
+export interface IncomingRequest {
   httpMethod: string;
   /** Without the query. */
   path: string;
@@ -18,10 +18,10 @@ export interface Arrival {
   headers: IncomingHttpHeaders;
 }
 
-export interface Watching {
+export interface WatchOptions {
   log: RpcLog;
   /** `undefined` for a request that is no RPC. */
-  methodOf(arrival: Arrival): LoggedMethod | undefined;
+  methodOf(arrival: IncomingRequest): LoggedMethod | undefined;
   /** Set for an application, which may answer with anything. */
   decodesResponses?: boolean;
   /** Hands on a request that is no RPC. */
@@ -31,17 +31,21 @@ export interface Watching {
 const CALL: unique symbol = Symbol.for("grpc-testkit.record");
 
 /** The call that an HTTP/2 stream, or any request, belongs to. */
-export function callOf(carrier: object): RpcRecord | undefined {
-  return (("stream" in carrier ? carrier.stream : carrier) as { [CALL]?: RpcRecord })[CALL];
+export function callOf(requestOrStream: object): RpcRecord | undefined {
+  return (
+    ("stream" in requestOrStream ? requestOrStream.stream : requestOrStream) as {
+      [CALL]?: RpcRecord;
+    }
+  )[CALL];
 }
 
 /** Gives the way to stop watching. */
 export function watchHttpServer(
   server: net.Server,
-  { log, methodOf, other, decodesResponses = false }: Watching,
+  { log, methodOf, other, decodesResponses = false }: WatchOptions,
 ): () => void {
   const begin = (
-    carrier: ServerHttp2Stream | IncomingMessage,
+    requestOrStream: ServerHttp2Stream | IncomingMessage,
     httpMethod: string,
     target: string,
     headers: IncomingHttpHeaders,
@@ -50,8 +54,8 @@ export function watchHttpServer(
     const method = methodOf({ httpMethod, path, query, headers });
     if (!method) return undefined;
     const call = log.begin(method, { ...headers });
-    Reflect.set(carrier, CALL, call);
-    call.handling.bindListeners(carrier);
+    Reflect.set(requestOrStream, CALL, call);
+    call.handlerRun.bindListeners(requestOrStream);
     const inQuery = httpMethod === "GET" ? new URLSearchParams(query) : undefined;
     return [call, new CallWatcher(call, headers, inQuery, log.limits.maxBytes, decodesResponses)];
   };
@@ -65,7 +69,7 @@ export function watchHttpServer(
       begin(stream, String(headers[":method"]), String(headers[":path"]), headers) ?? [];
     if (!call) return handle();
     tapStream(stream, watcher!);
-    return call.handling.run(handle);
+    return call.handlerRun.run(handle);
   };
   const onRequest = (
     handle: () => boolean,
@@ -79,7 +83,7 @@ export function watchHttpServer(
       [];
     if (!call) return other ? other(request, response, handle) : handle();
     tapResponse(request, response, watcher!);
-    return call.handling.run(handle);
+    return call.handlerRun.run(handle);
   };
 
   return patch(

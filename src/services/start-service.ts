@@ -10,11 +10,13 @@ import { openSystem, type System } from "../system/system.js";
  */
 export async function startService<Service extends object>(
   binary: BinaryOptions,
-  picked: string | undefined,
+  chosenVersion: string | undefined,
   start: (program: string, system: System) => Promise<Service>,
 ): Promise<Service & Closable> {
   const program = await ensureBinary(
-    picked ? { ...binary, version: picked.replace(/^v/, ""), versionArgs: ["--version"] } : binary,
+    chosenVersion
+      ? { ...binary, version: chosenVersion.replace(/^v/, ""), versionArgs: ["--version"] }
+      : binary,
   );
   const system = openSystem();
   try {

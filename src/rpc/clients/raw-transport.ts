@@ -1,7 +1,7 @@
 import type { Transport } from "@connectrpc/connect";
 import { badArgument } from "../../support/options.js";
 
-export interface Carrier {
+export interface RawTransport {
   transport: Transport;
   /** The Connect protocol, which gives unary calls a form of their own. */
   isConnect: boolean;
@@ -12,20 +12,22 @@ export interface Carrier {
 export type HeaderListener = (headers: Headers) => void;
 
 /** With `needsWire`, the carrier uses real HTTP. */
-export type CarrierFactory = (needsWire: boolean, onSend?: HeaderListener) => Carrier;
+export type RawTransportFactory = (needsWire: boolean, onSend?: HeaderListener) => RawTransport;
 
-/** The key under which every endpoint has its `CarrierFactory`. */
-export const CARRIER: unique symbol = Symbol.for("grpc-testkit.carrier");
+/** The key under which every endpoint has its `RawTransportFactory`. */
+export const RAW_TRANSPORT: unique symbol = Symbol.for("grpc-testkit.raw-transport");
 
-export function carrierOf(
+export function rawTransportOf(
   endpoint: unknown,
-  ...how: Parameters<CarrierFactory>
-): Carrier | undefined {
-  return (endpoint as { [CARRIER]?: CarrierFactory } | undefined)?.[CARRIER]?.(...how);
+  ...how: Parameters<RawTransportFactory>
+): RawTransport | undefined {
+  return (endpoint as { [RAW_TRANSPORT]?: RawTransportFactory } | undefined)?.[RAW_TRANSPORT]?.(
+    ...how,
+  );
 }
 
 export function checkIsEndpoint(value: unknown): void {
-  if (!(CARRIER in Object(value)))
+  if (!(RAW_TRANSPORT in Object(value)))
     throw badArgument(
       "The value given to expect()",
       "a gRPC server, or what rpc.connect() gives",

@@ -8,7 +8,7 @@ import type { CallEnd } from "../../rpc/clients/byte-calls.js";
 import { asError, type CallSite, isError, locationOf } from "../../support/call-site.js";
 import { clip } from "../../support/text.js";
 
-export interface Flaw {
+export interface CallProblem {
   /** The same for like failures. */
   key: string;
   text: string;
@@ -44,20 +44,23 @@ const withoutValues = (text: string): string =>
 const keyOf = ({ ruleId, field }: Violation): string =>
   `${ruleId} ${field.map(({ name }) => name ?? "")}`;
 
-export class FlawFinder {
-  private readonly judgesRequests: boolean;
-  private readonly judgesResponses: boolean;
+export class ProblemFinder {
+  private readonly requestsHaveRules: boolean;
+  private readonly responsesHaveRules: boolean;
 
   constructor(
     private readonly method: RpcMethod,
     private readonly desc: DescMethod,
     private readonly expectations: Expectations,
   ) {
-    this.judgesRequests = hasRules(desc.input);
-    this.judgesResponses = expectations.validatesResponses && hasRules(desc.output);
+    this.requestsHaveRules = hasRules(desc.input);
+    this.responsesHaveRules = expectations.validatesResponses && hasRules(desc.output);
   }
 
-  crash(end: CallEnd, handler: { error?: unknown; errorSite?: CallSite } = {}): Flaw | undefined {
+  crash(
+    end: CallEnd,
+    handler: { error?: unknown; errorSite?: CallSite } = {},
+  ): CallProblem | undefined {
     if (!CRASHES.has(end.code) || this.expectations.allowed.has(end.code)) return undefined;
     const { error, errorSite: site } = handler;
     const origin = isError(error) ? error : site;
@@ -71,22 +74,22 @@ export class FlawFinder {
 
   /** Ask before the call is sent: a time that was valid then may not be once it is answered. */
   brokenRule(requests: readonly Message[]): Violation | undefined {
-    return this.judgesRequests ? firstViolation(this.desc.input, requests) : undefined;
+    return this.requestsHaveRules ? firstViolation(this.desc.input, requests) : undefined;
   }
 
   acceptance(
     violation: Violation | undefined,
     requests: readonly Message[],
     end: CallEnd | undefined,
-  ): Flaw | undefined {
+  ): CallProblem | undefined {
     // A stream of requests that is still open may not have come to the bad one.
     const wasAccepted = end ? end.code === OK : !streamsRequests(this.method.kind);
     if (!violation || !wasAccepted || !this.brokenRule(requests)) return undefined;
     return { key: keyOf(violation), text: `accepted a request that breaks a rule: ${violation}` };
   }
 
-  badResponse(responses: readonly Message[]): Flaw | undefined {
-    const violation = this.judgesResponses
+  badResponse(responses: readonly Message[]): CallProblem | undefined {
+    const violation = this.responsesHaveRules
       ? firstViolation(this.desc.output, responses)
       : undefined;
     return (
@@ -101,7 +104,7 @@ export class FlawFinder {
     requests: readonly Uint8Array[],
     responses: readonly Uint8Array[],
     code: number | undefined,
-  ): Promise<Flaw | undefined> {
+  ): Promise<CallProblem | undefined> {
     const { check } = this.expectations;
     if (!check) return undefined;
     const { name, request, response } = this.method;
