@@ -14,7 +14,7 @@ import { sharedState } from "../support/shared-state.js";
 import { Arena } from "./arena.js";
 import { noteIfGenerated } from "./generated.js";
 
-/** Past any of these, a server's log counts instead of keeping. */
+/** The size limits of a server's log. Past any of them, the log only counts what it would have kept. */
 export interface LogLimits {
   /** Default 50,000. */
   maxCalls?: number;
@@ -65,7 +65,7 @@ export const crashIn = ({ error }: CallSummary): Error | undefined =>
 /** What `toHaveReceivedCall` asks for, in a protocol's own terms. */
 export interface CallQuery<Entry> {
   covers(name: string): boolean;
-  /** Whether more than the name decides. */
+  /** Whether matching needs the content of a call, and not only its name. */
   needsContent: boolean;
   /** Empty if the call fits the pattern. */
   differences(entry: Entry): Difference[];
@@ -93,7 +93,7 @@ export class CallLog<Entry> {
   serverKey = "";
   /** Calls and their requests so far, kept or not. */
   arrivals = 0;
-  /** Made at the first look, and kept up to date from then on. */
+  /** Made when it is first read, and kept up to date from then on. */
   private view: Entry[] | undefined;
   private messages = 0;
   private bytes = 0;
@@ -129,7 +129,7 @@ export class CallLog<Entry> {
     this.serverKey = serverKeyOf(address);
   }
 
-  /** For a call that has no `RpcRecord`. */
+  /** Adds a call that is not an RPC. An `RpcRecord` adds itself. */
   enter(record: CallRecord<Entry>): boolean {
     noteArrived(this.serverKey, record);
     noteIfGenerated(record, this.test);
@@ -137,7 +137,7 @@ export class CallLog<Entry> {
     return this.add(record);
   }
 
-  /** Gives false if the call was only counted. */
+  /** Returns false if the call was only counted. */
   add(record: CallRecord<Entry>): boolean {
     this.arrivals++;
     this.arriving.delete(record);
@@ -159,7 +159,7 @@ export class CallLog<Entry> {
     return this.messages < this.limits.maxMessages && this.bytes < this.limits.maxBytes;
   }
 
-  /** Asks for room for one message. */
+  /** Reserves room for one message. Returns false if the log is full. */
   reserve(bytes: number): boolean {
     if (!this.hasRoom || this.bytes + bytes > this.limits.maxBytes) return false;
     this.messages++;
@@ -182,7 +182,7 @@ export function logsOf(test: TestRun | undefined): CallLog<unknown>[] {
   return [...new Set([...((test?.logs ?? []) as Iterable<CallLog<unknown>>), ...shared])];
 }
 
-/** Gives a server its `calls`, and lets matchers find the log. */
+/** Adds `calls` to a server, and lets matchers find the log. */
 export function withLog<Server extends object, Entry>(
   server: Server,
   log: CallLog<Entry>,

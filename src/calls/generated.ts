@@ -9,7 +9,7 @@ import type { RpcRecord } from "./rpc-record.js";
 export const GENERATED_HEADER = "x-grpc-testkit-generated";
 
 export const generating = sharedState("generating", () => ({
-  listeners: new Map<string, { log: object | undefined; hear(record: RpcRecord): void }>(),
+  listeners: new Map<string, { log: object | undefined; onRecord(record: RpcRecord): void }>(),
   tests: [] as (TestRun | undefined)[],
   caused: new WeakSet<CallRecord>(),
 }));
@@ -42,5 +42,5 @@ export function generatorOf(
 ): ((record: RpcRecord) => void) | undefined {
   if (generating.listeners.size === 0) return undefined;
   const listener = generating.listeners.get(loggedMetadata(metadata)[GENERATED_HEADER] ?? "");
-  return listener?.log === log ? listener.hear : undefined;
+  return listener?.log === log ? listener.onRecord : undefined;
 }

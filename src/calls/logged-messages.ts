@@ -6,7 +6,7 @@ import { nodeZlib } from "../support/node-modules.js";
 import type { CallLog } from "./call-log.js";
 import type { LoggedCall } from "./logged-call.js";
 
-/** How a message's bytes stood on the wire. */
+/** How a message was encoded on the wire. */
 export interface WireEncoding {
   isJson?: boolean;
   encoding?: string;
@@ -14,7 +14,7 @@ export interface WireEncoding {
 
 const MAX_UNPACKED_BYTES = 256 * 1024 * 1024;
 
-/** Undoes a message's compression. Gives `undefined` where that cannot be done. */
+/** Undoes a message's compression. Returns `undefined` where that cannot be done. */
 export function decompressMessage(
   bytes: Uint8Array,
   { encoding = "identity" }: WireEncoding,
@@ -37,14 +37,14 @@ function readJsonMessage(json: Json, decoder: Decoder): unknown {
   return shape ? decoder.decode(fromJson(json, shape, "")) : json;
 }
 
-/** A message that is kept as it came, until somebody looks. */
+/** A message that is kept as bytes until somebody reads it. */
 class UndecodedMessage {
   constructor(
     readonly bytes: Uint8Array,
     readonly packing: WireEncoding,
   ) {}
 
-  /** What cannot be decoded stays bytes. Whether that is an error is the server's to say. */
+  /** Returns the bytes if they cannot be decoded. The server decides whether that is an error. */
   decode(decoder: Decoder): unknown {
     const bytes = decompressMessage(this.bytes, this.packing) ?? this.bytes;
     try {
@@ -61,7 +61,7 @@ const PLAIN: WireEncoding = {};
 /** One direction's messages of one call. */
 export class LoggedMessages {
   count = 0;
-  /** Gives a copy of the message that is being sent, for a server that cannot decode its own. */
+  /** Returns a copy of the message that is being sent, for a server that cannot decode its own. */
   copyOfNext: (() => unknown) | undefined;
   private readonly kept: unknown[] = [];
   private readonly view: unknown[] = [];
@@ -69,7 +69,7 @@ export class LoggedMessages {
   private settled = 0;
 
   constructor(
-    /** Gives the log, unless the call is past its limit. */
+    /** Returns the log, unless the call is past its limit. */
     private readonly logIfKept: () => CallLog<LoggedCall> | undefined,
     private readonly decoder: Decoder,
     private readonly onMessage?: () => void,

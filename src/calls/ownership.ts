@@ -38,7 +38,7 @@ export class OwnershipCheck {
   /** The user's code has handed over `message`. With `queued`, the library serializes it later. */
   sent(message: unknown, queued: boolean): void {
     const sent = { message, copy: copyMessage(message), index: this.count++ };
-    // A stack for every message would cost more than the message; the second one shows the loop.
+    // A stack trace for every message would be too slow. That of the second message points into the user's loop.
     if (sent.index === 1) this.site = callSite();
     if (queued) this.waiting.push(sent);
     this.watched?.push(sent);
@@ -46,7 +46,7 @@ export class OwnershipCheck {
       this.verifyStrictly(this.watched.shift()!);
   }
 
-  /** `message` is being serialized now. Gives a copy of it, if we have one that is still true. */
+  /** `message` is being serialized now. Returns a copy of it, if we have one that is still true. */
   checkAtSerialization(message: unknown): unknown {
     if (this.waiting.length === 0 || this.waiting.peek()!.message !== message) return undefined;
     const sent = this.waiting.shift()!;
@@ -87,7 +87,7 @@ export class OwnershipCheck {
     this.log.scope.fail(pointAt(this.site ?? this.log.site, new Error(text.join("\n"))));
   }
 
-  /** A change to a property that is no field is harmless. */
+  /** A change to a property that is not a field is harmless. */
   private changesTheWire(before: unknown, after: unknown): boolean {
     try {
       return !sameBytes(this.serialize(before), this.serialize(after));

@@ -56,10 +56,12 @@ export class RequestPattern {
       verdict.then(undefined, () => {});
       throw pointAt(
         this.site!,
-        new TypeError("A predicate must give its answer at once, not a promise."),
+        new TypeError(
+          "A predicate must return its answer at once, not a promise. Remove its async.",
+        ),
       );
     }
-    return verdict ? [] : [{ path: "", note: `the predicate gave ${String(verdict)}` }];
+    return verdict ? [] : [{ path: "", note: `the predicate returned ${String(verdict)}` }];
   }
 }
 

@@ -86,7 +86,7 @@ export class RpcLog extends CallLog<LoggedCall> {
     return call;
   }
 
-  /** A client of this server has shown these methods. That counts only in its own test. */
+  /** Adds the methods of a client of this server. They count only in the test that made the client. */
   addCalledMethods(methods: readonly RpcMethod[]): void {
     const test = currentTest();
     if (!this.called.has(test)) {
@@ -113,10 +113,10 @@ export class RpcLog extends CallLog<LoggedCall> {
     );
   }
 
-  /** Notes what a handler threw. Gives true if that has failed the test. */
+  /** Notes what a handler threw. Returns true if that has failed the test. */
   noteThrown(call: RpcRecord, error: unknown): boolean {
     const failed = call.handlerRun.noteThrown(error);
-    // After the end, it is only the handler's echo of the cancellation.
+    // An error after the end of the call is only the handler's reaction to the cancellation.
     if (call.isOpen || failed) call.error ??= error;
     return failed;
   }
@@ -145,7 +145,7 @@ export class RpcLog extends CallLog<LoggedCall> {
     const methods = this.methods();
     if (methods.length === 0)
       throw new TypeError(
-        `This server has shown no methods, so "${name}" cannot be checked. ${GIVE_SERVICES}`,
+        `The kit does not know this server's methods yet, so "${name}" cannot be checked. ${GIVE_SERVICES}`,
       );
     const method = findMethod(methods, name);
     if (pattern !== undefined && method.request.isKnown?.() === false)

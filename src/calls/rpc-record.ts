@@ -124,7 +124,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     return (this.parsedMetadata ??= loggedMetadata(this.rawMetadata));
   }
 
-  /** The first status is the one that the caller gets. */
+  /** Ends the call. Only the first status counts, since that is the one that the caller gets. */
   end(code: number, message: string): void {
     if (!this.isOpen) return;
     this.logIfKept();
@@ -138,7 +138,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     this.endSignal?.notify();
   }
 
-  /** The caller went away. */
+  /** Ends the call because its caller has gone. */
   endAsAbandoned(late?: boolean): void {
     if (!this.isOpen) return;
     if (late ?? (this.isLate?.() || this.isNearDeadline()))

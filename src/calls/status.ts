@@ -6,7 +6,7 @@ import { type LoggedCall, stateOf } from "./logged-call.js";
 import type { RpcRecord } from "./rpc-record.js";
 
 export interface Status extends ErrorStatus {
-  /** What the handler really threw, if its caller was told something else. */
+  /** What the handler really threw, if the caller got another status. */
   crash(): { method: string; thrown: unknown } | undefined;
 }
 

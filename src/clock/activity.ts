@@ -26,7 +26,7 @@ const isImporting = (): boolean =>
 export class Activity implements MovementSource {
   /** Loading a module takes about this long. */
   readonly longestTurnMs = 20;
-  /** Hears of each timer that is not the kit's own. */
+  /** Called for each new timer that is not the kit's own. */
   onTimer: ((timeout: NodeTimeout) => void) | undefined;
   private started = 0;
   /** Work on other threads that Node does not list: `node:crypto`'s, and add-ons' such as bcrypt. */
@@ -35,7 +35,7 @@ export class Activity implements MovementSource {
   private readonly workers: { hasRef(): boolean | undefined }[] = [];
   private readonly channels: number;
   private readonly unwatch = watchThreadPoolWork();
-  /** Apart, because it slows down every promise. */
+  /** A separate hook that is enabled only during a job, because it slows down every promise. */
   private readonly ends = createHook({ before: (id) => void this.jobs.delete(id) });
   private readonly starts = createHook({
     init: (id, type, _cause, resource) => this.onStart(id, type, resource),
@@ -87,7 +87,7 @@ export class Activity implements MovementSource {
     this.ends.enable();
   }
 
-  /** Such a job gives its result at once, through a callback, or as a promise. */
+  /** Such a job delivers its result at once, through a callback, or as a promise. */
   private watchCryptoJob(id: number, job: object): void {
     patch(job, "run", (run) => () => {
       const result = run.call(job);

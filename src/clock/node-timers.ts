@@ -1,5 +1,5 @@
 /**
- * All that we know of Node's `Timeout`. Every timer of the process is one, whichever function made it and
+ * The private parts of Node's `Timeout` that the kit uses. Every timer of the process is one, whichever function made it and
  * whenever that was imported. We leave the object to Node, and decide only when it fires.
  */
 import { AsyncResource } from "node:async_hooks";
@@ -17,7 +17,7 @@ export interface NodeTimeout extends NodeJS.Timeout {
   _onTimeout: any;
 }
 
-/** Calls `fire` after `ms`, and gives the way to cancel that. */
+/** Calls `fire` after `ms`, and returns a function to cancel that. */
 export type Arm = (fire: () => void, ms: number) => { at: number; cancel(): void };
 
 const RUNNERS =
@@ -35,8 +35,8 @@ function callerOfTimer(): string {
 }
 
 /**
- * A runner's own timeouts stay real, but its polling must keep pace with what it polls, and a limit
- * that the user wrote for that is virtual. Nobody waits for the timer that renews Node's `date` header.
+ * Classifies a new timer by its caller. `runner` is a runner's own timeout, which stays real. `limit` is a limit that
+ * the user wrote for the runner's polling. `upkeep` renews Node's `date` header, so nobody waits for it. `work` is any other.
  */
 export function purposeOf(timeout: NodeTimeout): "runner" | "upkeep" | "limit" | "work" {
   const file = callerOfTimer();
@@ -54,7 +54,7 @@ export function purposeOf(timeout: NodeTimeout): "runner" | "upkeep" | "limit" |
   return ms <= POLL_MS || waits.some(({ intervalMs }) => intervalMs === ms) ? "work" : "runner";
 }
 
-/** A timer that Node holds for ever, and that fires when its virtual twin does. */
+/** A timer of Node that is set to the longest possible wait, and that we fire when its virtual timer is due. */
 export class HeldTimer {
   private readonly delayMs: number;
   private readonly context = new AsyncResource("grpc-testkit.timer");
@@ -94,7 +94,7 @@ export class HeldTimer {
     });
   }
 
-  /** Libraries leave their housekeeping unreferenced, and need it later. It goes on in real time. */
+  /** Cancels the timer when virtual time ends. An unreferenced one is usually a library's housekeeping, and continues in real time. */
   end(virtualNow: number): void {
     const { timeout } = this;
     if (timeout.hasRef() || !this.callback) return this.clear();

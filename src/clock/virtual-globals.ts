@@ -1,4 +1,4 @@
-/** Makes the functions that tell the time tell the virtual one. Each function here returns the way back. */
+/** Patches the functions that read the time to read virtual time. Each function here returns one that undoes it. */
 import { performance } from "node:perf_hooks";
 import { patch, undoAll } from "../support/patch.js";
 

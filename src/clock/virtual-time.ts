@@ -26,14 +26,14 @@ interface VirtualTimer {
 /** What a test waits for may still come from a timer that is older than `skipWaits()`, and so is real. */
 const MAX_GRACE_MS = 200;
 
-/** The timers of a test, and what its clocks read. It moves only when told. */
+/** Holds the virtual time and its timers. The `Driver` decides when it advances. */
 export class VirtualTime {
   elapsedMs = 0;
   private readonly queue = new TimerQueue<VirtualTimer>();
   private readonly held = new Set<HeldTimer>();
   /** The timers that somebody may wait for. */
   private readonly awaited = new Set<VirtualTimer>();
-  /** The real timers of the limits that have run out, and give their last grace. */
+  /** The real timers of the limits that have expired in virtual time, and are in their grace period. */
   private readonly graces = new Set<NodeJS.Timeout>();
   private readonly undo: () => void;
 
@@ -43,7 +43,7 @@ export class VirtualTime {
     this.undo = undoAll(movesHrtime ? [...patches, patchHrtime(elapsedMs)] : patches);
   }
 
-  /** When the next timer is due. No timer is while a limit gives its grace. */
+  /** When the next timer is due. No timer is due during a limit's grace period. */
   get nextAt(): number {
     return this.graces.size > 0 ? Infinity : this.queue.nextTime;
   }
@@ -85,8 +85,8 @@ export class VirtualTime {
   }
 
   /**
-   * For a loop that has not rested since `rested`, and has kept a timer waiting longer than the real
-   * clock would: how far time may move, so that no timer fires sooner than it would there.
+   * How far time may advance in a process that has been busy since `lastIdle`, so that no timer fires sooner than
+   * on the real clock. Returns `undefined` unless some timer is overdue by the real clock.
    */
   overdueTo(lastIdle: Moment): number | undefined {
     const real = now();

@@ -23,7 +23,7 @@ const tooLarge = (limit: number): RefusedBody =>
   new RefusedBody(413, `its body is larger than maxBodyBytes (${limit})`);
 
 /**
- * Stops at the limit, or at once if the declared length is past it. Gives `undefined` if the caller
+ * Stops at the limit, or at once if the declared length is past it. Returns `undefined` if the caller
  * left.
  */
 export function readBody(
@@ -136,7 +136,7 @@ async function parseMultipart(bytes: Buffer, contentType: string): Promise<objec
   return groupByKey(pairs);
 }
 
-/** Gives `value` if it is within the limit of depth. */
+/** Returns `value` if it is within the limit of depth. */
 export function checkNesting<T>(value: T): T {
   try {
     jsonForm(value);
@@ -149,7 +149,7 @@ export function checkNesting<T>(value: T): T {
   }
 }
 
-/** Only a multipart body gives a promise. */
+/** Only a multipart body returns a promise. */
 export function parseBody(bytes: Buffer, headers: LoggedMetadata): unknown {
   const contentType = headers["content-type"] ?? "";
   const type = contentType.split(";", 1)[0]!.trim().toLowerCase();

@@ -1,4 +1,4 @@
-/** Brings the faults of `rpc.eachFault` about in an HTTP or JSON-RPC mock. */
+/** Injects the faults of `rpc.eachFault` into an HTTP or JSON-RPC mock. */
 import type { NodeResponse } from "../network/http-server.js";
 import { faultMessage, type WatchedCall } from "../stubs/faults.js";
 import { turns, TURNS_FOR_DELIVERY } from "../support/real-clock.js";

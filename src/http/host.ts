@@ -68,7 +68,7 @@ export function setUp(
   return { scope, site, options, checks: resolveSettings(options).checks, maxBodyBytes };
 }
 
-/** `callerSignal` gives a signal that aborts when the caller goes away. */
+/** `callerSignal` returns a signal that aborts when the caller goes away. */
 export type ExchangeHandler = (
   request: NodeRequest,
   response: NodeResponse,

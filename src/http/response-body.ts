@@ -31,7 +31,7 @@ export const isResponse = (value: unknown): value is Response =>
     "bodyUsed" in (value as object) &&
     "status" in (value as object));
 
-/** `JSON.stringify` turns a `Map`, a `Set` or a stream into `{}` without a word. */
+/** As `JSON.stringify`, but it throws for a `Map`, a `Set` or a stream, which that would silently turn into `{}`. */
 export function toJsonText(value: unknown): string {
   const text = JSON.stringify(value, (key, item: unknown) => {
     const wouldLoseData =
@@ -42,7 +42,7 @@ export function toJsonText(value: unknown): string {
       Object.keys(item).length === 0;
     if (wouldLoseData || isAsymmetric(item))
       throw new TypeError(
-        `A ${wouldLoseData ? tagOf(item) : "matcher"}${key ? `, at "${key}",` : ""} cannot be sent as JSON.`,
+        `A ${wouldLoseData ? tagOf(item) : "matcher"}${key ? `, at "${key}",` : ""} cannot be sent as JSON. Use a plain object, an array or a primitive.`,
       );
     return item;
   }) as string | undefined;
@@ -153,7 +153,7 @@ export function sendHead(
   return response as unknown as ServerResponse;
 }
 
-/** Rejects if the source does, or gives a piece that is neither text nor bytes. */
+/** Rejects if the source does, or yields a piece that is neither text nor bytes. */
 export async function sendStream(
   response: NodeResponse,
   status: number,

@@ -61,7 +61,7 @@ export class HttpRoute {
     return given.length === this.segments.length ? Object.fromEntries(params) : undefined;
   }
 
-  /** Gives the way to find how a call differs in query and body. Throws at a pattern that is none. */
+  /** Returns a function to find how a call differs in query and body. Throws at a pattern that is none. */
   matcher(body: unknown, query: unknown = {}): (call: HttpCall) => Difference[] {
     const inQuery = fieldsMatcher({ ...this.query, ...formFields("query", query) });
     const inBody = fieldsMatcher(body);

@@ -62,7 +62,7 @@ function stubResponse(status: number | undefined, given: unknown): StubResponse 
   return { status: status ?? body.status!, given: undefined, body };
 }
 
-/** Checks a body now, and gives it for each call. */
+/** Checks a body now, and returns it for each call. */
 function fixedBody(status: number | undefined, body: unknown): () => StubResponse {
   if (isResponse(body)) {
     stubResponse(status, body.clone());

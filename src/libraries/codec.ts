@@ -13,7 +13,7 @@ import type { Codec } from "./method.js";
 import { withShape } from "./type-tags.js";
 import { probeShape } from "./probe/probe.js";
 
-/** Where we know too little of a type, its own encoder writes it, and its decoder checks that. */
+/** Encodes a message of an unknown type with its library's encoder, and decodes it again to check that nothing was lost. */
 function encodeAndCheck(spec: MessageSpec, message: Fields, defaults: unknown): Uint8Array {
   const bytes = spec.encode(defaults ? { ...defaults, ...message } : message);
   const read = readMessage(spec.decode(bytes), undefined, "received", messageAdapter);
@@ -25,7 +25,7 @@ function encodeAndCheck(spec: MessageSpec, message: Fields, defaults: unknown): 
   );
   if (lost.length === 0) return bytes;
   throw new TypeError(
-    `No schema describes this message, and its own encoder changes it (- given, + sent):\n${printDifferences(lost)}`,
+    `No schema describes this message, and its own encoder changes it (- given, + sent):\n${printDifferences(lost)}\nWrite these fields as its library expects them.`,
   );
 }
 

@@ -1,4 +1,4 @@
-/** The status in the errors of every library, of any copy. */
+/** Reads the gRPC status from any library's error, whichever copy of the library made it. */
 import { isAssertion } from "../lifecycle/failures.js";
 import { decodeMessage } from "../messages/wire/decode.js";
 import { isMetadata, type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
@@ -15,7 +15,7 @@ export interface StatusDetail {
   bytes: Uint8Array;
 }
 
-/** How a call ended, whichever library tells it. */
+/** The status in an error, in the same form for every library. */
 export interface ErrorStatus {
   code: number;
   message: string;
@@ -39,7 +39,7 @@ export function detailsIn(sources: LoggedMetadata[]): StatusDetail[] {
   }));
 }
 
-/** Connect wraps whatever goes wrong on the client's own side, even a `TypeError`, in a status. */
+/** The error behind a status that the client itself made up. Connect wraps even a local `TypeError` in a status. */
 export function localCause(error: unknown): Error | undefined {
   const { cause, code, rawMessage } = (error ?? {}) as {
     cause?: unknown;

@@ -10,7 +10,7 @@ import { messageAdapter } from "./message-adapter.js";
 const typeNameOf = (value: unknown): string | undefined =>
   hasFields(value) ? messageAdapter.open(value)?.typeName : undefined;
 
-/** A message that a user expects. It is converted once for each type that it is held against. */
+/** A message that a user expects. It is converted once for each type that it is compared with. */
 export class Expectation {
   private readonly forms = new Map<Shape | undefined, Form>();
   private readonly typeName: string | undefined;

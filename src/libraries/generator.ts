@@ -10,7 +10,7 @@ export interface MessageSpec {
   decode(bytes: Uint8Array): unknown;
   encode(message: any): Uint8Array;
   fromJson?(json: unknown): unknown;
-  /** Unset where the generated code has no schema. `probed` is what the decoder shows. */
+  /** Unset where the generated code has no schema. `probed` infers a shape from the decoder. */
   shape?(probed: () => Shape | undefined): Shape | undefined;
 }
 
@@ -32,12 +32,12 @@ export interface MethodSpec {
   identity?: object;
 }
 
-/** The adapter for one code generator or framework. Each part gives `undefined` for what is not its own. */
+/** The adapter for one code generator or framework. Each part returns `undefined` for what is not its own. */
 export interface Generator {
   methodsOf?(service: unknown): readonly MethodSpec[] | undefined;
   open?(message: Fields): UnwrappedMessage | undefined;
   choiceIn?(value: Fields): OneofChoice | undefined;
-  /** For a message that leads to its own type. `key` is the same for all messages of that type. */
+  /** The type of a message that refers to its own type. `key` is the same for all messages of that type. */
   typeOf?(message: Fields): (Omit<MessageSpec, "encode"> & { key: object }) | undefined;
   /** Whether only the library's own encoder can see all that is in this message. */
   needsOwnEncoder?(message: Fields): boolean;

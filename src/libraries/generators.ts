@@ -10,7 +10,7 @@ import { protobufTs } from "./protobuf-ts.js";
 import { rxjs } from "./rxjs.js";
 import { tsProto } from "./ts-proto.js";
 
-/** The first that knows a value is asked, so the general ones come last. */
+/** The first one that recognises a value answers, so the general ones come last. */
 const GENERATORS: readonly Generator[] = [
   protobufEs,
   protoLoader,
@@ -33,6 +33,6 @@ export function askGenerators<T>(question: (generator: Generator) => T | undefin
 export const needsOwnEncoder = (message: Fields): boolean =>
   GENERATORS.some((generator) => generator.needsOwnEncoder?.(message));
 
-/** The shape of a message that leads to its own schema. */
+/** The shape of a message that refers to its own schema. */
 export const schemaOfMessage = (message: Fields): Shape | undefined =>
   askGenerators((generator) => generator.typeOf?.(message))?.shape?.(() => undefined);

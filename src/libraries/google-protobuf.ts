@@ -14,7 +14,7 @@ interface MessageClass {
 
 function isInstance(value: Fields): boolean {
   const { serializeBinary, toObject, constructor } = value as Instance;
-  // A mock that answers to every name is no message.
+  // A mock that answers to every name is not a message.
   return (
     typeof serializeBinary === "function" &&
     typeof toObject === "function" &&

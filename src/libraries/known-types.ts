@@ -1,6 +1,6 @@
 /**
  * The schemas that a test can rely on: those of what it serves, mocks or calls itself, and of what
- * is open from outside any test. So no verdict depends on which tests ran before.
+ * is open from outside any test. So no result depends on which tests ran before.
  */
 import type { DescFile } from "@bufbuild/protobuf";
 import type { Scope } from "../lifecycle/scope.js";

@@ -1,4 +1,4 @@
-/** The converters of `messages/`, joined to all the generators. */
+/** Connects the converters in `messages/` to all the code generators. */
 import type { MessageAdapter, Form } from "../messages/form.js";
 import { asWritten, printForm, printFormBriefly } from "../messages/print/print.js";
 import { printForSnapshot } from "../messages/print/print-snapshot.js";
@@ -34,7 +34,7 @@ export const messageAdapter: MessageAdapter = {
   },
 };
 
-/** The one form of a value that a library gave. */
+/** The `Form` of a value that a library returned. */
 export function receivedForm(value: unknown, given?: Shape): Form {
   const shape = given ?? (hasFields(value) ? messageAdapter.shapeOf(value) : undefined);
   try {

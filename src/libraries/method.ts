@@ -21,7 +21,7 @@ export interface Codec extends Decoder {
   schemaShape(): Shape | undefined;
   /** Takes a message in any spelling. Throws, with the field's path, if that would lose something. */
   encode(message: Fields): Uint8Array;
-  /** Notes the type on a message that the library itself has decoded. */
+  /** Tags the type on a message that the library itself has decoded. */
   tag<T>(message: T): T;
 }
 
@@ -41,7 +41,7 @@ export interface LoggedMethod {
   readonly aliases: readonly string[];
   readonly request: Decoder;
   readonly response: Decoder;
-  /** Unset where a server does not tell. */
+  /** Unset if the server does not expose it. */
   readonly kind?: MethodKind;
 }
 

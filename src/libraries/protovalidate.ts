@@ -1,4 +1,4 @@
-/** Rules are read from the schema's own copy of validate.proto. The library is only their judge. */
+/** Rules are read from the schema's own copy of validate.proto. The library only evaluates them. */
 import type {
   DescExtension,
   DescField,

@@ -11,7 +11,7 @@ interface Observable {
   }): { unsubscribe(): void };
 }
 
-/** Subscribes at once, as a matcher must see all that a hot source gives from then on. */
+/** Subscribes at once, as a matcher must see all that a hot source emits from then on. */
 function read(source: Observable): AsyncIterator<unknown> {
   const values = new Queue<unknown>();
   const changed = new Signal();

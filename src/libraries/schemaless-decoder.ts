@@ -11,8 +11,8 @@ type Deserialize = (bytes: Buffer) => unknown;
 const probes = memoize<Deserialize, Map<Shape | undefined, Shape | undefined>>(() => new Map());
 
 /**
- * For a grpc-js `Server` or client that shows only its function. `described` gives the same
- * method from the services that are known when a shape is asked for.
+ * A decoder for a grpc-js `Server` or client that exposes only its deserialize function. `described` returns
+ * the same method from the services that are known when a shape is asked for.
  */
 export function schemalessDecoder(
   label: string,

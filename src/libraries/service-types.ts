@@ -1,4 +1,4 @@
-// Structural on purpose: these types must load where grpc-js is not installed.
+// These types import nothing from grpc-js, since they must load where it is not installed.
 import type { DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import type { CallOptions as ConnectCallOptions } from "@connectrpc/connect";
 import type { MetadataInit } from "../messages/metadata.js";

@@ -50,7 +50,7 @@ const cachedMethodsOf = memoize((service: object) =>
   askGenerators((generator) => generator.methodsOf?.(service))?.map(methodOf),
 );
 
-/** `undefined` for anything that is no service. */
+/** `undefined` for anything that is not a service. */
 export function tryMethodsOf(service: unknown): readonly RpcMethod[] | undefined {
   return Object(service) === service ? cachedMethodsOf(service as object) : undefined;
 }
@@ -61,6 +61,6 @@ export function methodsOf(service: unknown): readonly RpcMethod[] {
   refuseOldConnect(service);
   const wanted =
     "a protobuf-es v2 service descriptor, a grpc-js client constructor or service definition, " +
-    "a ts-proto generic definition, a protobuf-ts ServiceType, or what loadService() gives";
+    "a ts-proto generic definition, a protobuf-ts ServiceType, or what loadService() returns";
   throw badArgument("The service", wanted, service);
 }

@@ -1,4 +1,4 @@
-/** A plain message does not carry its type, so we note it on the object. No equality check sees that. */
+/** A plain message does not carry its type, so we tag the object with it. The tag is not enumerable, so equality checks ignore it. */
 import type { MessageAdapter } from "../messages/form.js";
 import type { Shape } from "../messages/shape.js";
 import { isMap, isPlain } from "../messages/values.js";
@@ -42,7 +42,7 @@ function tagNested(
     tagNested(item, String(name), note, adapter);
 }
 
-/** Notes the type of a message, and with `adapter` also the types of the messages inside it. */
+/** Tags a message with its type, and with `adapter` also the types of the messages inside it. */
 export function withShape<T>(message: T, root: TypeTag["root"], adapter?: MessageAdapter): T {
   const note = { root, path: NO_PATH };
   attach(message, note);
@@ -67,7 +67,7 @@ export function taggedShape(message: object): Shape | undefined {
 
 const RESPONSES: unique symbol = Symbol.for("grpc-testkit.responses");
 
-/** Notes the type of a stream's messages, so that a matcher can check its own before any has come. */
+/** Tags a stream with the type of its messages, so that a matcher can check the expected ones before any has arrived. */
 export function tagResponses<T extends object>(call: T, shape: TypeTag["root"]): T {
   return Object.defineProperty(call, RESPONSES, { value: shape, configurable: true });
 }

@@ -1,16 +1,16 @@
-/** Lets what was sent reach its server before the checks, without waiting for anything that hangs. */
+/** Waits until the calls that a test has sent have reached their servers. It does not wait for a call that hangs. */
 import { now, turns, TURNS_FOR_DELIVERY } from "../support/real-clock.js";
 import { hasThreadPoolWork } from "../support/thread-pool-work.js";
 import { sharedState } from "../support/shared-state.js";
 import { IdleDetector, type MovementSource } from "./idle-detector.js";
 
-/** What is coming to one server. */
+/** The traffic that is on its way to one server. */
 export interface Traffic {
   /** Changes whenever something arrives. */
   progress(): number;
   /** Whether something is known to be coming, though nothing moves. */
   isExpecting?(): boolean;
-  /** Ends any delay of what is on its way. */
+  /** Delivers at once what `network.latency` holds back. */
   flushLatency?(): void;
 }
 
@@ -62,12 +62,12 @@ async function untilIdle(all: readonly Traffic[]): Promise<void> {
   }
 }
 
-/** Gives `undefined` if the chosen owners have no servers. */
+/** Returns `undefined` if the chosen owners have no servers. */
 export function waitForArrivals(isChosen: (owner: Owner) => boolean): Promise<void> | undefined {
   const chosen = [...watched].filter(([, owner]) => isChosen(owner));
   return chosen.length > 0 ? untilIdle(chosen.map(([traffic]) => traffic)) : undefined;
 }
 
-/** Whether a client has connected to one of our servers, and is about to speak. */
+/** Whether a client has connected to one of our servers, and has not sent its first bytes yet. */
 export const isTrafficExpected = (): boolean =>
   [...watched.keys()].some((traffic) => traffic.isExpecting?.());

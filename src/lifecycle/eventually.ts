@@ -17,7 +17,7 @@ const MAX_PAUSE_MS = 50;
 const MAX_VIRTUAL_PAUSE_MS = 10_000;
 
 /**
- * Retries `attempt` until it neither throws nor returns `false`, and gives its result.
+ * Retries `attempt` until it neither throws nor returns `false`, and returns its result.
  * It waits on the real clock, so it works under fake timers.
  */
 export function eventually<T>(
@@ -56,7 +56,7 @@ async function retry<T>(
       last = asError(error);
     }
     if (isLastTry) break;
-    // Virtual time would pass a state by while we slept, so there we look before each jump.
+    // Virtual time could jump past a state between two tries, so there we try before each jump.
     const { skipped } = testTime;
     if (skipped)
       await limit.race(skipped.nextPoll(Math.min(tries * 2, MAX_VIRTUAL_PAUSE_MS), tries === 1));

@@ -1,6 +1,6 @@
 /**
- * An `expect` that fails in a handler becomes a status at best, and a framework may catch it before
- * we could. So the runner's `expect` tells us where it fails, and the async context tells whose it is.
+ * Fails the test when an `expect` fails inside a handler. A framework would catch that error and turn it into
+ * a status. So the runner's `expect` reports each failure here, and the async context tells which handler it was in.
  */
 import { AsyncLocalStorage } from "node:async_hooks";
 import { asError } from "../support/call-site.js";
@@ -11,7 +11,7 @@ import type { Scope } from "./scope.js";
 
 const state = sharedState("handler-runs", () => ({
   current: new AsyncLocalStorage<HandlerRun | undefined>(),
-  /** The runner's way to watch its `expect`. It gives the way to stop. */
+  /** Starts watching the runner's `expect`, and returns a function that stops it. */
   watch: undefined as (() => () => void) | undefined,
   isWatching: false,
 }));
@@ -20,7 +20,7 @@ export function setExpectWatcher(watch: () => () => void): void {
   state.watch = watch;
 }
 
-/** Only while something can be handled: before Node 24, an async context slows every promise. */
+/** Watches `expect` only while a server is open, since before Node 24 an async context slows every promise. */
 export const watchExpects: () => () => void = sharedRefCounted("expect-watch", () => {
   const stop = state.watch?.();
   state.isWatching = stop !== undefined;
@@ -31,7 +31,7 @@ export const watchExpects: () => () => void = sharedRefCounted("expect-watch", (
   };
 });
 
-/** The user's code that answers one call, or one message. */
+/** One run of the user's code that answers a call or a message: a handler, a stub's function or a responder. */
 export class HandlerRun {
   private first: { thrown: Error; reported: Error } | undefined;
 
@@ -39,7 +39,7 @@ export class HandlerRun {
     readonly scope: Scope,
     /** Such as "the handler of a.B/C". */
     private readonly where: () => string,
-    /** `node:assert` also guards production code, so it counts only where it is the test's own. */
+    /** Whether a failed `node:assert` fails the test. It does only in the test's own code, since production code asserts too. */
     private readonly nodeAssertCounts: boolean,
   ) {}
 
@@ -47,13 +47,13 @@ export class HandlerRun {
     return state.isWatching ? state.current.run(this, work) : work();
   }
 
-  /** Makes the listeners of a request's stream part of this handling. */
+  /** Runs the listeners of a request's stream as part of this handler run. */
   bindListeners(emitter: { emit(...event: any[]): unknown }): void {
     const { emit } = emitter;
     if (state.isWatching) emitter.emit = (...event) => this.run(() => emit.apply(emitter, event));
   }
 
-  /** Later failures of the same call are echoes of the first. */
+  /** Fails the test. Only the first failure of a run is reported, since later ones usually follow from it. */
   expectFailed(thrown: unknown): void {
     if (this.first) return;
     const error = asError(thrown);
@@ -62,14 +62,14 @@ export class HandlerRun {
     this.scope.fail(reported);
   }
 
-  /** The code has handed this error to `expect`, so it meant it to be thrown. */
+  /** Withdraws a failure that the code has caught on purpose, as with `expect(…).rejects`. */
   noteExpectedError(error: unknown): void {
     if (!this.first || asError(error).message !== this.first.thrown.message) return;
     this.scope.withdraw(this.first.reported);
     this.first = undefined;
   }
 
-  /** The code threw this. Gives true if an `expect` of it has failed the test. */
+  /** Notes what the code threw. Returns true if an `expect` in it has failed the test. */
   noteThrown(error: unknown): boolean {
     const isNodes = (error as NodeJS.ErrnoException | undefined)?.code === "ERR_ASSERTION";
     if (isAssertion(error) && (this.nodeAssertCounts || !isNodes)) this.expectFailed(error);
@@ -86,7 +86,7 @@ export function outsideHandlerRun<T>(work: () => T): T {
   return currentHandlerRun() ? state.current.run(undefined, work) : work();
 }
 
-/** Runs a retrying wait. Only its giving up counts as a failed `expect`. */
+/** Runs a wait such as `eventually`. Its failed tries do not count, but its final failure does. */
 export function asRetryingWait<T>(wait: () => Promise<T>): Promise<T> {
   const handlerRun = currentHandlerRun();
   if (!handlerRun) return wait();

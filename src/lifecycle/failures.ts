@@ -24,13 +24,13 @@ export class Failures {
     }
   }
 
-  /** Gives true if it was there. */
+  /** Returns true if the error was in the list. */
   remove(error: Error): boolean {
     const index = this.kept.indexOf(error);
     return index >= 0 && this.kept.splice(index, 1).length > 0;
   }
 
-  /** Hands over all that was added, once. */
+  /** Returns the failures, and empties the list. */
   take(): Error[] {
     const taken = this.kept;
     if (this.more > 0) taken.push(new Error(`${this.more} more failures are not shown.`));

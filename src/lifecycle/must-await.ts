@@ -3,7 +3,7 @@ import { lazyPromise } from "../support/thenable.js";
 import { currentFile, currentTest } from "./test-run.js";
 
 /**
- * Fails the test if nobody waits for `work`: its verdict would otherwise come too late, or never.
+ * Fails the test if nobody waits for `work`: a failure would otherwise come too late to be reported.
  */
 export function mustAwait<T>(name: string, site: CallSite, work: PromiseLike<T>): Promise<T> {
   const promise = Promise.resolve(work);

@@ -1,6 +1,6 @@
 import { sharedState } from "../support/shared-state.js";
 
-/** What the report hears of. The arguments are logs and their records, which this folder does not know. */
+/** The events that the report listens to. The arguments are logs and their records, which this folder does not know. */
 export interface Observer {
   onLog(log: any): void;
   /** A call has arrived. It may be past its log's limit. */

@@ -4,7 +4,7 @@ import { sharedState } from "../support/shared-state.js";
 export interface RunnerInfo {
   /** The test file that is running. */
   testFile?: string;
-  /** Where the run's workers leave notes for each other. Unset if the runner's main process has no part of ours. */
+  /** Where the run's workers leave notes for each other. Unset if the kit is not loaded in the runner's main process. */
   runFolder?: string;
   /** Whether the runner was told that it runs in CI, as by `jest --ci`. */
   isCi?: boolean;

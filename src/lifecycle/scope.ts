@@ -51,14 +51,14 @@ export class Scope {
     throw new Error(`This ${this.name} is closed. A fixture lives only as long as its test.`);
   }
 
-  /** Adds a clean-up step, and gives a way to drop it. */
+  /** Adds a clean-up step. Returns a function that removes it. */
   defer(cleanup: Cleanup): () => void {
     this.assertOpen();
     this.cleanups.add(cleanup);
     return () => void this.cleanups.delete(cleanup);
   }
 
-  /** Takes up `use` for as long as this scope lives, unless it has already. */
+  /** Calls `use` and defers the clean-up that it returns, at most once for this scope. */
   deferOnce(use: () => Cleanup): void {
     if (this.used.has(use)) return;
     this.assertOpen();
@@ -70,7 +70,7 @@ export class Scope {
     return this.parent?.outermost ?? this;
   }
 
-  /** Adds a step that runs before anything is released, here or in the scopes round this one. */
+  /** Adds a step that runs before anything is released, in this scope or in its parents. */
   beforeClose(step: Cleanup): void {
     this.beforeCloseSteps.push(step);
   }
@@ -93,11 +93,11 @@ export class Scope {
     }
   }
 
-  /** Records a failure for `close` to report. After that, the nearest living owner reports it. */
+  /** Records a failure for `close` to report. Once closed, the nearest open parent, the test or the file reports it. */
   fail(error: Error): void {
     if (!this.finished) {
       this.failures.add(error);
-      // What outlives tests may never be closed in this one, and it is this test that caused it.
+      // A scope that tests share may not close during this test, but this test caused the failure.
       const running = currentTest();
       if (running && running !== this.test) running.sharedFailures.add(this.failures);
       return;
@@ -110,7 +110,7 @@ export class Scope {
     });
   }
 
-  /** Takes back a failure that has turned out to be none. */
+  /** Removes a recorded failure that the user has handled after all. */
   withdraw(error: Error): void {
     if (!this.failures.remove(error)) this.parent?.withdraw(error);
   }
@@ -126,7 +126,7 @@ export class Scope {
   }
 
   close(): Promise<void> {
-    // Only the first caller hears of the failures, so that they are reported once.
+    // Only the first caller gets the failures, so that they are reported once.
     if (this.done) return this.done;
     this.closing = true;
     this.done = this.release();
@@ -147,7 +147,7 @@ export class Scope {
   }
 
   private async release(): Promise<void> {
-    // A test has waited for all its servers at once, and so has a scope round this one.
+    // The test, or a parent that is closing, has already waited for calls to arrive.
     const hasWaited = this.test?.tearingDown || this.parent?.closing;
     const arriving = hasWaited
       ? undefined

@@ -50,7 +50,7 @@ export function transportFromEnvironment(): TransportName | undefined {
   return name ? checkChoice("GRPC_TESTKIT_TRANSPORT", name, TRANSPORTS) : undefined;
 }
 
-/** One server's own options beat the environment, which beats the config. */
+/** A server's own options override the environment variable, which overrides the config. */
 export function resolveSettings(own: Settings): {
   transport: TransportName;
   checks: Required<Checks>;

@@ -10,7 +10,7 @@ import { testTime } from "./test-time.js";
 export interface StartedCall {
   /** As the log will name it. */
   name: string;
-  /** The sum of `waitsSoFar` when it started. */
+  /** The value of `waitsSoFar` when it started. */
   waitCount: number;
   /** The log's record of it, once it has arrived. */
   record?: unknown;

@@ -22,13 +22,13 @@ const runs = sharedState<Runs>("runs", () => ({ concurrent: new AsyncLocalStorag
 /** Which test this is. */
 export interface TestPlace {
   file: string;
-  /** Those of its suites, and then its own. */
+  /** The names of its suites, and then its own name. */
   names: string[];
   /** How many of the file's earlier tests have the same names, whether they run or not. */
   sameNameCount: number;
-  /** The same, for a file system that takes no notice of case. */
+  /** The same count when case is ignored, as some file systems do. */
   sameFoldedNameCount: number;
-  /** What runs a test file. */
+  /** The command that runs a test file, such as `npx jest`. */
   command: string;
 }
 
@@ -38,22 +38,22 @@ export class TestRun {
   readonly failures: Failures = new Failures();
   /** The failures of shared servers that this test has added to. It reports them. */
   readonly sharedFailures: Set<Failures> = new Set();
-  /** Run when the test ends; each may give a failure. */
+  /** They run when the test ends. Each may return a failure. */
   readonly finalChecks: Set<() => Error | undefined> = new Set();
   /** The call logs that were made in this test. */
   readonly logs: Set<object> = new Set();
   /** What else to show if the test fails, such as a child's output. */
   readonly notes: (() => string)[] = [];
-  /** Each hears whether the test has passed, its checks included. */
+  /** Each is told whether the test has passed, its checks included. */
   readonly resultListeners: ((hasPassed: boolean) => void)[] = [];
   place: (() => TestPlace | undefined) | undefined;
-  /** The way to close each fixture. */
+  /** For each fixture, the function that closes it. */
   readonly fixtures: (() => Promise<void>)[] = [];
   /** True from the end of the test's own code, its hooks included. */
   get isEnding(): boolean {
     return this.arrived !== undefined;
   }
-  /** True once the first fixture closes: a call that breaks from here on was broken by us. */
+  /** True once the first fixture closes: a call that fails from then on fails because of the teardown. */
   tearingDown = false;
   finished = false;
   /** When waiting matchers give up. Unset outside the test's body. */
@@ -61,7 +61,7 @@ export class TestRun {
 
   private arrived: Promise<void> | undefined;
 
-  /** Leaves a margin, so that our failure comes before the runner's bare "timed out". */
+  /** Sets `giveUpAt`. It leaves a margin, so that our failure comes before the runner's bare "timed out". */
   startClock(timeoutMs: number): void {
     const margin = Math.min(Math.max(timeoutMs / 10, 50), timeoutMs / 2, 500);
     this.giveUpAt = timeoutMs > 0 ? now() + timeoutMs - margin : Infinity;
@@ -92,7 +92,7 @@ export class TestRun {
     for (const close of this.fixtures.splice(0).toReversed()) await close();
   }
 
-  /** `hasPassed` is what the runner knows so far. */
+  /** Runs the final checks, and returns all failures. `hasPassed` is what the runner knows so far. */
   finish(hasPassed = true): Error[] {
     this.finished = true;
     if (runs.sequential === this) runs.sequential = undefined;
@@ -131,7 +131,7 @@ export function startFile(): TestRun {
   return (runs.file = new TestRun());
 }
 
-/** How long a matcher may wait from now. */
+/** How long a matcher may wait from now: `timeoutMs`, or else until shortly before the test's timeout. */
 export function waitLimitMs(timeoutMs: number | undefined, outsideTests = DEFAULT_WAIT_MS): number {
   if (timeoutMs !== undefined) return checkMilliseconds("timeoutMs", timeoutMs);
   const giveUpAt = currentTest()?.giveUpAt;

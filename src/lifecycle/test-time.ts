@@ -6,9 +6,9 @@ import { currentTest } from "./test-run.js";
 
 export interface SkippedTime {
   readonly elapsedMs: number;
-  /** Resolves after `ms`, or sooner once all stands still: the first time, or after a timer has fired. */
+  /** Resolves after `ms`. It resolves sooner if the process becomes idle for the first time, or after a timer has fired. */
   nextPoll(ms: number, isFirst: boolean): Promise<void>;
-  /** Calls `expire` once a limit of `ms` has run out in virtual time. Returns the way to cancel that. */
+  /** Calls `expire` once a limit of `ms` has run out in virtual time. Returns a function to cancel that. */
   setLimit(expire: () => void, ms: number): () => void;
 }
 
@@ -25,7 +25,7 @@ interface TestTime {
   /** How often a clock has found that nothing can move. */
   idleCount: number;
   runnerWaits: Set<RunnerWait>;
-  /** The runner's way to announce its waits while `skipWaits()` is on. It returns the way to stop. */
+  /** Starts filling `runnerWaits`, and returns a function that stops it. */
   watchRunnerWaits?(): () => void;
 }
 

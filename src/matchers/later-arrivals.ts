@@ -7,7 +7,7 @@ import { callSite, pointAt } from "../support/call-site.js";
 import { plural } from "../support/text.js";
 
 interface PassedAssertion {
-  /** Such as "not a call of save". */
+  /** What was expected, such as "no call of save". */
   assertion: string;
   covers(name: string): boolean;
   matches(record: CallRecord): boolean;

@@ -61,7 +61,7 @@ export function matchMessage(
     : verdicts.verdict(differences.length === 0, explained);
 }
 
-/** Checks a matcher's options, and gives the shape of their `schema`. */
+/** Checks a matcher's options, and returns the shape of their `schema`. */
 export function shapeInOptions(
   where: string,
   options: MessageOptions | undefined,

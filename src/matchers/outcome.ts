@@ -39,7 +39,7 @@ export function notAStatus(
   return verdicts.undecided(
     () => [
       `Expected: ${verdicts.not}${expected}`,
-      `Received: an error that is no RPC status: ${printError(error)}`,
+      `Received: an error that is not an RPC status: ${printError(error)}`,
       ...more,
     ],
     error,
@@ -52,7 +52,7 @@ interface Progress {
   reader?: AsyncIterator<unknown>;
 }
 
-/** Names what is plainly no response. */
+/** Describes a value that is clearly not an RPC response. Returns `undefined` for any other. */
 function otherResult(result: unknown): string | undefined {
   const { status, statusCode, headers, exitCode, stderr } = (result ?? {}) as Fields;
   if (typeof (status ?? statusCode) === "number" && typeof headers === "object")
@@ -66,7 +66,7 @@ function otherResult(result: unknown): string | undefined {
     : undefined;
 }
 
-/** A promise that resolves is a call that ended with OK, unless its result has a verdict of its own. */
+/** A promise that resolves is a call that ended with OK, unless its result is something with its own status, such as an HTTP response. */
 function successWith(result: unknown): Outcome {
   const sources = isPlain(result)
     ? askGenerators((generator) => generator.metadataIn?.(result))
@@ -78,10 +78,10 @@ function successWith(result: unknown): Outcome {
   const isMessage = isPlain(result) && (isTaggedMessage(result) || messageAdapter.open(result));
   const what = isMessage ? undefined : otherResult(result);
   if (!what) return SUCCESS;
-  throw new TypeError(`The value given to expect() must be an RPC, but it gave ${what}.`);
+  throw new TypeError(`The value given to expect() must be an RPC, but it resolved to ${what}.`);
 }
 
-/** `undefined` if `value` is no call. */
+/** `undefined` if `value` is not a call. */
 function follow(value: unknown, progress: Progress): Outcome | Promise<Outcome> | undefined {
   const logged = stateOf(value);
   if (logged) {
@@ -123,7 +123,7 @@ function start(received: unknown, progress: Progress): ReturnType<typeof follow>
 }
 
 /**
- * Finds how `received` ended and lets `decide` judge it: at once if it has ended, else when it
+ * Finds the status of `received`, and passes it to `decide`: at once if it has ended, else when it
  * does.
  */
 export function matchStatus(

@@ -14,7 +14,7 @@ function partsOf(form: Form): ReadonlyMap<string | number, Form> | undefined {
   return "entries" in form ? form.entries : undefined;
 }
 
-/** The places where a pattern has a plain value. A default is none, as it may be absent. */
+/** The places where a pattern has a plain value. A default does not count, since it may be absent. */
 function keyPaths(given: Form, path: Path = []): Path[] {
   const form = resolveUntyped(given);
   if (form.kind === "scalar") return isDefault(form) ? [] : [path];
@@ -40,7 +40,7 @@ function keyAt(root: Form, paths: readonly Path[]): string {
 }
 
 /**
- * Gives each received message an expected one of its own. Expected messages are partial, so the
+ * Pairs each received message with an expected one, for `anyOrder`. Expected messages are partial, so the
  * first that fits may be the only one for a later message: then the earlier pair is moved.
  */
 export class Pairing {

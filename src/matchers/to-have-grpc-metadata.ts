@@ -15,7 +15,7 @@ import { isPlain } from "../messages/values.js";
 import { matchStatus } from "./outcome.js";
 import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
-/** protobuf-ts gives metadata as a plain object. */
+/** protobuf-ts returns metadata as a plain object. */
 function isHeaderRecord(value: unknown): boolean {
   if (!isPlain(value) || Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) !== null)
     return false;
@@ -38,7 +38,9 @@ export function toHaveGrpcMetadata(
 ): Verdict | Promise<Verdict> {
   const pattern = checkMetadataPattern("The argument of toHaveGrpcMetadata()", entries);
   if (Object.keys(pattern).length === 0)
-    throw new TypeError("toHaveGrpcMetadata() with no entries could never fail.");
+    throw new TypeError(
+      "toHaveGrpcMetadata() with no entries could never fail. Name at least one.",
+    );
   const verdicts = new VerdictBuilder(this, "toHaveGrpcMetadata");
   const expected = `the metadata ${Object.keys(pattern).join(", ")}`;
 

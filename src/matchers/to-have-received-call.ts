@@ -140,7 +140,10 @@ export function toHaveReceivedCall(
   const holds = (count: number): boolean => (times === undefined ? count > 0 : count === times);
   if (holds(matches) !== Boolean(this.isNot) && (this.isNot || times !== undefined))
     checkLaterArrivals(log, {
-      assertion: `${verdicts.not}${wanted}`,
+      assertion:
+        this.isNot && times === undefined
+          ? `no call of ${printPattern(name, pattern)}`
+          : `${verdicts.not}${wanted}`,
       covers: query.covers,
       // What a stream goes on to send after the assertion is no part of its start.
       matches: (record) =>

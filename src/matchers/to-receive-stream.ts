@@ -72,7 +72,7 @@ async function read(
       };
     } else {
       const form = receivedForm(step.value, progress.shape);
-      // A slip in a later message must not hide behind a difference in this one.
+      // A typo in a later message must not hide behind a difference in this one.
       if (index === 0 && !progress.shape) checkAll(expected, form.shape);
       const differences = pairing ? pairing.add(form) : expected[index]!.differences(form);
       const how = pairing
@@ -127,19 +127,23 @@ export function toReceiveStream(
   for (const flag of ["anyOrder", "open"] as const)
     checkChoice(flag, options[flag] ?? false, [true, false]);
   if (options.open && options.code !== undefined)
-    throw new TypeError('toReceiveStream() awaits no end with "open", so it cannot check "code".');
+    throw new TypeError(
+      'toReceiveStream() awaits no end with "open", so it cannot check "code". Remove one of the two.',
+    );
   if (options.open && expected.length === 0)
-    throw new TypeError('toReceiveStream() with "open" and no messages could never fail.');
+    throw new TypeError(
+      'toReceiveStream() with "open" and no messages could never fail. Name at least one.',
+    );
   const code = parseCode(options.code ?? OK);
   if (options.timeoutMs !== undefined) checkMilliseconds("timeoutMs", options.timeoutMs);
   if (isGrpcJsCall(received) && !received.read)
     throw new TypeError(
-      "This grpc-js call gives its one response to its callback, so it has no stream to receive.",
+      "This grpc-js call passes its one response to its callback, so it has no stream to receive. Check that response with toMatchProto().",
     );
   const reader = readerOf(received);
   if (!reader) {
     const hint = isThenable(received)
-      ? " (a unary call gives no stream; for a promise of one, use .resolves)"
+      ? " (a unary call returns no stream; for a promise of one, use .resolves)"
       : "";
     throw badArgument(
       "The value given to expect()",

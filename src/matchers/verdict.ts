@@ -9,11 +9,11 @@ export interface MatcherContext {
   isNot?: boolean;
   /** `"resolves"` or `"rejects"`, if the runner has already unwrapped a promise. */
   promise?: string;
-  /** Set by Vitest's `expect.poll`, which awaits what its function gives. */
+  /** Set by Vitest's `expect.poll`, which awaits what its function returns. */
   poll?: boolean;
 }
 
-/** What a matcher gives back to `expect.extend`. It holds only text, which survives any worker. */
+/** What a matcher returns to `expect.extend`. It holds only text, which survives any worker. */
 export interface Verdict {
   pass: boolean;
   message(): string;
@@ -23,7 +23,7 @@ export interface Verdict {
 
 type Lines = (string | false | undefined)[];
 
-/** Words one matcher's verdicts: first the assertion, then "expected, received, what to do". */
+/** Builds one matcher's result and its message: first the assertion, then "expected, received, what to do". */
 export class VerdictBuilder {
   /** "not " under `.not`. */
   readonly not: string;

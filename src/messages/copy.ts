@@ -1,6 +1,6 @@
 import { isBytes, isDate, isMap } from "./values.js";
 
-/** Few messages are deeper. Below this, remembering what was seen costs more than it saves. */
+/** Cycles are looked for only below this depth, since that costs time and few messages are deeper. */
 const SHALLOW = 3;
 
 /** A deep copy that keeps classes, so that it serializes as the original did at this moment. */
@@ -23,7 +23,7 @@ export function copyMessage<T>(value: T, depth = 0, seen?: Map<unknown, unknown>
   } else if (isMap(value)) {
     return new Map([...value].map(([key, item]) => [key, copyMessage(item, depth + 1, seen)])) as T;
   } else if ("_events" in value) {
-    // A connection or the like, which hangs on an entity. It is no part of the message.
+    // An event emitter, such as an ORM entity's connection. It is not part of the message.
     return value;
   } else {
     copy = Object.create(

@@ -1,4 +1,4 @@
-/** The one form of a message. What users write and what libraries give is converted to it once. */
+/** `Form` is the kit's own representation of a message. What users write and what libraries return is converted to it once. */
 import { type Field, is64Bit, type Shape, type ValueType } from "./shape.js";
 import { type Fields, isZero } from "./values.js";
 
@@ -35,13 +35,13 @@ export interface MapForm extends Sourced {
 export interface MessageForm extends Sourced {
   kind: "message";
   shape: Shape;
-  /** Those that were named. A oneof's member stands under its own name. */
+  /** The fields that the source has. A oneof's member stands under its own name. */
   fields: Map<string, Form>;
   /** Asymmetric matchers that stand for a whole oneof, by its name. */
   oneofTests?: (readonly [string, Form])[];
   /** Serialized fields that the schema does not know. */
   unknownFields?: Uint8Array;
-  /** A user wrote it, so its defaults were meant. */
+  /** True if a user wrote it, so that a field with its default value was set on purpose. */
   isWritten?: boolean;
   /** It stands for one value, such as a `Date`, and so is never partial. */
   isWhole?: boolean;
@@ -53,9 +53,9 @@ export interface MessageForm extends Sourced {
 /** A value whose type no schema tells. */
 export interface UntypedForm extends Sourced {
   kind: "untyped";
-  /** One level of it. Lazy, since an entity may refer to itself. */
+  /** Converts one level of it. That is done on demand, since an object may refer to itself. */
   open(): ResolvedForm;
-  /** Converts it after all, once the other side has shown the type. */
+  /** Converts it to a type that the other side of a comparison has revealed. */
   as(type: ValueType, within?: Shape): Form;
 }
 
@@ -66,14 +66,14 @@ export type ResolvedForm =
 export interface ObjectForm extends Sourced {
   kind: "object";
   typeName: string | undefined;
-  /** It is a library's own message, so a field that is absent is unset, and no slip. */
+  /** It is a library's own message, so a field that is absent is unset, and not a typo. */
   isComplete: boolean;
   entries: ReadonlyMap<string, Form>;
   /** The chosen member of each oneof. */
   oneofs: ReadonlyMap<string, string | undefined>;
 }
 
-/** What only a pattern holds. */
+/** A RegExp or an asymmetric matcher. Only a pattern can hold one. */
 export type Condition = Sourced &
   (
     | { kind: "test"; test(received: Form): boolean }
@@ -109,9 +109,9 @@ export interface OneofChoice {
   value: unknown;
 }
 
-/** What converting must ask of the libraries. */
+/** What the converters need to know about each library's message objects. */
 export interface MessageAdapter {
-  /** `undefined` for an object that is no library's. */
+  /** `undefined` for an object that is not a library's. */
   open(value: Fields): UnwrappedMessage | undefined;
   oneofChoiceIn(value: Fields): OneofChoice | undefined;
   shapeOf(message: Fields): Shape | undefined;
@@ -122,7 +122,7 @@ export interface MessageAdapter {
 
 const nothing = (): undefined => undefined;
 
-/** For values that are no messages. */
+/** For values that are not messages. */
 export const NO_LIBRARY: MessageAdapter = {
   open: nothing,
   oneofChoiceIn: nothing,

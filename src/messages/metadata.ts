@@ -159,7 +159,7 @@ export function compareMetadata(
   });
 }
 
-/** What every call carries, and no reader is looking for. */
+/** The protocol headers that every call has. They are not printed. */
 const ROUTINE =
   /^(?:content-(?:type|length|encoding)|te|date|host|connection|keep-alive|transfer-encoding|user-agent|x-user-agent|x-grpc-web|sec-fetch-mode|accept(?:-encoding|-language)?|grpc-(?:status|message|encoding|accept-encoding)|connect-(?:protocol-version|accept-encoding))$/;
 

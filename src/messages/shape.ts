@@ -19,7 +19,7 @@ export type ValueType =
   /** `mayBeEnum`: a decoder makes the same of an int32 and of an enum. */
   | { kind: "scalar"; scalar: ScalarType; mayBeEnum?: boolean }
   | { kind: "enum"; values: EnumValues }
-  /** `asJson`: the library gives this `Struct`, `Value` or `ListValue` as bare JSON. */
+  /** `asJson`: the library returns this `Struct`, `Value` or `ListValue` as bare JSON. */
   | { kind: "message"; shape(): Shape; asJson?: boolean }
   | { kind: "unknown" };
 
@@ -46,15 +46,15 @@ export interface Field {
   isSecret?: boolean;
 }
 
-/** A well-known type that has spellings of its own. `time` is a Timestamp or else a Duration. */
+/** A well-known type that can also be written as something other than its fields. `time` is a Timestamp or else a Duration. */
 export type WellKnownKind =
   "timestamp" | "duration" | "time" | "wrapper" | "struct" | "value" | "list" | "any" | "mask";
 
-/** What one library's messages mean that the others' do not. */
+/** The conventions in which one library's messages differ from the others'. */
 export interface LibraryConventions {
   /** A string for bytes is base64. */
   base64?: boolean;
-  /** The library gives `null` for an unset field, so that cannot mean JSON's null. */
+  /** The library returns `null` for an unset field, so that cannot mean JSON's null. */
   nullIsUnset?: boolean;
   /** The library writes a default that was given, and its clients can tell. */
   writesDefaults?: boolean;
@@ -63,7 +63,7 @@ export interface LibraryConventions {
 interface ShapeOptions {
   role?: WellKnownKind;
   style?: LibraryConventions;
-  /** Learnt from a decoder. Its `typeName` then only describes it. */
+  /** True if it was inferred by probing a decoder. Its `typeName` is then only a description. */
   isProbed?: boolean;
   /** The other types of the same schema, for the content of an `Any`. */
   findType?(typeName: string): Shape | undefined;
@@ -147,7 +147,7 @@ export const is64Bit = (type: ScalarType): boolean => type.endsWith("64");
 
 export const isUnsigned = (type: ScalarType): boolean => /^(?:uint|fixed)/.test(type);
 
-/** What is left of an integer in this type. */
+/** An integer, wrapped around to the range of this type. */
 export function fitInteger(value: bigint, type: ScalarType): bigint {
   const bits = is64Bit(type) ? 64 : 32;
   return isUnsigned(type) ? BigInt.asUintN(bits, value) : BigInt.asIntN(bits, value);

@@ -1,4 +1,4 @@
-/** The spellings of a message, as types. `Extra` may stand for any value. */
+/** The ways to write a message, as TypeScript types. `Extra` may stand for any value. */
 import type { AsymmetricMatcher } from "./values.js";
 
 interface LongLike {

@@ -6,7 +6,7 @@ import { isThenable } from "../support/thenable.js";
 
 export type Fields = Record<string, unknown>;
 
-// By brand and not by `instanceof`, which fails across Jest's and jsdom's realms.
+// These avoid `instanceof`, which fails across Jest's and jsdom's realms.
 export const isBytes = (value: unknown): value is Uint8Array => types.isUint8Array(value);
 export const isDate = (value: unknown): value is Date => types.isDate(value);
 export const isRegExp = (value: unknown): value is RegExp => types.isRegExp(value);

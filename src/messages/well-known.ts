@@ -1,4 +1,4 @@
-/** The well-known types that have spellings of their own. They need no library's schema. */
+/** The shapes of the well-known types that can be written in a special way. They need no library's schema. */
 import { declareField, type Field, type WellKnownKind, type ScalarType, Shape } from "./shape.js";
 
 const shapes = new Map<string, Shape>();

@@ -26,7 +26,7 @@ export interface ListeningPeriod {
 }
 
 /**
- * An address that we hold. Dials to it never reach the kernel; outside a period they are refused.
+ * An in-memory address. Connections to it never reach the kernel, and are refused while no server listens.
  */
 export interface Binding {
   readonly endpoint: Endpoint;
@@ -80,7 +80,7 @@ export function unusedPort(): number {
   throw new Error(`All ${PORTS} in-memory ports of this host are in use.`);
 }
 
-/** An address that nobody in this process has had, so that no client remembers anything of it. */
+/** An address that this process has never used, so that no client has a cached connection or back-off for it. */
 export function uniqueEndpoint(): Endpoint {
   if (!HAS_WIDE_LOOPBACK) return { host: "127.0.0.1", port: unusedPort() };
   const n = book.issued++;
@@ -88,7 +88,7 @@ export function uniqueEndpoint(): Endpoint {
   return { host, port: FIRST_PORT + (n % PORTS) };
 }
 
-/** Whether this is an address that we make up, for a server or for a name. No real server has one. */
+/** Whether this is an address that the kit generates, for a server or for a name. No real server has one. */
 export function isGeneratedAddress(endpoint: Endpoint): boolean {
   const second =
     endpoint.path === undefined ? /^127\.(\d+)\.\d+\.\d+$/.exec(endpoint.host)?.[1] : undefined;
@@ -101,7 +101,7 @@ export function clientPort(): number {
   return 32768 + (book.clientPorts++ % (FIRST_PORT - 32768));
 }
 
-/** Holds an address, or gives `undefined` if it is in use. */
+/** Reserves an address, or returns `undefined` if it is in use. */
 export function bind(
   endpoint: Endpoint,
   {
@@ -158,7 +158,7 @@ export interface Route {
   ip?: string;
 }
 
-/** Where a dial to `endpoint` ends, if we hold it. */
+/** The in-memory binding that a connection to `endpoint` reaches, if there is one. */
 export function route(endpoint: Endpoint, family?: 4 | 6): Route | undefined {
   const near = bindingsAtSamePort(endpoint);
   if (near.length === 0) return undefined;

@@ -30,12 +30,12 @@ export function formatAddress(endpoint: Endpoint): string {
   return `${endpoint.host.includes(":") ? `[${endpoint.host}]` : endpoint.host}:${endpoint.port}`;
 }
 
-/** A Unix socket has no host, and clients need one. */
+/** The URL for an address. Clients need a host, so a Unix socket gets `localhost`. */
 export function urlOf(address: string, isSecure: boolean): string {
   return `${isSecure ? "https" : "http"}://${address.startsWith("unix:") ? "localhost" : address}`;
 }
 
-/** Neither case nor a last dot makes another host. */
+/** A host name in lower case and without a trailing dot. */
 export const canonicalHost = (host: unknown): string =>
   String(host).toLowerCase().replace(/\.$/, "");
 
@@ -59,7 +59,7 @@ export function ipsOf(host: string): string[] {
 }
 
 /**
- * Whether a wildcard bind takes dials to `ip`. The made-up hosts from 127.64.0.0 up are not ours.
+ * Whether a wildcard bind takes dials to `ip`. The generated hosts from 127.64.0.0 up stand for other machines.
  */
 export function isThisMachine(ip: string): boolean {
   if (ip.startsWith("127.")) return Number(ip.split(".")[1]) < 64;

@@ -9,7 +9,7 @@ const FIRST_BYTES_MS = 500;
 
 /** The open connections of a server, so that they can be cut as when its process dies. */
 export class Connections {
-  /** Each with the time at which it came. */
+  /** The open sockets, each with the time at which it was accepted. */
   private readonly sockets = new Map<net.Socket, number>();
   private accepted = 0;
 

@@ -78,7 +78,7 @@ function dialingHandle(socket: net.Socket, endpoint: Endpoint): SocketHandle {
   return handle;
 }
 
-/** Prepares `socket` for a dial in memory, and gives the options for Node's own `connect`. */
+/** Prepares `socket` for a dial in memory, and returns the options for Node's own `connect`. */
 function prepare(
   socket: net.Socket,
   endpoint: Endpoint,
@@ -109,7 +109,8 @@ function readArguments(args: unknown[]): [ConnectOptions, AnyFunction | undefine
 /** Sockets from `dial`, which already have their handle. */
 const prepared = new WeakSet<net.Socket>();
 
-/** Sends dials to the addresses that we hold into memory. One that we once made up is refused. Any other dial is not touched. */
+/** Wraps `Socket.connect` to connect in memory to an in-memory address. A generated address with no server is refused,
+ * and any other connection is left alone. */
 function divert(original: AnyFunction): AnyFunction {
   return function (this: net.Socket, ...args: unknown[]) {
     if (prepared.delete(this)) return original.apply(this, args);

@@ -8,8 +8,8 @@ export const startsHttp2 = (bytes: Buffer): boolean =>
   PREFACE.equals(bytes.subarray(0, PREFACE.length));
 
 /**
- * Follows one direction of a plaintext HTTP/2 connection. From the kernel, Node runs ticks and
- * promises between the frames of a read. From us it does not, so we cut a read where that shows.
+ * Splits the reads of one direction of a plaintext HTTP/2 connection at frame boundaries. For a read from the
+ * kernel, Node runs ticks and promises between its frames. For one from us it would not, unless we split it.
  */
 export class FrameSplitter {
   private readonly header = Buffer.alloc(HEADER_BYTES);

@@ -15,7 +15,7 @@ const PREFACE = "PRI";
 export function createHttpServer(
   handler: (request: NodeRequest, response: NodeResponse) => void,
   tls?: TlsOptions,
-  /** Hears of each of Node's servers that is made for it. */
+  /** Called with each Node server that is created for it. */
   onServer?: (server: net.Server) => void,
 ): net.Server {
   const made = (server: net.Server): net.Server => {
@@ -28,7 +28,7 @@ export function createHttpServer(
 
   return net.createServer({ noDelay: true }, (socket) => {
     let seen: Buffer = Buffer.alloc(0);
-    // A client that breaks off before it has said anything concerns no call.
+    // An error before the first bytes belongs to no call.
     const ignore = (): void => {};
     const sniff = (chunk: Buffer): void => {
       seen = seen.length === 0 ? chunk : Buffer.concat([seen, chunk]);

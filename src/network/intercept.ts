@@ -16,14 +16,14 @@ import { failingHandle, serverHandle } from "./server-handle.js";
 import { createSocketFile } from "./socket-file.js";
 
 export interface Interception {
-  /** Leave each `listen()` to the kernel, and only look on. */
+  /** Lets each `listen()` bind a real port, and only observes it. */
   tcp?: boolean;
   /**
    * How well the `listen()` that is being made fits this interception. The highest takes it, and 0
    * leaves it alone. Default 1.
    */
   priority?(): number;
-  /** A server listens, and its own code has not heard of that yet. */
+  /** Called when a server listens, before its own `listening` listeners. */
   onListening(server: net.Server, place: number | string): void;
 }
 
@@ -53,7 +53,7 @@ function placeOf(server: net.Server): number | string {
 
 /**
  * Binds each `listen()` that it claims in memory until `scope` closes, and then closes those servers.
- * Gives the way to cut their connections sooner.
+ * Returns a function that cuts their connections sooner.
  */
 export function intercept(
   scope: Scope,

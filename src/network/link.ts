@@ -14,14 +14,14 @@ export class Link {
   readonly ends: Set<PipeEnd> = new Set();
   partitioned = false;
   latencyMs = 0;
-  /** A test has asked for faults or figures here, so no call may go round this link. */
+  /** A test has asked for faults or figures here, so no call may bypass this link. */
   watched = false;
-  /** A `direct` client goes round this link, so a fault would not touch it. */
+  /** A `direct` client bypasses this link, so a fault would not affect it. */
   bypassed = false;
   private readonly inFlight = new Set<() => void>();
   private readonly heldDials: (() => void)[] = [];
 
-  /** Calls `arrive` after the latency. This is the test's clock, so that fake timers drive it. */
+  /** Calls `arrive` after the latency. It uses the global timers, so that fake timers control it. */
   afterLatency(arrive: () => void): void {
     if (this.latencyMs === 0) return arrive();
     const cancel = globalThis.clearTimeout;
@@ -43,7 +43,7 @@ export class Link {
     for (const end of this.ends) end.resetByNetwork();
   }
 
-  /** What latency holds back arrives now. */
+  /** Delivers at once what latency holds back. */
   flushLatency(): void {
     for (const deliver of this.inFlight) deliver();
   }

@@ -61,7 +61,7 @@ export async function listenOnRealPort(
   return (server.address() as net.AddressInfo).port;
 }
 
-/** Notes that a server of ours listens on a real port. Gives the way to say that it has stopped. */
+/** Notes that a server of ours listens on a real port. Returns a function to say that it has stopped. */
 export function noteRealListener(host: string, port: number): () => void {
   const key = formatAddress({ host, port });
   const period = { isOver: false };
@@ -72,7 +72,7 @@ export function noteRealListener(host: string, port: number): () => void {
   };
 }
 
-/** Since when one of our servers has been listening at `endpoint`, if one is. */
+/** The current listening period of the server of ours at `endpoint`, if there is one. */
 export function listeningPeriod(endpoint: Endpoint): ListeningPeriod | undefined {
   const held = route(endpoint);
   if (held || endpoint.path !== undefined) return held?.binding.period;
@@ -84,7 +84,7 @@ export function listeningPeriod(endpoint: Endpoint): ListeningPeriod | undefined
 }
 
 function hold(scope: Scope, { address, bufferSize }: ListenOptions, secure: boolean): Binding {
-  // Test certificates are made out to localhost.
+  // Test certificates are usually issued for localhost.
   const fallback = secure ? () => ({ host: "localhost", port: 0 }) : uniqueEndpoint;
   let endpoint: Endpoint = address === undefined ? fallback() : parseAddress(address);
   if (endpoint.path === undefined && endpoint.port === 0)
@@ -148,7 +148,7 @@ export async function listen(
     }
     await connections.cut();
   };
-  // One at a time, so that a start cannot slip past the closing of the scope.
+  // One at a time, so that a start cannot finish after the scope has closed.
   let last: Promise<unknown> = Promise.resolve();
   const inTurn = (step: () => Promise<void>): Promise<void> => {
     const result = last.then(step);

@@ -37,14 +37,14 @@ export interface Network extends Closable {
   partition(address: string): void;
   /** Ends the partition and the latency at `address`. What was held arrives. */
   heal(address: string): void;
-  /** Gives both ends of every open connection `ECONNRESET`. */
+  /** Returns both ends of every open connection `ECONNRESET`. */
   reset(address: string): void;
   /** Delays bytes by `ms` in each direction, on the test's clock. */
   latency(address: string, ms: number): void;
   stats(address: string): NetworkStats;
 }
 
-/** Gives the way to hear of each server that starts to listen in `scope`. */
+/** Returns the listener that is called for each server that starts to listen in `scope`. */
 export type ServerWatch = (scope: Scope, site: CallSite) => Interception["onListening"];
 
 export function openNetwork(watchIn: ServerWatch): Network {
@@ -91,7 +91,9 @@ export function openNetwork(watchIn: ServerWatch): Network {
             throw badArgument("The server", "a node:net, http, https, http2 or tls server", server);
           }
           if (server.listening)
-            throw new Error("This server already listens. Leave out its listen().");
+            throw new Error(
+              "This server is already listening. Give it to network.serve() without calling its listen().",
+            );
           checkOptions("network.serve()", options, ["address", "bufferSize"]);
           watchIn(own, site)(server, 0);
           const { address, url, traffic } = await listen(own, server, {

@@ -1,7 +1,7 @@
 /**
- * All that we know of Node's private parts.
+ * The private parts of Node's sockets that the kit uses.
  *
- * A `net.Socket` is a thin shell round a libuv handle. We give real sockets and servers a handle
+ * A `net.Socket` is a thin wrapper around a libuv handle. We give real sockets and servers a handle
  * that is backed by our pipe, so everything above it (half-close, timeouts, TLS, HTTP/2, error
  * objects) is Node's own code and cannot differ from the wire. No public API accepts a handle.
  */
@@ -126,7 +126,7 @@ export function createStreamHandle(): StreamHandle {
   return new (internals().JSStream)();
 }
 
-/** Calls `adopt` with the socket that Node builds round `handle`, before anybody else sees it. */
+/** Calls `adopt` with the socket that Node builds around `handle`, before anybody else sees it. */
 export function onOwner(handle: StreamHandle, adopt: (socket: net.Socket) => void): void {
   const { owner } = internals();
   Object.defineProperty(handle, owner, {

@@ -27,7 +27,7 @@ interface Write {
   isNative?: boolean;
 }
 
-/** The most that one read gives, as in libuv. */
+/** The most that one read returns, as in libuv. */
 const READ_SIZE = 64 * 1024;
 /** What Linux lets the two buffers of one direction grow to. */
 const GROWN_SIZE = 10 * 1024 * 1024;
@@ -121,7 +121,7 @@ export class PipeEnd {
     this.wake();
   }
 
-  /** Looks, on a later turn, at what can move now. */
+  /** Schedules a later turn that delivers data and finishes writes. */
   wake(): void {
     if (this.scheduled || this.closed) return;
     if (this.inbox.length === 0 && this.writes.length === 0) return;
@@ -189,7 +189,7 @@ export class PipeEnd {
     }
   }
 
-  /** Takes what fits, and gives back the rest. */
+  /** Buffers what fits, and returns the rest. */
   acceptBytes(bytes: Buffer): Buffer {
     const taken = Math.min(bytes.length, this.capacity - this.buffered);
     if (taken > 0) {

@@ -6,12 +6,12 @@ import { nameReader, SocketHandle } from "./socket-handle.js";
 
 const nothing = (): void => {};
 
-/** Plays the kernel's part for a `net.Server` that listens at `binding`. */
+/** Replaces the kernel's handle of a `net.Server` that listens at `binding`. */
 export function serverHandle(binding: Binding, onClose: () => void = nothing): ServerHandle {
   const { endpoint } = binding;
   // A listening server keeps its process alive, unless it is unref'd.
   const keepAlive = setInterval(nothing, MAX_TIMER_MS);
-  // Connections are born in the server's async context, never in the dialer's.
+  // Connections are accepted in the server's async context, never in the client's.
   const context = new AsyncResource("grpc-testkit.listener");
   const handle: ServerHandle = {
     [IN_MEMORY]: true,

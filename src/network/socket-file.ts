@@ -9,8 +9,8 @@ function isOurs(path: string): boolean {
 }
 
 /**
- * Makes the file that the kernel would for a Unix socket. Gives the way to remove it, or the code that
- * `listen()` fails with. Another worker's file is no obstacle, as its port would be none.
+ * Makes the file that the kernel would for a Unix socket. Returns a function to remove it, or the code that
+ * `listen()` fails with. Another worker's in-memory socket at the same path is no conflict, just as its in-memory port would not be.
  */
 export function createSocketFile(given: string): (() => void) | "EADDRINUSE" | "EACCES" {
   if (process.platform === "win32" || given.startsWith("\0")) return () => {};
@@ -18,7 +18,7 @@ export function createSocketFile(given: string): (() => void) | "EADDRINUSE" | "
   try {
     writeFileSync(path, MARK, { flag: "wx" });
   } catch (error) {
-    // libuv reports a missing folder so too.
+    // libuv also reports a missing folder as EACCES.
     if ((error as NodeJS.ErrnoException).code !== "EEXIST") return "EACCES";
     if (!isOurs(path)) return "EADDRINUSE";
   }

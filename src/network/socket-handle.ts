@@ -26,7 +26,7 @@ export function nameReader(name: () => SocketName | undefined): (out: object) =>
 
 const accepted = (): number => 0;
 
-/** Plays the kernel's part for one `net.Socket`, over one end of a pipe. */
+/** Replaces the kernel's handle of one `net.Socket` with one end of a pipe. */
 export class SocketHandle {
   readonly native: StreamHandle = createStreamHandle();
   names: { local?: SocketName; remote?: SocketName } = {};
@@ -66,7 +66,7 @@ export class SocketHandle {
     }
   }
 
-  /** Joins the socket that owns this handle. */
+  /** Links this handle to the socket that owns it. */
   adopt(socket: net.Socket): void {
     this.socket = socket;
     redirectWrites(socket, this.native, (bytes, done) => {
@@ -75,7 +75,7 @@ export class SocketHandle {
         else done(code && systemError("write", code));
       });
     });
-    // Node's own insists on a kernel handle.
+    // Node's own method throws for a handle that is not the kernel's.
     socket.resetAndDestroy = () => {
       if (socket.connecting) return socket.once("connect", () => socket.resetAndDestroy());
       this.abortOnClose = true;
@@ -136,7 +136,7 @@ export class SocketHandle {
     return 0;
   }
 
-  /** Native code must have returned from a request before it hears the result. */
+  /** Native code must have returned from a request before it gets the result. */
   private later(
     finish: (status: number) => void,
     schedule: (callback: () => void) => unknown = setImmediate,

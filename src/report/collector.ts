@@ -1,4 +1,4 @@
-/** The worker's side: it notes each test's calls, and gives them as plain data. */
+/** The report's part in a worker. It records each test's calls, and returns them as plain data. */
 import { type CallLog, type CallRecord, logsOf } from "../calls/call-log.js";
 import { isGenerated } from "../calls/generated.js";
 import { RpcLog } from "../calls/rpc-log.js";
@@ -115,7 +115,7 @@ export class Collector implements Observer {
     }));
   }
 
-  /** Gives `undefined` for a test that used no server. */
+  /** Returns `undefined` for a test that used no server. */
   takeTest(run: TestRun): ReportData | undefined {
     const testRecord = this.ofTests.get(run);
     return testRecord && this.take(testRecord, run);

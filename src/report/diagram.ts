@@ -53,7 +53,7 @@ function printed(messages: readonly unknown[], index: number): string {
     : "(past the log's limit)";
 }
 
-/** Draws the steps of one call, as its happenings come. */
+/** Draws the steps of one call, as its events arrive. */
 class CallSteps {
   private readonly summary: CallSummary;
   private readonly isRpc: boolean;

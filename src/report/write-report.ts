@@ -1,4 +1,4 @@
-/** The reporter's side, for either runner. */
+/** Writes the report in the main process of either runner. */
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { stripVTControlCharacters } from "node:util";
@@ -62,7 +62,7 @@ function pageTest({ reportData, failure, ...test }: ReportedTest): PageData["tes
   };
 }
 
-/** Writes the files. Gives the text for the terminal, and that of each unmet threshold. */
+/** Writes the files. Returns the text for the terminal, and that of each unmet threshold. */
 export function writeReport(
   { root, tests, outsideTests, part, listed }: Run,
   options: ReportOptions,

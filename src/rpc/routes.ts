@@ -62,7 +62,7 @@ export function withTracking(
   return values;
 }
 
-/** Runs the user's routes function, and takes down what it registers. */
+/** Runs the user's routes function, and collects what it registers. */
 export async function collectRoutes(
   register: (router: ConnectRouter) => unknown,
   shared: ConnectRouterOptions,
@@ -93,7 +93,7 @@ export async function collectRoutes(
   return routes;
 }
 
-/** Sees what the handler throws before an interceptor of the user's can turn it into a status. */
+/** Wraps a route's handler to log what it throws, before an interceptor of the user's can turn it into a status. */
 export function observedHandler({ handler }: Route, log: RpcLog, watchStreams: boolean): Handler {
   return (input, context) => {
     const tracked = trackingIn(context.values);

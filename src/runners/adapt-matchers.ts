@@ -5,8 +5,8 @@ import { type CallSite, callSite, isError, pointAt } from "../support/call-site.
 import { isThenable } from "../support/thenable.js";
 
 /**
- * A runner makes its error when the verdict comes. By then the user's line is off the stack, and it
- * drops `cause`.
+ * Throws our own error for a failed matcher. The runner's would be made once the user's line is off the stack,
+ * and would drop `cause`.
  */
 function throwIfFailed(
   hooks: RunnerHooks,
@@ -31,7 +31,7 @@ interface RunnerHooks {
   defer?(name: string, site: CallSite, verdict: Promise<Verdict>): Promise<Verdict>;
   /** What the user wrote beside the value, as in `expect(value, "note")`. */
   note?(): string | undefined;
-  /** Hears of each use of a matcher. */
+  /** Called at each use of a matcher. */
   onUse?(name: string, context: MatcherContext): void;
   /** Sees a failure's error before it is thrown. */
   onFailure?(error: Error, verdict: Verdict): void;

@@ -7,7 +7,7 @@ interface Node {
 
 type Place = Pick<TestPlace, "names" | "sameNameCount" | "sameFoldedNameCount">;
 
-/** Gives how often it has been given this key before. */
+/** Returns a function that counts how often it has been called with a key before. */
 function counter(): (key: string) => number {
   const counts = new Map<string, number>();
   return (key) => {
@@ -17,7 +17,7 @@ function counter(): (key: string) => number {
   };
 }
 
-/** Gives the way to the places of all tests in a runner's tree. `childrenOf` gives `undefined` for a test. */
+/** Returns a function that finds the places of all tests in a runner's tree. `childrenOf` returns `undefined` for a test. */
 export function placesBy<N extends Node>(
   childrenOf: (node: N) => readonly N[] | undefined,
 ): (root: N) => ReadonlyMap<unknown, Place> {

@@ -6,8 +6,8 @@ import {
 import type { AnyFunction } from "../support/patch.js";
 
 /**
- * Makes each method of `holder` give way to its watched form inside a handler. Outside one, readers
- * get the method itself, so the test's own stacks are as ever. Gives the way back.
+ * Replaces each method of `holder` with its watched form, but only for reads inside a handler. Other reads
+ * get the original, so the test's own stack traces do not change. Returns a function that undoes it.
  */
 export function swapInHandlers(
   holder: object,

@@ -13,7 +13,7 @@ export interface Sample {
   timestamp?: number | Date;
 }
 
-/** Servers drop what they cannot read without a word, so it is refused here. */
+/** Servers silently drop what they cannot read, so it is refused here. */
 function labelsOf(sample: Sample): [string, string][] {
   checkOptions("A sample", sample, ["name", "value", "labels", "timestamp"]);
   if (typeof sample?.name !== "string" || sample.name === "")

@@ -64,7 +64,9 @@ function checkIsKept({ name, timestamp }: Sample): void {
   const time = Number(timestamp ?? wallClock());
   if (time >= 0 && time <= wallClock() + FURTHEST_AHEAD_MS) return;
   const problem = time < 0 ? "before 1970" : "more than two days ahead";
-  throw new RangeError(`A sample of ${name} lies ${problem}, and VictoriaMetrics would drop it.`);
+  throw new RangeError(
+    `A sample of ${name} lies ${problem}, and VictoriaMetrics would drop it. Give it another timestamp.`,
+  );
 }
 
 type Point = [seconds: number, value: string];

@@ -13,7 +13,7 @@ export interface CallTarget {
 
 /** One call that has reached a mock. */
 export interface WatchedCall {
-  /** The fault that this call must suffer, if any. */
+  /** The fault to inject into this call, if any. */
   readonly fault: FaultKind | undefined;
   /** Tells that the answer has a part after which it could be cut. */
   noteCuttable(): void;
@@ -21,7 +21,7 @@ export interface WatchedCall {
   hang(callerSignal: AbortSignal, hasDeadline: boolean): Promise<void>;
 }
 
-/** Hears of each call of one mock. `record` is the call's entry in the log. */
+/** Called for each call of one mock. `record` is the call's entry in the log. */
 export type MockWatcher = (target: CallTarget, record: object | undefined) => WatchedCall;
 
 export interface FaultHook {

@@ -30,7 +30,7 @@ export class MockChecks {
     private readonly site: CallSite,
     checks: Required<Checks>,
   ) {
-    // A fault keeps stubs from their calls.
+    // Under an injected fault, a correct test may leave stubs unused.
     this.enabled = { ...checks, unusedStubs: checks.unusedStubs && !isUnderFault(scope) };
     scope.beforeClose(() => {
       for (const stub of this.unchecked) {
@@ -85,14 +85,14 @@ export class MockChecks {
     return stub;
   }
 
-  /** A fault of the test's own code. The caller would see only a status, and might be content. */
+  /** Fails the test for a bug in its own stubs. The caller sees only a status, and might ignore it. */
   failTest(context: string, thrown: unknown, site?: CallSite): Error {
     const error = withContext(context, asError(thrown));
     this.scope.fail(site ? pointAt(site, error) : error);
     return new Error(error.message);
   }
 
-  /** A stub's function threw something that is no answer. */
+  /** Fails the test because a stub's function threw something that is not a status. */
   stubThrew(stub: Stub<any, any>, error: unknown, handlerRunFor: HandlerRun): unknown {
     if (handlerRunFor.noteThrown(error)) return error;
     const failure = withContext(
@@ -104,7 +104,7 @@ export class MockChecks {
     return error;
   }
 
-  /** For the function of an HTTP or JSON-RPC stub. */
+  /** The context in which the function of an HTTP or JSON-RPC stub runs. */
   handlerRunFor(stub: Stub<any, any>): HandlerRun {
     return new HandlerRun(this.scope, () => `the stub for ${stub.condition.describe()}`, true);
   }

@@ -7,7 +7,7 @@ class Bucket<S> {
   readonly unlimited: S[] = [];
 }
 
-/** Passing over such a stub would be a guess, and so would using it. */
+/** Thrown if only a schema could tell whether a stub matches. Using the stub or skipping it would be a guess. */
 export class UndecidedStub extends Error {
   constructor(
     readonly stub: Stub<any, any>,
@@ -19,7 +19,7 @@ export class UndecidedStub extends Error {
 
 /** Stubs that compete for the same calls. */
 export class StubSet<Call, Answer> {
-  /** Used-up ones too, which a report mentions. */
+  /** All stubs. The used-up ones stay, since a failure message mentions them. */
   readonly all: Stub<Call, Answer>[] = [];
   private readonly unindexed = new Bucket<Stub<Call, Answer>>();
   private readonly indexed = new Map<string, Map<unknown, Bucket<Stub<Call, Answer>>>>();
@@ -41,7 +41,7 @@ export class StubSet<Call, Answer> {
     return stub;
   }
 
-  /** As with `vi.fn()`: limited stubs first, oldest first; among the rest the newest wins. */
+  /** Picks the stub for a call. As with `vi.fn()`, it takes limited stubs first, oldest first; among the rest the newest wins. */
   take(call: Call): Stub<Call, Answer> | undefined {
     const fits = (stub: Stub<Call, Answer>): boolean => {
       const differences = stub.condition.differences(call);

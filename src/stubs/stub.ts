@@ -35,7 +35,7 @@ export class Stub<Call, Answer> {
 
   /**
    * Waits out the delay, on the test's clock. It runs from `arrivedAt`, since a test may advance
-   * that clock as soon as the call is in the log. Gives no answer if the caller has left by then.
+   * that clock as soon as the call is in the log. Returns no answer if the caller has left by then.
    */
   async answerAfterDelay(
     arrivedAt: number,
@@ -61,7 +61,7 @@ export class Stub<Call, Answer> {
   }
 }
 
-/** The part of the grammar that gRPC, HTTP and JSON-RPC stubs share. */
+/** The methods that gRPC, HTTP and JSON-RPC stubs share. */
 export interface StubModifiers {
   /** Answer one call only. Limited stubs are used first, oldest first. */
   once(): this;

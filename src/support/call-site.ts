@@ -37,7 +37,7 @@ export function locationOf(site: CallSite): string {
   return (place?.[1] ?? "an unknown place").replace("file://", "").replace(`${process.cwd()}/`, "");
 }
 
-/** Gives `error` the stack of the user's line. */
+/** Replaces the stack of `error` with the user's frames at `site`. */
 export function pointAt<E extends Error>(site: CallSite, error: E): E {
   error.stack = [`${error.name}: ${error.message}`, ...userFrames(site)].join("\n");
   return error;

@@ -1,4 +1,4 @@
-/** All that we know of the runners' fake timers. Both use `@sinonjs/fake-timers`. */
+/** The private parts of the runners' fake timers that the kit uses. Both use `@sinonjs/fake-timers`. */
 import type { AnyFunction } from "./patch.js";
 import { MAX_TIMER_MS } from "./real-clock.js";
 
@@ -18,7 +18,7 @@ export const realNextTick = (clock: FakeClock): AnyFunction => clock._nextTick ?
 export const ticksAutomatically = (): boolean =>
   fakeClockOf(globalThis.setTimeout)?.tickMode?.mode === "nextAsync";
 
-/** Also finds a faked `Date` alone, and fakes that leave no mark. */
+/** Whether fake timers are installed. It also detects a faked `Date` alone, and fakes that have no marker property. */
 export function hasFakeTimers(): boolean {
   if (
     [globalThis.setTimeout, globalThis.setInterval, Date].some(
@@ -28,7 +28,7 @@ export function hasFakeTimers(): boolean {
     return true;
   const timer = globalThis.setTimeout(() => {}, MAX_TIMER_MS);
   globalThis.clearTimeout(timer);
-  // jsdom gives numbers, and runs them on Node's timers.
+  // jsdom returns numbers as ids, and runs its timers on Node's timers.
   const isNodes =
     typeof timer === "number" ? "document" in globalThis : "_idleTimeout" in Object(timer);
   return !isNodes || Date.name !== "Date";

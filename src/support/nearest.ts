@@ -13,7 +13,7 @@ function editDistance(a: string, b: string): number {
 
 const fold = (name: string): string => name.slice(0, 200).toLowerCase().replaceAll("_", "");
 
-/** The name among `names` that `wrong` most likely is a slip for. */
+/** The name among `names` that `wrong` is most likely a typo of. */
 export function nearest(
   wrong: string,
   names: Iterable<string>,
@@ -28,7 +28,7 @@ export function nearest(
   return best;
 }
 
-/** The closing words of an "unknown name" error: the nearest name, then all that would do. */
+/** The closing words of an "unknown name" error: the nearest name, then all the known ones. */
 export function suggest(wrong: string, names: Iterable<string>): string {
   const known = [...new Set(names)];
   if (known.length === 0) return "There are none.";

@@ -10,8 +10,8 @@ const withoutUndone = (method: AnyFunction): AnyFunction =>
   undone.has(method) ? withoutUndone(undone.get(method)!) : method;
 
 /**
- * Replaces a method and gives the way back. If somebody has wrapped ours in the meantime, theirs
- * stays in place and ours turns into a plain pass-through.
+ * Replaces a method, and returns a function that restores it. If other code has wrapped the replacement
+ * by then, its wrapper stays, and the replacement only calls the original.
  */
 export function patch(
   target: object,
@@ -40,7 +40,7 @@ export function patch(
   };
 }
 
-/** One way back for several patches. */
+/** Combines several undo functions into one. */
 export function undoAll(undo: readonly (() => void)[]): () => void {
   return () => {
     for (const step of undo) step();
@@ -61,7 +61,7 @@ export function refCounted(
   };
 }
 
-/** As `counted`, with one count for the whole process. */
+/** As `refCounted`, with one count for the whole process, under `name`. */
 export function sharedRefCounted(name: string, install: () => () => void): () => () => void {
   return refCounted(
     install,

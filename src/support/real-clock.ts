@@ -40,7 +40,7 @@ export const now: () => number = real.now;
 /** Milliseconds since 1970. */
 export const wallClock: () => number = real.wallClock;
 
-/** An immediate that does not count as something that moves. */
+/** An immediate that the idle detector does not count as movement. */
 export const untrackedImmediate: (callback: () => void) => unknown = markedAsReal(
   (callback: () => void) => setImmediate(callback),
 );
@@ -48,7 +48,7 @@ export const untrackedImmediate: (callback: () => void) => unknown = markedAsRea
 /** As `process.nextTick`, which a runner may have faked. */
 export const inMicrotask = (callback: () => void): void => void Promise.resolve().then(callback);
 
-/** After this turn's immediates and before the next timer. Only a handle that closes is called there. */
+/** Calls `callback` after this turn's immediates and before the next timer. Node runs only close callbacks there. */
 export function atEndOfTurn(callback: () => void): void {
   // `require` would give a test file's mock of this module.
   const { MessageChannel } = process.getBuiltinModule("node:worker_threads");
@@ -67,7 +67,7 @@ export const TURNS_IN_PROCESS = 4;
 /** The turns in which what was sent reaches its peer. The slowest case is a dial on loopback with a TLS handshake. */
 export const TURNS_FOR_DELIVERY = 24;
 
-/** Lets the event loop go round, so that whatever is already in flight arrives. */
+/** Waits for `count` turns of the event loop. */
 export async function turns(count: number): Promise<void> {
   for (let turn = 0; turn < count; turn++) await new Promise((resolve) => setImmediate(resolve));
 }
@@ -78,7 +78,7 @@ export function pause(ms: number): Promise<void> {
 
 export const TIMED_OUT: unique symbol = Symbol("timed out");
 
-/** The result of `work`, or `TIMED_OUT`. No timer outlives the answer. */
+/** The result of `work`, or `TIMED_OUT`. The timer is cleared either way. */
 export async function within<T>(ms: number, work: PromiseLike<T>): Promise<T | typeof TIMED_OUT> {
   let timer: NodeJS.Timeout | undefined;
   const limit = new Promise<typeof TIMED_OUT>((resolve) => {
@@ -91,7 +91,8 @@ export async function within<T>(ms: number, work: PromiseLike<T>): Promise<T | t
   }
 }
 
-/** An endless generator never yields to the timer that would stop its reader. This does, now and then. */
+/** Returns a function that yields to the event loop every few milliseconds. Without that, reading an endless
+ * generator would block the timer that should stop it. */
 export function periodicYield(): () => Promise<void> | undefined {
   let lastTurn = now();
   return () => {

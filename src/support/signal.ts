@@ -1,4 +1,4 @@
-/** Wakes all who wait for some state to change. A waiter looks at the state again, in a loop. */
+/** Lets code wait for some state to change. After `notify()`, each waiter checks the state again, in a loop. */
 export class Signal {
   private next: Promise<void> | undefined;
   private resolve: (() => void) | undefined;

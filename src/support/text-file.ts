@@ -14,7 +14,7 @@ function decodeText(bytes: Buffer, isStrict = false): string {
   return text;
 }
 
-/** Unless `isStrict`, bytes of another encoding, as in an old comment, are passed over. */
+/** Reads a text file of at most `largest` bytes. Unless `isStrict`, it tolerates invalid bytes, as in an old comment. */
 export function readTextFile(path: string, largest: number, isStrict = false): string {
   if (statSync(path).size > largest)
     throw new Error(`it is larger than ${largest / 2 ** 20} MiB, which is the limit`);

@@ -2,7 +2,7 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
 
-/** Asks for its promise only when somebody waits. `await` reads a real one without calling its `then`. */
+/** A thenable that calls `observe` only when it is awaited. A real promise could not tell, since `await` does not call its `then`. */
 export function lazyPromise<T>(observe: () => Promise<T>): Promise<T> {
   return {
     // oxlint-disable-next-line unicorn/no-thenable

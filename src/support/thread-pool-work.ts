@@ -1,4 +1,4 @@
-/** Work on Node's other threads, whose end no turn of the event loop brings nearer. */
+/** Tells whether Node's thread pool is busy with zlib or a DNS look-up. Such work takes real time, not turns of the event loop. */
 import type { Transform } from "node:stream";
 import { nodeZlib } from "./node-modules.js";
 import { patch, sharedRefCounted } from "./patch.js";

@@ -37,7 +37,7 @@ export class ManagedProcess {
   /** The command line, for messages. */
   readonly label: string;
   readonly output: OutputTail = new OutputTail();
-  /** Rings at new output, and at the end. */
+  /** Notified at new output, and when the process ends. */
   readonly changed: Signal = new Signal();
   readonly ended: Promise<FinishedProcess>;
   result: FinishedProcess | undefined;
@@ -56,9 +56,11 @@ export class ManagedProcess {
       throw badArgument("The command", "a program's name or path", command);
     if (!Array.isArray(args) || args.some((arg) => typeof arg !== "string"))
       throw badArgument("The arguments", "an array of strings", args);
-    // Node would blame the command for this.
+    // Node's own error for this would name the command, and not the folder.
     if (cwd !== undefined && !statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
-      throw new Error(`The cwd ${cwd} is not a folder.`);
+      throw new Error(
+        `The cwd ${cwd} is not a folder. Create it first, or correct the option "cwd".`,
+      );
     this.label = [command, ...args].join(" ").replace(/\s+/g, " ").slice(0, 200);
 
     const marker = `GRPC_TESTKIT_TREE_${randomBytes(8).toString("hex")}`;
@@ -125,7 +127,7 @@ export class ManagedProcess {
     await within(DRAIN_MS, closed);
     // Output that the pipes hold already must still be read.
     await turns(TURNS_IN_PROCESS);
-    // Once the group is empty, its id may go to a stranger.
+    // Once the group is empty, its id may be reused by another process.
     if (membersOf(this.tree).length === 0) this.tree.group = undefined;
     if (!this.stopping) this.updateGuard({ tree: this.tree });
     this.result = {

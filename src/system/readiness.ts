@@ -94,14 +94,14 @@ export async function waitUntilReady(
       Promise.race([attempt, child.ended.then(() => turns(1))]),
     );
     controller.abort();
-    // What answers after the child has died is somebody else.
+    // An answer after the child has exited comes from another process.
     if (typeof outcome === "object" && (outcome.match || !child.result)) return outcome.match;
     if (hadExited)
       throw new Error(
         `${child.label} ${describeExit(child.result!)} before it was ready.\n${lastOutput(child.output.text)}`,
       );
     if (now() >= end) {
-      const waited = `Waited for ${probe.wanted}; the last try gave: ${reason}.`;
+      const waited = `Waited for ${probe.wanted}; the last try failed with: ${reason}.`;
       throw new Error(
         `${child.label} was not ready after ${Math.round(limitMs)} ms. ${waited}\n${lastOutput(child.output.text)}`,
       );

@@ -21,7 +21,7 @@ export class Reaper {
     scope.defer(() => this.stop());
   }
 
-  /** Gives a way to update the entry, or with no argument to drop it. */
+  /** Returns a function to update the entry, or with no argument to drop it. */
   guard(leftover: OwnedResource): (update?: OwnedResource) => void {
     const id = ++this.lastId;
     const child = (this.child ??= this.start());
@@ -43,7 +43,10 @@ export class Reaper {
     });
     const lost = (cause: Error): void =>
       this.scope.fail(
-        new Error("The process that cleans up after a killed worker has failed.", { cause }),
+        new Error(
+          "The process that cleans up after a killed worker has failed. Check that this machine allows Node to start child processes.",
+          { cause },
+        ),
       );
     child.on("error", lost).stdin.on("error", lost);
     child.unref();

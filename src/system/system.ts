@@ -56,7 +56,7 @@ export function openSystem(checkHealth?: HealthCheck): System {
   );
 
   /**
-   * A child that failed us is stopped in the background: its grace time must not delay the failure.
+   * Runs `work` in a new scope. If it fails, the child is stopped in the background, so that the failure is not delayed.
    */
   const withChild = <T>(work: (own: Scope) => Promise<T>): Promise<T> =>
     withCallerStack(async () => {

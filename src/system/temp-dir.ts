@@ -23,7 +23,9 @@ export function makeTempDir(scope: Scope, reaper: Reaper, files: Files): string 
   for (const [name, content] of Object.entries(files)) {
     const path = resolve(folder, name);
     if (!path.startsWith(folder + sep))
-      throw new TypeError(`The path "${name}" leads out of the temporary folder.`);
+      throw new TypeError(
+        `The path "${name}" leads out of the temporary folder. Use a relative path inside it.`,
+      );
     if (typeof content !== "string" && !isBytes(content))
       throw badArgument(`The content of "${name}"`, "a string or bytes", content);
     mkdirSync(dirname(path), { recursive: true });

@@ -1,4 +1,4 @@
-/** Well-known types whose fields have rules of their own. What breaks those is no request that a client sends. */
+/** Well-known types whose fields have rules of their own. What breaks those is not a request that a client sends. */
 import type { DescMessage, JsonValue, Message } from "@bufbuild/protobuf";
 import { protobuf } from "../../libraries/protobuf-es.js";
 import { SCALAR_TYPES } from "../../messages/shape.js";

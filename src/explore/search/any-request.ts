@@ -35,7 +35,7 @@ export interface AnyRequestOptions {
   seed?: number;
   /** Sent with every call. */
   headers?: MetadataInit;
-  /** Codes that are no failure. DEADLINE_EXCEEDED also allows a call that never answers. */
+  /** Codes that are not a failure. DEADLINE_EXCEEDED also allows a call that never answers. */
   allow?: readonly GrpcCode[];
   /** Requests to start from, by method. One that does not get OK is a failure. */
   examples?: Readonly<Record<string, readonly object[]>>;

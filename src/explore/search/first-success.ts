@@ -79,7 +79,7 @@ export class FirstSuccess {
     return ids;
   }
 
-  /** Gives the field that the refusal names another value. */
+  /** Returns the field that the refusal names another value. */
   private withCorrectedField(
     { request, carried }: Template,
     refusal: string,

@@ -47,7 +47,7 @@ export class RequestSource {
   private sent = 0;
   private tries = 0;
   private refusal = "";
-  /** Hears what the server makes of the request that was chosen last. */
+  /** Called with the reply to the request that was chosen last. */
   private onReply: ((reply: Reply, request: Message) => void) | undefined;
   /** The fields that must differ in each request, as those of something that is created. */
   private unique: FieldPath[] = [];
@@ -102,7 +102,7 @@ export class RequestSource {
     return requests.map((request) => this.changer.pinned(request));
   }
 
-  hear(requests: readonly Message[], reply: Reply): void {
+  noteReply(requests: readonly Message[], reply: Reply): void {
     this.refusal = reply.message;
     if (requests[0]) this.onReply?.(reply, requests[0]);
     if (reply.code !== ALREADY_EXISTS || this.uniqueGuesses || this.templates.length === 0) return;

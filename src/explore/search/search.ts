@@ -57,7 +57,7 @@ export class Search {
   async sendNext(): Promise<Outcome> {
     const requests = this.source.next();
     const { likely } = await this.send(requests);
-    this.source.hear(requests, likely);
+    this.source.noteReply(requests, likely);
     return likely;
   }
 

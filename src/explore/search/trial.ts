@@ -18,7 +18,7 @@ import {
 import { type CallEnd, callInBytes, type HeaderPairs } from "../../rpc/clients/byte-calls.js";
 import type { RawTransport } from "../../rpc/clients/raw-transport.js";
 import { toAsyncIterable } from "../../support/iterables.js";
-import { now, TIMED_OUT, turns, within } from "../../support/real-clock.js";
+import { now, TIMED_OUT, turns, TURNS_FOR_DELIVERY, within } from "../../support/real-clock.js";
 import { type Expectations, type CallProblem, ProblemFinder } from "./problems.js";
 
 export interface Target extends Expectations {
@@ -62,7 +62,8 @@ const BREAKS = new Set([UNAVAILABLE, CANCELLED, ABORTED]);
 const MAX_RESPONSES = 20;
 /** Once a method has been silent, the next request follows this long after its slowest answer would have come. */
 const SHORT_WAIT_MS = 10;
-const TURNS_TO_ANSWER = 40;
+/** One delivery for the request, and one for its answer. */
+const TURNS_TO_ANSWER = TURNS_FOR_DELIVERY * 2;
 
 /** On a busy machine the time can pass while the answer is still on its way, so that gets some turns too. */
 async function answerWithin<T>(ms: number, answer: Promise<T>): Promise<T | typeof TIMED_OUT> {
@@ -122,7 +123,7 @@ export class Trials {
   private async judge(progress: Progress): Promise<Outcome> {
     const id = randomUUID();
     let record: RpcRecord | undefined;
-    generating.listeners.set(id, { log: this.target.log, hear: (each) => (record ??= each) });
+    generating.listeners.set(id, { log: this.target.log, onRecord: (each) => (record ??= each) });
     try {
       const requests = progress.requests.map((request) =>
         protobuf().toBinary(this.desc.input, request),

@@ -2,7 +2,7 @@ import type { ConnectError } from "@connectrpc/connect";
 import { DEADLINE_EXCEEDED, INTERNAL } from "../../messages/status-codes.js";
 import { connect } from "./library.js";
 
-/** What a Connect server tells its caller of a thrown value. */
+/** The error that a Connect server sends to its caller for a thrown value. */
 export function errorForCaller(thrown: unknown): ConnectError {
   const { ConnectError } = connect();
   return thrown instanceof ConnectError

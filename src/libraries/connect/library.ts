@@ -20,7 +20,9 @@ function helpers<Module, Name extends keyof Module & string>(
   const missing = names.find((name) => typeof module[name] !== "function");
   if (!missing)
     return Object.fromEntries(names.map((name) => [name, module[name]])) as Pick<Module, Name>;
-  throw new Error(`grpc-testkit does not know this version of Connect: ${path} has no ${missing}.`);
+  throw new Error(
+    `grpc-testkit does not know this version of Connect: ${path} has no ${missing}. Use Connect 2.1.2 or a later 2.x.`,
+  );
 }
 
 const PROTOCOL = [

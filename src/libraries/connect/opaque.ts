@@ -62,7 +62,7 @@ function converting(request: Convert, response: Convert): Interceptor {
   };
 }
 
-/** Wraps the user's interceptors, so that they see the user's messages and not the carrier. */
+/** Wraps the user's interceptors, so that they see the user's messages and not the `Empty` that carries them. */
 export function withDecodedMessages(
   { opaque, request, response }: RpcMethod,
   interceptors: Interceptor[],

@@ -49,7 +49,7 @@ export function openSession(scope: Scope, url: string, nodeOptions: ConnectionOp
     nodeOptions as never,
   );
   const request = session.request.bind(session);
-  // A server that speaks only HTTP/1.1 gives no more than "Protocol error".
+  // A server that speaks only HTTP/1.1 causes nothing clearer than "Protocol error".
   const nameOtherVersion = (error: Error): void => {
     const { code } = (error.cause ?? error) as NodeJS.ErrnoException;
     if (!OTHER_VERSION.test(code ?? "") || error.message.includes("httpVersion")) return;

@@ -14,7 +14,7 @@ const state = sharedState("grpc-js-channels", () => ({
   scopes: new Set<Scope>(),
   /** The way to undo the patch of each copy, by its path. */
   patched: new Map<string, (() => void)[]>(),
-  /** Channels that have reached one of our servers, and which of its lives they last saw. */
+  /** Channels that have reached one of our servers, and the listening period that they last saw. */
   users: new Map<Channel, ListeningPeriod>(),
   ticks: new RealTicks(),
 }));
@@ -30,7 +30,7 @@ function onUse(channel: Channel): void {
   const period = endpoint && listeningPeriod(endpoint);
   if (!period) return;
   state.users.set(channel, period);
-  // Where waiting costs nothing, the back-off stays as in production.
+  // Under `clock.skipWaits()`, the back-off stays as in production.
   if (!testTime.skipped) endBackOff(channel);
 }
 

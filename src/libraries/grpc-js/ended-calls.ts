@@ -4,7 +4,7 @@ export interface GrpcJsStatus {
   metadata: unknown;
 }
 
-// A property and not a `WeakMap`, whose entries make every call outlive a young collection.
+// A property and not a `WeakMap`, whose entries keep every call alive past a minor garbage collection.
 const STATUS: unique symbol = Symbol.for("grpc-testkit.status");
 
 /** grpc-js emits a call's status once. This keeps it for later matchers. */

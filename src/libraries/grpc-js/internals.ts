@@ -1,5 +1,5 @@
 /**
- * All that we know of grpc-js's private parts. It has no public way to watch a finished `Server`,
+ * The private parts of grpc-js that the kit uses. It has no public way to watch a finished `Server`,
  * to end a client's back-off, or to tell when a message is serialized.
  */
 import type net from "node:net";
@@ -83,14 +83,14 @@ export function watchForServers(grpc: Grpc, onServer: (server: Server) => void):
   );
 }
 
-/** `onCall` may give a function to run in place of the handler's. Gives the way to stop. */
+/** `onCall` may return a function to run in place of the handler's. Returns a function to stop. */
 export function wrapHandlers(
   server: Server,
   onCall: (wire: WireCall) => AnyFunction | undefined,
 ): () => void {
   const self = privateServer(server);
   const { interceptors } = self;
-  // The chain is built and its handler started in one go, so one variable joins the two.
+  // The chain is built and its handler started in one go, so one variable can pass the function between them.
   let func: AnyFunction | undefined;
   const first: ServerInterceptor = (_method, call) => {
     func = onCall(call as unknown as WireCall);

@@ -35,7 +35,7 @@ export const RANGES = [
   [20_001, 1_000_000],
 ] as const;
 
-/** Those for the ranges that most types are searched in. */
+/** A cache of the samples for the ranges in which most types are searched. */
 const kept = new Map<number, Uint8Array[]>();
 
 /** Messages that each set all the numbers from `first` to `last`, in one of the ways. */
@@ -53,7 +53,7 @@ export function* samplesOf(first: number, last: number): Generator<Uint8Array> {
   }
 }
 
-/** The numbers in a range that a decoder does not pass over, found by halving the range. */
+/** The numbers in a range that a decoder does not skip, found by halving the range. */
 export function numbersIn(
   first: number,
   last: number,

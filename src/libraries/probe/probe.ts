@@ -1,6 +1,6 @@
 /**
- * ts-proto, static code and a grpc-js `Server` bring no schema, only a decoder. We learn the fields
- * from what it makes of small hand-made messages. What it cannot show stays unknown.
+ * ts-proto, static code and a grpc-js `Server` bring no schema, only a decoder. We infer the fields by decoding
+ * small hand-made messages. What the decoder does not reveal stays unknown.
  */
 import { isDeepStrictEqual } from "node:util";
 import { type MessageAdapter, isDefault } from "../../messages/form.js";
@@ -42,7 +42,7 @@ interface View {
 
 /** No schema may use this number. */
 const RESERVED = 19_500;
-/** The key of an entry that has none. protobuf.js gives a 64-bit key as its bytes. */
+/** The key of an entry that has none. protobuf.js returns a 64-bit key as its bytes. */
 const DEFAULT_KEYS = new Set(["", "0", "false", "\0".repeat(8)]);
 
 const entriesOf = (map: unknown): [unknown, unknown][] =>
@@ -50,7 +50,7 @@ const entriesOf = (map: unknown): [unknown, unknown][] =>
 
 class Probe {
   private readonly blank: View;
-  /** The library gives a Timestamp as a `Date` here, so `{ seconds, nanos }` is a Duration. */
+  /** The library returns a Timestamp as a `Date` here, so `{ seconds, nanos }` is a Duration. */
   hasDates = false;
 
   constructor(
@@ -124,7 +124,7 @@ class Probe {
     return view;
   }
 
-  /** proto-loader gives the chosen member's name under the oneof's. */
+  /** proto-loader returns the chosen member's name under the oneof's. */
   private isOneofName(key: string, member: string, fields: Fields): boolean {
     const isNew = (name: string): boolean => this.blank.values[name] == null;
     return member !== key && isNew(key) && isNew(member) && fields[member] != null;

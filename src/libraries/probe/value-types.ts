@@ -24,7 +24,7 @@ import {
 import { DELIMITED, VARINT, wireTypeOf, WireWriter } from "../../messages/wire/wire.js";
 import { EMPTY, fieldBytes, withLength } from "./field-numbers.js";
 
-/** Puts a value at one place of a message, and gives what the decoder makes of it, if anything. */
+/** Puts a value at one place of a message, and returns what the decoder makes of it, if anything. */
 export type FieldProbe = (wireType: number, value: Uint8Array) => unknown;
 
 const WIDE = 2n ** 40n + 6n;
@@ -76,7 +76,7 @@ export function scalarTypeAt(
 const MAX_ENUM_NUMBER = 65_535;
 const NEGATIVE_ENUM_NUMBERS = 128;
 
-/** The names of an enum whose decoder gives names. */
+/** The names of an enum whose decoder returns names. */
 export function enumValuesAt(slot: FieldProbe): EnumValues | undefined {
   const nameOf = (number: number): string | undefined => {
     const name = slot(VARINT, new WireWriter().varint(number).finish());
@@ -107,7 +107,7 @@ const BARE: readonly (readonly [Shape, unknown])[] = [
   [FIELD_MASK, ["a", "b"]],
 ];
 
-/** A well-known type that the library gives as a bare value: a `Date`, JSON, a wrapper's content. */
+/** A well-known type that the library returns as a bare value: a `Date`, JSON, a wrapper's content. */
 export function bareTypeAt(slot: FieldProbe, adapter: MessageAdapter): ValueType | undefined {
   const decoded = (shape: Shape, value: unknown): unknown =>
     slot(DELIMITED, withLength(encodeMessage(readMessage(value, shape, "send", adapter), shape)));

@@ -22,7 +22,7 @@ export function readDescriptorSet(source: string | Uint8Array | FileDescriptorSe
   } catch (cause) {
     const what = typeof source === "string" ? source : "The descriptorSet";
     throw new Error(
-      `${what} is not a binary FileDescriptorSet, as "buf build -o" or "protoc -o --include_imports" write.`,
+      `${what} is not a binary FileDescriptorSet. Write one with "buf build -o" or "protoc -o --include_imports".`,
       { cause },
     );
   }

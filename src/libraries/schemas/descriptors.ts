@@ -1,4 +1,4 @@
-/** What descriptor.proto and protoc's naming say, for all who read or write descriptors. */
+/** The constants of descriptor.proto, and protoc's naming rules. */
 import { SCALAR_TYPES } from "../../messages/shape.js";
 import { camelCase } from "../../support/text.js";
 

@@ -53,7 +53,9 @@ function link(file: FileDescriptorProto, types: Map<string, Declared>): void {
       if (home && home !== file) needs.add(home.name);
       if (home) return `.${full}`;
     }
-    throw new Error(`The type ${name}, used in ${scope}, is defined nowhere in the schema.`);
+    throw new Error(
+      `The type ${name}, used in ${scope}, is defined nowhere in the schema. Include the file that declares it.`,
+    );
   };
   eachMessage(file.package, file.messageType, (scope, message) => {
     message.extension = [];
@@ -95,7 +97,9 @@ export function assemble(files: readonly FileDescriptorProto[]): FileRegistry {
   const visit = (file: FileDescriptorProto, path: string[]): void => {
     if (ordered.has(file)) return;
     if (path.includes(file.name))
-      throw new Error(`These files import each other: ${path.join(", ")}.`);
+      throw new Error(
+        `These files import each other: ${path.join(", ")}. Protobuf does not allow that, so remove one of the imports.`,
+      );
     for (const name of file.dependency) visit(byName.get(name)!, [...path, file.name]);
     ordered.add(file);
   };

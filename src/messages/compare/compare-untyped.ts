@@ -31,7 +31,7 @@ function isMapLike(form: Form | undefined): boolean {
   return value?.kind === "object" && !value.isComplete;
 }
 
-/** The well-known type that the two values' own spellings show. */
+/** The well-known type that can be inferred from the two values themselves. */
 function inferredShape(expected: Form, received: Form): Shape | undefined {
   if (isDate(expected.source) || isDate(received.source)) return TIME;
   if (typeof expected.source === "string" && hasOnly(received, "seconds", "nanos")) return TIME;
@@ -40,7 +40,7 @@ function inferredShape(expected: Form, received: Form): Shape | undefined {
   return typeof url === "string" && url.includes("/") ? ANY : undefined;
 }
 
-/** Gives what is in doubt, if anything is. */
+/** Returns whether they are equal, or as a string the question that only a schema could answer. */
 function compareScalars({ value: a }: ScalarForm, { value: b }: ScalarForm): boolean | string {
   if (a === b || Object.is(a, b)) return true;
   if (isBytes(a) && isBytes(b)) return sameBytes(a, b);
@@ -86,7 +86,7 @@ function compareAbsent(
   if (!isTypo && (expected.kind === "unset" || (exact && !given.isComplete && isEmpty(expected))))
     return;
   const note = `The message has no field "${key}", or it is unset. ${suggest(key, keys)}`;
-  // A library that leaves defaults out would give just this.
+  // A library that omits defaults would produce exactly this.
   const mayBeDefault = !given.isComplete && isEmpty(expected);
   walk.addDifference(path, wanted, UNSET, {
     note,

@@ -70,7 +70,7 @@ class Comparison implements Comparer {
 
   private scalar(path: string, expected: ScalarForm, received: ScalarForm): void {
     if (received.isRounded && Number(expected.value) === received.source) {
-      const note = `cannot tell: the library has rounded it to ${received.source}. Have it give 64-bit integers as strings or Longs.`;
+      const note = `cannot tell: the library has rounded it to ${received.source}. Configure it to return 64-bit integers as strings or Longs.`;
       this.addDifference(path, expected, received, { note, needsSchema: true });
     } else if (!sameScalar(expected, received)) {
       this.addDifference(path, expected, received);
@@ -178,7 +178,7 @@ class Comparison implements Comparer {
     } else if (!got || (wanted !== undefined && wanted !== got)) {
       this.addDifference(path, expected, received);
     } else if (!received.content) {
-      const note = `holds a ${got}, whose schema no service here imports, or bytes that are none. Compare with anyPack(schema, message).`;
+      const note = `holds a ${got}, but no service in this test imports its schema, or its bytes are not valid. Compare with anyPack(schema, message).`;
       this.addDifference(path, expected, received, { note, isInvalidExpectation: true });
     } else {
       const shape = received.contentShape!;

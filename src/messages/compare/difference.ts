@@ -6,7 +6,7 @@ export interface Difference {
   received?: Form;
   /** Replaces the two values in a report. */
   note?: string;
-  /** The expectation itself is at fault, so it proves nothing under `.not` either. */
+  /** The expected value itself is invalid, so the matcher fails under `.not` too. */
   isInvalidExpectation?: boolean;
   /** Only a schema could tell whether these two differ. */
   needsSchema?: boolean;
@@ -24,7 +24,7 @@ export function isUndecided(differences: readonly Difference[]): boolean {
   );
 }
 
-/** The same differences, as seen from the thing that holds what was compared. */
+/** The same differences, with `name` in front of each path. */
 export function withPathPrefix(name: string, differences: readonly Difference[]): Difference[] {
   return differences.map((difference) => {
     const { path } = difference;

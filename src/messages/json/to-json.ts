@@ -101,7 +101,7 @@ function scalarsIn({ wireType, content }: Entry, type: ValueType, isList: boolea
   return values;
 }
 
-/** The value of a field that is no list. A message may come in parts; of anything else the last counts. */
+/** The value of a field that is not a list. A message may come in parts; of anything else the last counts. */
 function single(entries: Entry[], type: ValueType, style: JsonStyle, depth: number): Json {
   if (type.kind === "unknown") throw new WireTypeMismatch();
   if (type.kind === "message") {
@@ -193,7 +193,7 @@ function anyJson(
   return { "@type": typeUrl, ...(content as JsonObject) };
 }
 
-/** Gives `undefined` where the type's own JSON cannot hold the message. */
+/** Returns `undefined` where the type's own JSON cannot hold the message. */
 function ownJson(
   bytes: Uint8Array,
   shape: Shape,

@@ -112,7 +112,7 @@ function printIfSecret({ value }: ScalarForm, place: Place): string | undefined 
 /** With a `place`, secrets are masked. */
 function print(form: Form, place: Place | undefined, depth: number): string {
   const text = printByKind(form, place, depth);
-  // It has been printed all the same, so that the policy has learnt the values inside it.
+  // A masked value is still printed first, so that the policy learns the secrets inside it.
   return place?.level === "named" ? MASK : text;
 }
 

@@ -1,4 +1,4 @@
-/** JSON: HTTP bodies, and what a `Struct`, `Value` or `ListValue` stands for. */
+/** Converts JSON to a `Form`: an HTTP body, or the content of a `Struct`, `Value` or `ListValue`. */
 import { type Form, scalar, UNSET } from "../form.js";
 import {
   atStep,

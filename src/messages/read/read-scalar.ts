@@ -8,7 +8,7 @@ const DECIMAL = /^(?:NaN|-?Infinity|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)$/i;
 const BASE64 = /^(?:[\w+/-]{4})*(?:[\w+/-][AQgw](?:==)?|[\w+/-]{2}[AEIMQUYcgkosw048]=?)?$/;
 
 export const NO_ENUM_NAMES =
-  "If it is an enum, no schema here gives its names: use the number, as in the generated enum.";
+  "If it is an enum, no known schema has its names: use the number, as in the generated enum.";
 
 const article = (type: ScalarType): string => (/^(?:int|s[fi])/.test(type) ? "an" : "a");
 
@@ -92,7 +92,7 @@ export function readKey(key: unknown, type: ScalarType, reading: ReadContext): s
     if (["true", "false"].includes(String(key))) return String(key);
     throw ConversionError.expecting("true or false as a key", key);
   }
-  // protobuf.js gives a 64-bit key as its eight bytes.
+  // protobuf.js returns a 64-bit key as its eight bytes.
   const isRaw =
     typeof key === "string" &&
     key.length === 8 &&

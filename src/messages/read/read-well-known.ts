@@ -1,4 +1,4 @@
-/** The spellings of the well-known types. */
+/** Converts the ways to write a well-known type, such as a `Date` for a Timestamp. */
 import { snakeCase } from "../../support/text.js";
 import { decodeMessage } from "../wire/decode.js";
 import { defaultOfType, type Form, type MessageForm, scalar, type UntypedForm } from "../form.js";
@@ -9,7 +9,7 @@ import { parseTime } from "../times.js";
 import { type Fields, isBytes, isPlain } from "../values.js";
 import { ANY, typeInUrl, wellKnownShape } from "../well-known.js";
 
-/** The way back into the general reader. */
+/** The general converters. They are passed in to avoid an import cycle. */
 export interface Readers {
   value(source: unknown, type: ValueType, reading: ReadContext): Form;
   fields(source: unknown, shape: Shape, reading: ReadContext): MessageForm;
@@ -110,12 +110,12 @@ function readAny(source: unknown, reading: ReadContext, read: Readers): Form {
     (isContent ? reading.adapter.shapeOf(source) : undefined) ?? findType(name, reading);
   if (!shape) {
     throw new ConversionError(
-      `holds a ${name}, whose schema no service here imports. Pack it: anyPack(schema, message).`,
+      `holds a ${name}, but no service in this test imports its schema. Pack it with anyPack(schema, message).`,
       true,
     );
   }
   const url = String(named).includes("/") ? String(named) : `type.googleapis.com/${name}`;
-  // With "@type" this is proto3 JSON, which gives a type with a spelling of its own as "value".
+  // With "@type" this is proto3 JSON, which holds a well-known type under "value".
   const content = isContent
     ? read.value(
         source,

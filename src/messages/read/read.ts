@@ -1,4 +1,4 @@
-/** Converts a message in any spelling to the one form, or refuses it with the field's path. */
+/** Converts a message, however it is written, to a `Form`, or refuses it with the field's path. */
 import { suggest } from "../../support/nearest.js";
 import {
   type MessageAdapter,
@@ -159,7 +159,7 @@ function noSuchField(
   const member = hasFields(value) ? adapter.oneofChoiceIn(value)?.name : undefined;
   const advice =
     shape.isProbed && member && shape.fields().has(member)
-      ? `No schema here names its oneofs: write the member "${member}" directly.`
+      ? `No known schema has the names of its oneofs, so write the member "${member}" directly.`
       : suggest(key, [...shape.fields().keys(), ...oneofs]);
   return new ConversionError(`${shape.typeName} has no field "${key}". ${advice}`).atPath(key);
 }

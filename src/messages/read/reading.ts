@@ -1,11 +1,11 @@
-/** What all the converters to the one form share. */
+/** The state that is passed down while a value is converted to a `Form`. */
 import { inspect } from "node:util";
 import type { Condition, MessageAdapter, Form, UnwrappedMessage } from "../form.js";
 import type { Shape, LibraryConventions } from "../shape.js";
 import { type Fields, isAsymmetric, isRegExp } from "../values.js";
 
 export interface ReadContext {
-  /** What was received is taken as it is. What a user wrote is checked. */
+  /** What the value is for. A received value is taken as it is, and one that a user wrote is checked. */
   use: "send" | "pattern" | "received";
   adapter: MessageAdapter;
   style: LibraryConventions;
@@ -42,7 +42,7 @@ export class ConversionError extends TypeError {
 
   constructor(
     private problem: string,
-    /** `problem` still lacks the name of the field that it speaks of. */
+    /** True if `problem` does not start with the name of its field yet. */
     private lacksFieldName = false,
   ) {
     super(lacksFieldName ? `The value ${problem}` : problem);
@@ -78,7 +78,7 @@ export function openMessage(value: Fields, { adapter }: ReadContext): UnwrappedM
   return adapter.open(value) ?? { fields: value };
 }
 
-/** Asks only that a value is there. */
+/** A condition that any value meets, unless it is unset. */
 export const present = (source: unknown): Condition => ({
   kind: "test",
   source,

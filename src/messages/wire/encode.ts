@@ -10,7 +10,7 @@ import {
 import { WireWriter } from "./wire.js";
 import { writeEntry, writeList, writeSingle } from "./write-field.js";
 
-/** A field whose number we could not learn has a value. Only the library's encoder can write it. */
+/** Thrown for a field whose number or type is unknown. Only the library's own encoder can write it. */
 export class UnknownFieldTypeError extends Error {}
 
 type Fields = MessageForm["fields"];

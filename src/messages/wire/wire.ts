@@ -72,7 +72,7 @@ export class WireWriter {
     return this.tag(number, wireTypeOf(type)).scalar(type, value);
   }
 
-  /** `value` is as in the one form. */
+  /** `value` is as a `Form` holds it. */
   scalar(type: ScalarType, value: any): this {
     if (type === "bytes") return this.bytes(value);
     if (type === "string") {
@@ -132,13 +132,13 @@ export class WireReader {
       value |= BigInt(byte & 127) << shift;
       if (byte < 128) return BigInt.asUintN(64, value);
     }
-    throw new RangeError("The bytes are no protobuf message: a number does not end.");
+    throw new RangeError("The bytes are not a protobuf message: a number does not end.");
   }
 
   tag(): [number: number, wireType: number] {
     const tag = Number(this.varint());
     if (tag < 8)
-      throw new RangeError("The bytes are no protobuf message: a field has the number 0.");
+      throw new RangeError("The bytes are not a protobuf message: a field has the number 0.");
     return [Math.floor(tag / 8), tag % 8];
   }
 
@@ -161,7 +161,7 @@ export class WireReader {
     return is64Bit(type) ? integer : Number(integer);
   }
 
-  /** Passes over one field's value, and gives its bytes: for a message or group, its content. */
+  /** Passes over one field's value, and returns its bytes: for a message or group, its content. */
   skip(wireType: number): Buffer {
     if (wireType === DELIMITED) return this.bytes();
     const from = this.at;
@@ -169,7 +169,8 @@ export class WireReader {
     else if (wireType === BITS_64 || wireType === BITS_32)
       this.advance(wireType === BITS_64 ? 8 : 4);
     else if (wireType === GROUP_START) return this.group();
-    else throw new RangeError(`The bytes are no protobuf message: ${wireType} is no wire type.`);
+    else
+      throw new RangeError(`The bytes are not a protobuf message: ${wireType} is not a wire type.`);
     return this.buffer.subarray(from, this.at);
   }
 
@@ -186,6 +187,6 @@ export class WireReader {
     const from = this.at;
     this.at += size;
     if (this.at <= this.buffer.length) return from;
-    throw new RangeError("The bytes are no protobuf message: they end inside a field.");
+    throw new RangeError("The bytes are not a protobuf message: they end inside a field.");
   }
 }

@@ -1,4 +1,4 @@
-/** How a field lies on the wire. Each value is a scalar as in the one form, or a message's bytes. */
+/** Writes one field in the wire format. Each value is a scalar as a `Form` holds it, or a message's bytes. */
 import { type Field, scalarOf } from "../shape.js";
 import { WireWriter } from "./wire.js";
 

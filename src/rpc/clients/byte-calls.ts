@@ -28,7 +28,7 @@ export interface ByteCall {
   onHeaders?(headers: HeaderPairs): void;
 }
 
-/** Its own, and as a stream: only for one does Connect give a failed call's headers apart from its trailers. */
+/** A method's descriptor, and the same as a streaming one. Only for a stream does Connect separate a failed call's headers from its trailers. */
 const descsOf = memoize(({ service, name, kind }: ByteCall["method"]) =>
   [kind, kind === "unary" ? "server_streaming" : kind].map((each) =>
     opaqueDesc(service, name, name, each as MethodKind),
@@ -54,7 +54,7 @@ function endOf(thrown: unknown, header = new Headers(), trailer = new Headers())
   };
 }
 
-/** Gives the responses, and returns how the call ended. It never throws. */
+/** Yields the responses, and returns how the call ended. It never throws. */
 export async function* callInBytes(
   { transport, isConnect }: RawTransport,
   call: ByteCall,

@@ -41,7 +41,7 @@ function watched<T>(work: Promise<T>, onFailure: OnFailure): Promise<T> {
   return held;
 }
 
-/** `refuse` hears of a bad request that is found only once the call runs. */
+/** Converts the requests of a call. `refuse` is called for a bad request that is found only once the call runs. */
 function requestsOf(
   method: RpcMethod,
   input: unknown,
@@ -100,7 +100,7 @@ function callStream(
   owner: CallOwner,
 ): AsyncIterable<unknown> {
   let failure: { error: unknown } | undefined;
-  // Connect would tell of it only as a status, which a test could take for the server's.
+  // Connect would report it only as a status, which a test could mistake for the server's.
   const requests = requestsOf(method, input, (error) => (failure ??= { error })) as never;
   const headers = headersOf(options);
   const controller = new AbortController();

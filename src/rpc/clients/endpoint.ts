@@ -57,7 +57,7 @@ export interface Target {
   defaults?: ClientOptions;
   httpVersion?: "1.1" | "2";
   log?: RpcLog;
-  /** May give a transport that goes round `wire`. */
+  /** Returns a `direct` transport, if the server has one for these options. */
   directTransport?(options: WireOptions, wire: () => Transport): Transport | undefined;
 }
 
@@ -84,7 +84,9 @@ export function createEndpoint(target: Target): Endpoint {
   const { scope, address, url, log } = target;
   const tlsWith = (own: ConnectionOptions | undefined): ConnectionOptions | undefined => {
     if (own && !target.tls)
-      throw new TypeError(`The option "tls" is of no use: ${url} does not speak TLS.`);
+      throw new TypeError(
+        `The option "tls" is of no use: ${url} does not speak TLS. Remove it, or give the server that option too.`,
+      );
     return target.tls && { ...target.tls, ...own };
   };
   const connectionsWith = (
@@ -101,7 +103,7 @@ export function createEndpoint(target: Target): Endpoint {
   let ending = false;
   scope.beforeClose(() => (ending = true));
 
-  /** Checks the options now, and gives transports for them on demand. */
+  /** Checks the options now, and returns transports for them on demand. */
   const prepare = (
     where: "client()" | "transport()",
     given: ClientOptions | undefined,
@@ -130,7 +132,7 @@ export function createEndpoint(target: Target): Endpoint {
     const pairs = metadataPairs(headers);
     return (method) => {
       const own = method ? withDecodedMessages(method, interceptors) : interceptors;
-      // The carrier's calls are the kit's own, such as generated requests.
+      // The raw transport's calls are the kit's own, such as generated requests.
       const isCounted = isForUser && !log && observing.observer !== undefined;
       const watchers = [
         ...(own.length > 0 ? [startTrackingInterceptor(serverKey)] : []),

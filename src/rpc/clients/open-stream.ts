@@ -96,7 +96,10 @@ export class OpenStreamImpl implements OpenStream {
   send(message: unknown): void {
     checkIsMessage("The argument of send()", message);
     withCallerStackSync(() => this.controls?.check(message));
-    if (this.sending !== "open") throw new Error(`Cannot send: the stream was ${this.sending}.`);
+    if (this.sending !== "open")
+      throw new Error(
+        `Cannot send: the stream was ${this.sending}. Open another one with rpc.open().`,
+      );
     // As on the wire, a message to a server that has already answered is dropped.
     if (!this.ending) this.outgoing.push(copyMessage(message));
     this.changed.notify();
@@ -132,7 +135,8 @@ export class OpenStreamImpl implements OpenStream {
   respond(responder: (message: unknown) => unknown): void {
     if (typeof responder !== "function")
       throw badArgument("The argument of respond()", "a function", responder);
-    if (this.responding) throw new Error("This stream already has a responder.");
+    if (this.responding)
+      throw new Error("This stream already has a responder. Call respond() only once.");
     this.responding = true;
     this.scope.defer(watchExpects());
     const handlerRun = new HandlerRun(this.scope, () => "respond()", true);

@@ -1,17 +1,18 @@
 import type { Transport } from "@connectrpc/connect";
 import { badArgument } from "../../support/options.js";
 
+/** A transport for the calls that the kit itself makes to an endpoint, with messages as bytes. */
 export interface RawTransport {
   transport: Transport;
-  /** The Connect protocol, which gives unary calls a form of their own. */
+  /** True for the Connect protocol, in which unary calls have a format of their own. */
   isConnect: boolean;
   isHttp1: boolean;
 }
 
-/** Hears of each call's headers as they leave, with those that the endpoint's own options add. */
+/** Called with each call's headers as they are sent, with those that the endpoint's own options add. */
 export type HeaderListener = (headers: Headers) => void;
 
-/** With `needsWire`, the carrier uses real HTTP. */
+/** With `needsWire`, the transport uses real HTTP. */
 export type RawTransportFactory = (needsWire: boolean, onSend?: HeaderListener) => RawTransport;
 
 /** The key under which every endpoint has its `RawTransportFactory`. */
@@ -30,7 +31,7 @@ export function checkIsEndpoint(value: unknown): void {
   if (!(RAW_TRANSPORT in Object(value)))
     throw badArgument(
       "The value given to expect()",
-      "a gRPC server, or what rpc.connect() gives",
+      "a gRPC server, or what rpc.connect() returns",
       value,
     );
 }

@@ -59,7 +59,7 @@ export async function reflect(
     const answer = await ask(kind, name);
     if (answer.case !== "fileDescriptorResponse") {
       throw new Error(
-        `Server reflection at ${endpoint.address} gave no schema for ${name}: ${answer.value?.errorMessage ?? answer.case}`,
+        `Server reflection at ${endpoint.address} returned no schema for ${name}: ${answer.value?.errorMessage ?? answer.case}`,
       );
     }
     for (const file of answer.value.fileDescriptorProto.map(decodeFile))

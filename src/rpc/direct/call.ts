@@ -48,7 +48,7 @@ export class DirectCall {
   trailer: Headers | undefined;
   /** The status came in place of headers. See trailers-only.ts. */
   trailersOnly = false;
-  /** Rings when the headers have left, and at the end. */
+  /** Notified when the headers are sent, and when the call ends. */
   readonly progress: Signal = new Signal();
   /** Why the caller will get no status. */
   broken: unknown;
@@ -150,7 +150,7 @@ export class DirectCall {
     return this.target.serializers.request.parse(bytes);
   }
 
-  /** A request of a stream has arrived. Gives a promise if the caller must wait. */
+  /** A request of a stream has arrived. Returns a promise if the caller must wait. */
   receive(bytes: Uint8Array): Promise<void> | undefined {
     if (this.requests.isOpen) this.call.requests.add(bytes);
     return this.requests.send(bytes);

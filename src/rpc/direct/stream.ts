@@ -28,7 +28,7 @@ export class DirectStream {
     return this.ending === undefined;
   }
 
-  /** Gives a promise if the sender must wait before it sends again. */
+  /** Returns a promise if the sender must wait before it sends again. */
   send(bytes: Uint8Array): Promise<void> | undefined {
     if (this.ending) return undefined;
     this.messages.push(bytes);

@@ -22,7 +22,7 @@ export function directTransport(
   const { validateTrailer } = grpcProtocol();
   const calls = new PlainCalls(options);
 
-  /** Lets `signal` cancel the call. Gives the way to stop listening. */
+  /** Lets `signal` cancel the call. Returns a function to stop listening. */
   const cancelOnAbort = (signal: AbortSignal, call: DirectCall): (() => void) => {
     const cancel = (): void => server.cancel(call, ConnectError.from(signal.reason, CANCELLED));
     if (signal.aborted) cancel();

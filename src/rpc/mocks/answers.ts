@@ -17,7 +17,7 @@ import type { ErrorDetail, FailOptions, ReplyOptions, RpcStub, StreamOptions } f
 
 type Responses = Iterable<unknown> | AsyncIterable<unknown>;
 
-/** Gives the response, or for a stream of responses an iterable of them. */
+/** Returns the response, or for a stream of responses an iterable of them. */
 export type Answer = (input: any, context: HandlerContext) => unknown;
 
 /** Marks a response that was checked and converted when its stub was made. */
@@ -190,7 +190,9 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
       if (!served.has(context.responseHeader)) {
         if (this.isPerMessage) served.add(context.responseHeader);
         if (headers.length > 0 && trackingIn(context.values)?.call.responses.count)
-          throw new Error("Its headers cannot be sent: they left with the call's first response.");
+          throw new Error(
+            "Its headers cannot be sent: they left with the call's first response. Put them on the stub that answers first.",
+          );
         for (const pair of headers) context.responseHeader.append(...pair);
         for (const pair of trailers) context.responseTrailer.append(...pair);
       }

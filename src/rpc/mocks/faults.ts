@@ -1,4 +1,4 @@
-/** Brings the faults of `rpc.eachFault` about in an RPC mock. */
+/** Injects the faults of `rpc.eachFault` into an RPC mock. */
 import type { HandlerContext } from "@connectrpc/connect";
 import { statusError } from "../../libraries/connect/errors.js";
 import { type RpcMethod, streamsResponses } from "../../libraries/method.js";
@@ -31,7 +31,7 @@ export function withFaults(method: RpcMethod, handler: Handler, watch: MockWatch
     if (call.fault) stubsUsedBy.set(context, []);
     return call;
   };
-  // The caller never got this answer, so its retry is owed the same one.
+  // The caller never got this answer, so its retry must get the same one.
   const giveBack = (context: HandlerContext): void => {
     for (const stub of stubsUsedBy.get(context) ?? []) stub.giveBackUse();
   };

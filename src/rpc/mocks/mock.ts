@@ -30,7 +30,7 @@ export function mockedMethods(services: unknown): RpcMethod[] {
     );
   const names = methods.map(fullName);
   const twice = names.find((name, index) => names.indexOf(name) !== index);
-  if (twice) throw new TypeError(`rpc.mock() was given ${twice} twice.`);
+  if (twice) throw new TypeError(`rpc.mock() was given ${twice} twice. List each service once.`);
   return methods;
 }
 

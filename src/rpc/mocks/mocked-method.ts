@@ -35,7 +35,7 @@ const newStubs = (): StubSet<Incoming, Answer> =>
   new StubSet((call, name) => keyIn(call.form(), name));
 const isPerMessage = (stub: RpcStub): boolean => (stub.condition as RpcCondition).isPerMessage;
 
-/** The status that a stub's function means by throwing this, if it means one. */
+/** The status to send for what a stub's function threw. Returns `undefined` if that is not a status. */
 function intendedStatus(error: unknown): unknown {
   const status = readStatus(error);
   if (!status || status.code === OK) return undefined;
@@ -53,8 +53,7 @@ function intendedStatus(error: unknown): unknown {
 export class MockedMethod {
   private stubs = newStubs();
   /**
-   * Without a pattern, a stream is answered before its first request, so the server can speak
-   * first.
+   * Whether a stub needs the first request of a stream. If none does, the stream is answered at once, so that the server can send first.
    */
   private needsRequest = false;
   /** What reading a call's requests threw. A stub that lets it out has not crashed. */
@@ -86,7 +85,7 @@ export class MockedMethod {
     const { method } = this;
     if (perMessage && method.kind !== "bidi_streaming")
       throw new TypeError(
-        `onMessage() is for bidirectional streams, and ${method.name} is none. Use on().`,
+        `onMessage() is for bidirectional streams, and ${method.name} is not one. Use on().`,
       );
     const stub = this.checks.add(
       this.stubs,
@@ -152,10 +151,10 @@ export class MockedMethod {
       if (!isIterable(responses)) {
         isStubsTurn = false;
         const problem = new TypeError(
-          "It must give an iterable of messages, as an async generator does.",
+          "It must return an iterable of messages, as an async generator does.",
         );
         throw this.checks.failTest(
-          `The stub for ${stub.condition.describe()} gave no stream.`,
+          `The stub for ${stub.condition.describe()} did not return a stream.`,
           problem,
           stub.site,
         );
@@ -190,7 +189,7 @@ export class MockedMethod {
       return checkedResponse(this.method, message);
     } catch (error) {
       throw this.checks.failTest(
-        `The stub for ${stub.condition.describe()} gave a bad response.`,
+        `The stub for ${stub.condition.describe()} returned a bad response.`,
         error,
         stub.site,
       );

@@ -1,4 +1,4 @@
-/** Finds the paths in `redact` and `ignore` that name no field. A slip in `redact` would leak a value. */
+/** Finds the paths in `redact` and `ignore` that name no field. A typo in `redact` would leak a value. */
 import type { PathPattern } from "../../messages/field-paths.js";
 import { fieldFor, hasOwnJson, jsonKey } from "../../messages/json/names.js";
 import { type Shape, shapeIn } from "../../messages/shape.js";

@@ -6,7 +6,7 @@ import type { Scope } from "../../lifecycle/scope.js";
 import { DEADLINE_EXCEEDED, OK, UNAVAILABLE } from "../../messages/status-codes.js";
 import { peek } from "../../support/iterables.js";
 import { badArgument } from "../../support/options.js";
-import { turns } from "../../support/real-clock.js";
+import { turns, TURNS_IN_PROCESS } from "../../support/real-clock.js";
 import { type CallEnd, callInBytes, type HeaderPairs } from "../clients/byte-calls.js";
 import {
   type RawTransport,
@@ -19,7 +19,7 @@ import type { ByteAnswer } from "../mocks/byte-answers.js";
 import { trackingIn } from "../routes.js";
 import { isTransportHeader } from "./file/format.js";
 
-/** An address, a URL, a server of ours, or what `rpc.connect` gives. */
+/** An address, a URL, a server of ours, or what `rpc.connect` returns. */
 export type Upstream = string | Endpoint;
 
 export interface OpenUpstream {
@@ -38,12 +38,12 @@ export function openUpstream(
   if (rawTransport) return { address: endpoint.address, rawTransport };
   throw badArgument(
     'The option "upstream"',
-    "an address, a URL, a server or what rpc.connect() gives",
+    "an address, a URL, a server or what rpc.connect() returns",
     upstream,
   );
 }
 
-/** Hears of all that passes in one call. The first of the last three ends it. */
+/** Called for all that passes in one call. The first of the last three ends it. */
 export interface CallListener {
   onRequest(bytes: Uint8Array | "end"): void;
   onConnected(): void;
@@ -78,7 +78,7 @@ export function endCall(
 const DEADLINE_SLACK_MS = 100;
 
 /** A message or a status that was sent together with the headers has arrived by then. */
-const TURNS_TO_FOLLOW_HEADERS = 8;
+const TURNS_TO_FOLLOW_HEADERS = TURNS_IN_PROCESS * 2;
 
 async function* changedBy(
   change: (bytes: Uint8Array) => Promise<Uint8Array>,

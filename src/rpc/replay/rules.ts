@@ -73,7 +73,7 @@ export class Rules {
     return this.ignore.some((each) => each.matchesHeader(name));
   }
 
-  /** A trace's id is new in every run. It is left out of the file, but it is no secret. */
+  /** A trace's id is new in every run. It is left out of the file, but it is not a secret. */
   leavesOutHeader(name: string): boolean {
     return (
       isTraceHeader(name) &&

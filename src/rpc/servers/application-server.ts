@@ -30,7 +30,7 @@ const CONNECT_UNARY = /^application\/(?:proto|json)\b/i;
 /** `/users.v1.UserService/GetUser`, after any prefix. */
 const RPC_PATH = /\/(?:\w+\.)+\w+\/\w+$/;
 
-/** The method of a server that tells nothing of it. A schema may still come, with a client. */
+/** A method that is known only from the path of a request. A schema may still come, with a client. */
 function methodSeenAt(path: string, log: RpcLog): LoggedMethod {
   const { service, name } = splitPath(path.replace(/^.*(?=\/[^/]*\/[^/]*$)/, ""));
   const described = (): RpcMethod | undefined => log.schemasAt(path)[0];
@@ -153,7 +153,7 @@ export class Application {
     assistGrpcJsClients(scope);
   }
 
-  /** Takes a server that has just started to listen, before its own code hears of that. */
+  /** Takes a server that has just started to listen, before its own `listening` listeners run. */
   add(server: net.Server, place: number | string): void {
     if (!this.scope.closing) assistGrpcJsClients(this.scope);
     // Only Node's HTTP servers have this.
@@ -165,7 +165,7 @@ export class Application {
         (port = new ApplicationPort(this.scope, this.site, this.options, this.grpcJsServers)),
       );
     if (!port.servers.includes(server)) port.add(server);
-    // A framework may have loaded grpc-js only now, and shows its `Server` to nobody.
+    // A framework may have loaded grpc-js only now, and does not expose its `Server`.
     for (const { grpc } of loadedCopies()) {
       if (this.watchedCopies.has(grpc)) continue;
       this.watchedCopies.add(grpc);

@@ -57,7 +57,7 @@ function observing(route: Route, log: RpcLog): Interceptor {
   };
 }
 
-/** Connect waits for ever on a full buffer whose stream has closed, and leaves the handler suspended. */
+/** Resumes a handler when its stream closes. Connect would wait for ever for a full buffer to drain. */
 function wakeOnClose(response: NodeResponse, tracked: CallTracking): void {
   response.once("close", () => {
     if (response.writableEnded) return;
@@ -103,8 +103,7 @@ export function connectServer(
   // The adapter asks for its context values before it returns, so one variable carries the call.
   let arriving: CallTracking;
 
-  // One adapter for each route, made on first use: building all of a service's costs a start
-  // dearly.
+  // One adapter for each route, made on first use: building them all would slow down the server's start.
   const adapterFor = (
     route: Route | undefined,
   ): ((request: NodeRequest, response: NodeResponse) => void) =>

@@ -171,7 +171,7 @@ export function grpcJsMethods(
 
 const watchers = sharedState("grpc-js-servers", () => new WeakMap<Server, () => () => void>());
 
-/** Watches the handlers of those calls that are in a log. Gives the way to stop. */
+/** Watches the handlers of those calls that are in a log. Returns a function to stop. */
 export function watchHandlers(server: Server): () => void {
   const grpc = copyOwning(Object.getPrototypeOf(server));
   const onCall = (wire: WireCall): AnyFunction | undefined => {

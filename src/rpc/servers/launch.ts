@@ -65,7 +65,9 @@ async function closeApp(app: any, cutConnections: () => Promise<void>): Promise<
   // Fastify, for one, waits for every client to hang up.
   await cutConnections();
   if ((await within(CLOSE_MS, closing)) === TIMED_OUT)
-    throw new Error(`The application's ${String(name)}() had not finished after ${CLOSE_MS} ms.`);
+    throw new Error(
+      `The application's ${String(name)}() had not finished after ${CLOSE_MS} ms. Look for a call or a timer that it waits for.`,
+    );
 }
 
 function choosePort(

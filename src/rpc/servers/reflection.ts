@@ -27,7 +27,7 @@ export function reflectionHandler(methods: readonly RpcMethod[]): Handler {
       const file = method.file();
       if (file) return file;
       throw new TypeError(
-        `reflection: true needs a schema, and ${method.service} has none. Give its protobuf-es or proto-loader form, or what loadService() gives.`,
+        `reflection: true needs a schema, and ${method.service} has none. Give its protobuf-es or proto-loader form, or what loadService() returns.`,
       );
     }),
   );

@@ -13,8 +13,7 @@ export function checkServerTls(tls: unknown): void {
 }
 
 /**
- * What lets our own clients trust a server of ours: its certificate, and a name that it is made out
- * to.
+ * The TLS options with which the kit's clients trust one of its servers: the certificate, and a name that it is valid for.
  */
 export function trustFor(tls: TlsOptions, host: string): ConnectionOptions {
   const chain = [tls.cert!].flat();

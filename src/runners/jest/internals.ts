@@ -1,5 +1,5 @@
 /**
- * All that we know of Jest's private parts: jest-circus's state, and how `expect` takes a promise.
+ * The private parts of Jest that the kit uses: jest-circus's state, and how `expect` takes a promise.
  */
 import { expect } from "@jest/globals";
 import { mustAwait } from "../../lifecycle/must-await.js";

@@ -37,7 +37,7 @@ function asReport(text: string): Error {
   return Object.assign(new Error(text), { stack: text });
 }
 
-/** Closes the fixtures, and gives what went wrong, followed by the transcript if anything did. */
+/** Closes the fixtures, and returns what went wrong, followed by the transcript if anything did. */
 export async function finishTest(run: TestRun, hasFailed: boolean): Promise<Error[]> {
   await run.closeFixtures();
   const failures = run.finish(!hasFailed);

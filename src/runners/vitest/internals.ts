@@ -1,4 +1,4 @@
-/** All that we know of Vitest's private parts. */
+/** The private parts of Vitest that the kit uses. */
 import { chai, type RunnerTestCase, type TestContext, TestRunner } from "vitest";
 import { mustAwait } from "../../lifecycle/must-await.js";
 import { callSite, isError, pointAt } from "../../support/call-site.js";
@@ -49,7 +49,7 @@ export function requireAwait(name: string): void {
   const inner = (chai.Assertion.prototype as unknown as Record<string, AnyFunction>)[name];
   if (!inner)
     throw new Error(
-      "grpc-testkit does not know this version of Vitest: its matchers are not Chai's.",
+      "grpc-testkit does not know this version of Vitest: its matchers are not Chai's. Use Vitest 4.1 or 5.",
     );
   chai.util.addMethod(chai.Assertion.prototype, name, function (this: object, ...args: unknown[]) {
     let result: unknown;
@@ -67,8 +67,8 @@ export function requireAwait(name: string): void {
 }
 
 /**
- * Calls `listener` while each assertion is made, which is when Chai reads this setting. Gives the
- * way to stop, or `undefined` for a Chai that does not.
+ * Calls `listener` while each assertion is made, which is when Chai reads this setting. Returns a function
+ * to stop, or `undefined` for a Chai that does not.
  */
 export function onAssertion(listener: () => void): (() => void) | undefined {
   const { config } = chai;

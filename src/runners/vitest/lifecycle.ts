@@ -82,7 +82,7 @@ function beginRun(task: RunnerTestCase): TestRun {
 
 const repeatsOf = memoize((_task: RunnerTestCase): (ReportData | undefined)[] => []);
 
-/** Runs the end-of-test checks, and gives their failures. */
+/** Runs the end-of-test checks, and returns their failures. */
 async function endRun(task: RunnerTestCase, run: TestRun): Promise<Error[]> {
   state.runs.delete(task);
   // After a failed `afterEach`, Vitest has not torn the fixtures down yet.

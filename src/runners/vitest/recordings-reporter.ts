@@ -11,7 +11,7 @@ const isComplete = (module: TestModule): boolean =>
     (test) => test.result().state === "passed" || test.options.mode === "todo",
   );
 
-/** Gives the workers a folder for their notes, and lists the recordings that a whole run has not used. */
+/** Returns the workers a folder for their notes, and lists the recordings that a whole run has not used. */
 class RecordingsReporter implements Reporter {
   readonly listsUnusedRecordings = true;
   private readonly folder = newRunFolder();

@@ -9,7 +9,7 @@ interface WaitOptions {
   interval?: number;
 }
 
-/** Vitest sets its timers itself, so the clock is told which lengths to expect. Returns the way to take that back. */
+/** Vitest sets its timers itself, so the clock is told which lengths to expect. Returns a function to take that back. */
 function announce({ timeout, interval }: WaitOptions): () => void {
   const wait = { timeoutMs: timeout, intervalMs: interval };
   testTime.runnerWaits.add(wait);

@@ -7,8 +7,8 @@ const tar = lazyRequire<typeof import("tar")>("tar");
 const fflate = lazyRequire<typeof import("fflate")>("fflate");
 
 /**
- * Only one file is taken, and to a path of ours. Still, such an archive is not one to run code
- * from.
+ * Throws at an entry whose path leads outside the archive. We extract only one file, to a path of our own,
+ * but such an archive cannot be trusted.
  */
 function refuseEscape(entry: string, target = entry): void {
   const path = posix.normalize(target.replaceAll("\\", "/"));

@@ -113,7 +113,9 @@ export async function findBinary(options: BinaryOptions): Promise<string> {
   const override = env[variable];
   if (override && isExecutable(override)) return resolve(override);
   if (override)
-    throw new Error(`${variable} is set to ${override}, which is not an executable file.`);
+    throw new Error(
+      `${variable} is set to ${override}, which is not an executable file. Correct it, or unset it.`,
+    );
 
   const fileName = platform === "win32" ? `${name}.exe` : name;
   const onPath = (env.PATH ?? "")

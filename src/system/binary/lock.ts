@@ -51,7 +51,7 @@ function clearIfAbandoned(lock: string): void {
 }
 
 /**
- * Runs `work` in one process at a time, and gives it a scratch folder.
+ * Runs `work` in one process at a time, and passes it a scratch folder.
  *
  * The lock is a folder that holds one folder, named after its holder. A rename onto it succeeds
  * only while it is empty or absent. Clearing a dead holder removes that holder's own folder, so two

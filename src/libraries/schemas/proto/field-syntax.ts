@@ -34,7 +34,7 @@ function checkLabel(
     throw new ProtoError(place, `${syntax} has no ${label} fields`);
 }
 
-/** Gives the type of a group, whose body comes next. */
+/** Returns the type of a group, whose body comes next. */
 export function parseField(
   builder: FileBuilder,
   { fields, types, ...placement }: FieldHome,

@@ -1,4 +1,4 @@
-/** Gives options their meaning, by writing each as the bytes that protoc would store. */
+/** Interprets options, by writing each as the bytes that protoc would store. */
 import type { DescExtension, DescField, DescMessage, Registry } from "@bufbuild/protobuf";
 import type { FieldDescriptorProto } from "@bufbuild/protobuf/wkt";
 import { NO_LIBRARY } from "../../../messages/form.js";
@@ -152,7 +152,7 @@ const MATTERS =
   /^(?:packed|json_name|default|features(?:\.(?:field_presence|enum_type|repeated_field_encoding|message_encoding))?)$/;
 
 /**
- * Stores a file's options: with no `registry` the standard ones, and with it the custom ones. Gives
+ * Stores a file's options: with no `registry` the standard ones, and with it the custom ones. Returns
  * the names of those that it had to leave out, as when their import is missing.
  */
 export function applyOptions(

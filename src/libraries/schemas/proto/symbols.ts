@@ -1,4 +1,4 @@
-/** Gives each name in the files its meaning, by protoc's rules of scope, and refuses what protoc does. */
+/** Resolves each name in the files by protoc's scoping rules, and refuses what protoc does. */
 import type {
   DescriptorProto,
   EnumDescriptorProto,
@@ -58,7 +58,7 @@ function problemOfMessage({
   for (const field of fields) {
     const { name, number } = field;
     if (number < 1 || number > MAX_FIELD_NUMBER || (number >= 19_000 && number < 20_000))
-      return [field, `${number} is no number for a field`];
+      return [field, `${number} is not a valid field number`];
     if (numbers.has(number)) return [field, `the number ${number} is used twice`];
     if (
       reservedName.includes(name) ||

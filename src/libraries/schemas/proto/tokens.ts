@@ -58,7 +58,7 @@ function bytesOfLiteral(token: Token): Buffer {
     if (digits && Number.parseInt(digits, 16) <= 0x10ffff)
       return Buffer.from(String.fromCodePoint(Number.parseInt(digits, 16)));
     if (Object.hasOwn(ESCAPES, kind)) return Buffer.of(ESCAPES[kind]!);
-    throw new ProtoError(token, `${part} is no escape`);
+    throw new ProtoError(token, `${part} is not a valid escape`);
   });
   return Buffer.concat(pieces);
 }

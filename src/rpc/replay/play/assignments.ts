@@ -59,7 +59,7 @@ export class Assignments {
     return used < this.calls.length;
   }
 
-  /** Gives `live` the best call that fits it so far, if `accepts` that. Returns whether it has one. */
+  /** Returns `live` the best call that fits it so far, if `accepts` that. Returns whether it has one. */
   assign(live: Progress, accepts: (call: RecordedCall) => boolean = () => true): boolean {
     const { variables } = this.replay;
     const old = live.fit;
@@ -80,7 +80,7 @@ export class Assignments {
     return true;
   }
 
-  /** Gives back the call that `live` has begun to play. */
+  /** Returns back the call that `live` has begun to play. */
   release(live: Progress): void {
     const { fit } = live;
     if (!fit) return;

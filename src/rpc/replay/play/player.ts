@@ -3,7 +3,7 @@ import { statusError } from "../../../libraries/connect/errors.js";
 import { fullName, type RpcMethod, streamsRequests } from "../../../libraries/method.js";
 import { UNAVAILABLE, UNIMPLEMENTED } from "../../../messages/status-codes.js";
 import { memoize } from "../../../support/memoize.js";
-import { turns } from "../../../support/real-clock.js";
+import { turns, TURNS_IN_PROCESS } from "../../../support/real-clock.js";
 import { trackingIn } from "../../routes.js";
 import type { CallOrder } from "../call-order.js";
 import { fillEnd, type Precondition, type RecordedCall } from "../recorded-call.js";
@@ -29,7 +29,7 @@ export interface Replay {
   whileWaiting(call: RecordedCall, preconditions: readonly Precondition[]): () => void;
   /** Set for `record: "new"`. */
   additions?: {
-    /** Hears of each call that the file has answered. */
+    /** Called for each call that the file has answered. */
     onPlayed(method: RpcMethod, live: Progress): void;
     /** Answers a call that the file lacks. */
     answer(
@@ -69,7 +69,7 @@ function serverSpeaksFirst(call: RecordedCall): boolean {
 }
 
 /** Node's clients end their requests just before they cancel. */
-const TURNS_TO_CANCEL = 8;
+const TURNS_TO_CANCEL = TURNS_IN_PROCESS * 2;
 
 /** Answers the calls of one method from their recordings. */
 export class Player {

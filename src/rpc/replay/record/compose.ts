@@ -33,11 +33,11 @@ function checkRedactedNames(
   { hidden }: Redaction,
 ): void {
   const used = new Set([...headerNames, ...[...hidden.fields].flatMap((path) => path.split("."))]);
-  const slip = nearMisses.find(
+  const typo = nearMisses.find(
     ({ option, pattern }) =>
       option === "redact" && ![...used].some((name) => pattern.matchesHeader(name)),
   );
-  if (slip) throw new Error(`no header has that name either. ${slip.text}`);
+  if (typo) throw new Error(`no header has that name either. ${typo.text}`);
 }
 
 /** Throws with the reason if the file must not be written. */

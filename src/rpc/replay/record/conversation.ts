@@ -1,4 +1,4 @@
-/** Takes down the calls that go to the upstream, and the order between them. */
+/** Records the calls that go to the upstream, and the order between them. */
 import { type RpcMethod, streamsRequests } from "../../../libraries/method.js";
 import type { CallEnd, HeaderPairs } from "../../clients/byte-calls.js";
 import type { Side } from "../file/format.js";

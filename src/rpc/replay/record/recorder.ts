@@ -39,7 +39,7 @@ function unansweredProblem(calls: readonly SeenCall[]): string | undefined {
   return [...problems.values()][0];
 }
 
-/** Takes down the calls that go to the upstream, and writes them if all went well. */
+/** Records the calls that go to the upstream, and writes them if all went well. */
 export class Recorder {
   private readonly conversation = new Conversation();
   private readonly tests = new WeakSet<TestRun>();

@@ -135,7 +135,7 @@ export class Redaction {
     for (const value of [...earlier.values(), ...policy.values]) this.values.add(value);
   }
 
-  /** Gives the leaves their placeholders. They are numbered in the order of `pieces`. */
+  /** Returns the leaves their placeholders. They are numbered in the order of `pieces`. */
   redact(pieces: readonly Piece[]): void {
     const spots = pieces
       .flatMap((piece) => this.spotsIn(piece))

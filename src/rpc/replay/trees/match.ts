@@ -1,4 +1,4 @@
-/** Matches live values against recorded ones, and gives variables their values on the way. */
+/** Matches live values against recorded ones, and assigns values to variables on the way. */
 import type { Path } from "../../../messages/field-paths.js";
 import { UNKNOWN_KEY } from "../../../messages/json/names.js";
 import { bytesOf, byteStringOf, type Encoding, textOf } from "../../../messages/secrets/values.js";

@@ -1,4 +1,4 @@
-/** Reads one call of gRPC, gRPC-Web or Connect off its HTTP exchange, into the log. */
+/** Parses the HTTP exchange of one gRPC, gRPC-Web or Connect call, and writes it to the log. */
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { type WireEncoding, decompressMessage } from "../../../calls/logged-messages.js";
 import type { RpcRecord } from "../../../calls/rpc-record.js";

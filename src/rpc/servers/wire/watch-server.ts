@@ -20,11 +20,11 @@ export interface IncomingRequest {
 
 export interface WatchOptions {
   log: RpcLog;
-  /** `undefined` for a request that is no RPC. */
+  /** `undefined` for a request that is not an RPC. */
   methodOf(arrival: IncomingRequest): LoggedMethod | undefined;
   /** Set for an application, which may answer with anything. */
   decodesResponses?: boolean;
-  /** Hands on a request that is no RPC. */
+  /** Hands on a request that is not an RPC. */
   other?(request: NodeRequest, response: NodeResponse, handle: () => boolean): boolean;
 }
 
@@ -39,7 +39,7 @@ export function callOf(requestOrStream: object): RpcRecord | undefined {
   )[CALL];
 }
 
-/** Gives the way to stop watching. */
+/** Returns a function to stop watching. */
 export function watchHttpServer(
   server: net.Server,
   { log, methodOf, other, decodesResponses = false }: WatchOptions,
