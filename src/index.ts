@@ -32,6 +32,7 @@ export type { RpcServer } from "./rpc/servers/serve.js";
 export type { RoutesOptions, ServerOptions } from "./rpc/servers/server-options.js";
 export type { CallOptions, Client, Service } from "./libraries/service-types.js";
 export type { Fixtures } from "./fixtures/fixtures.js";
+export { GrpcTestkitError } from "./support/errors.js";
 export { ensureBinary } from "./system/binary/ensure-binary.js";
 export type { BinaryOptions } from "./system/binary/find-binary.js";
 export type { FinishedProcess } from "./system/child.js";

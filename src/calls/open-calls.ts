@@ -1,4 +1,5 @@
 import { type CallSite, pointAt } from "../support/call-site.js";
+import { kitError } from "../support/errors.js";
 import { turns, TURNS_FOR_DELIVERY } from "../support/real-clock.js";
 import { plural } from "../support/text.js";
 
@@ -14,7 +15,7 @@ export async function checkOpenCalls(site: CallSite, describeOpen: () => string[
     .join("");
   throw pointAt(
     site,
-    new Error(
+    kitError(
       `${plural(open.length, "call")} still open when the test ended:\n${list}End, cancel or await each one.`,
     ),
   );

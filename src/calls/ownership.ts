@@ -6,6 +6,7 @@ import { UNSET } from "../messages/form.js";
 import { asWritten, printForm } from "../messages/print/print.js";
 import { sameBytes } from "../messages/values.js";
 import { type CallSite, callSite, pointAt } from "../support/call-site.js";
+import { kitError } from "../support/errors.js";
 import { Queue } from "../support/queue.js";
 import type { RpcLog } from "./rpc-log.js";
 
@@ -84,7 +85,7 @@ export class OwnershipCheck {
       ...changes,
       `${reason} Send a new object each time.`,
     ];
-    this.log.scope.fail(pointAt(this.site ?? this.log.site, new Error(text.join("\n"))));
+    this.log.scope.fail(pointAt(this.site ?? this.log.site, kitError(text.join("\n"))));
   }
 
   /** A change to a property that is not a field is harmless. */

@@ -9,6 +9,7 @@ import { Shape } from "../messages/shape.js";
 import type { PartialMessage } from "../messages/spellings.js";
 import { type AsymmetricMatcher, checkIsMessage, isAsymmetric } from "../messages/values.js";
 import { callSite, type CallSite, pointAt } from "../support/call-site.js";
+import { kitTypeError } from "../support/errors.js";
 import type { AnyFunction } from "../support/patch.js";
 import { isThenable } from "../support/thenable.js";
 
@@ -56,7 +57,7 @@ export class RequestPattern {
       verdict.then(undefined, () => {});
       throw pointAt(
         this.site!,
-        new TypeError(
+        kitTypeError(
           "A predicate must return its answer at once, not a promise. Remove its async.",
         ),
       );

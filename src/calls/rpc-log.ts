@@ -17,6 +17,7 @@ import { type Difference, nearestOf, withPathPrefix } from "../messages/compare/
 import { CANCELLED, INTERNAL, INVALID_ARGUMENT, UNAVAILABLE } from "../messages/status-codes.js";
 import { isBytes } from "../messages/values.js";
 import type { CallSite } from "../support/call-site.js";
+import { kitTypeError } from "../support/errors.js";
 import { lazy } from "../support/lazy-require.js";
 import { plural } from "../support/text.js";
 import { CallLog, type CallQuery, type LogLimits } from "./call-log.js";
@@ -144,12 +145,12 @@ export class RpcLog extends CallLog<LoggedCall> {
   private queryByMethod(name: string, pattern: unknown): CallQuery<LoggedCall> {
     const methods = this.methods();
     if (methods.length === 0)
-      throw new TypeError(
+      throw kitTypeError(
         `The kit does not know this server's methods yet, so "${name}" cannot be checked. ${GIVE_SERVICES}`,
       );
     const method = findMethod(methods, name);
     if (pattern !== undefined && method.request.isKnown?.() === false)
-      throw new TypeError(
+      throw kitTypeError(
         `No schema is known for the requests of ${fullName(method)}. ${GIVE_SERVICES}`,
       );
     const shape = lazy(method.request.shape);

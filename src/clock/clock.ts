@@ -4,6 +4,7 @@ import { type Closable, Scope } from "../lifecycle/scope.js";
 import { currentTest, isConcurrent, waitLimitMs, TestRun } from "../lifecycle/test-run.js";
 import { testTime } from "../lifecycle/test-time.js";
 import { callSite, pointAt } from "../support/call-site.js";
+import { kitError } from "../support/errors.js";
 import { fakeClockOf, hasFakeTimers } from "../support/fake-timers.js";
 import { badArgument, checkChoice, checkOptions } from "../support/options.js";
 import { TIMED_OUT, wallClock, within } from "../support/real-clock.js";
@@ -71,15 +72,15 @@ export function createClock(): Clock {
       checkOptions("clock.skipWaits()", options, ["now", "hrtime"]);
       const movesHrtime = checkChoice("hrtime", options?.hrtime ?? false, [true, false]);
       if (isConcurrent())
-        throw new Error(
+        throw kitError(
           "clock.skipWaits() cannot run in a concurrent test: the process has one clock, which the other tests would share.",
         );
       if (isSkipping && options?.now === undefined && !movesHrtime) return;
       if (testTime.skipped)
-        throw new Error(
+        throw kitError(
           "clock.skipWaits() is on already, and the process has one clock. Close the other first.",
         );
-      if (hasFakeTimers()) throw new Error(FAKE_TIMERS);
+      if (hasFakeTimers()) throw kitError(FAKE_TIMERS);
       driver.drive(new VirtualTime(startOf(options?.now), movesHrtime));
       stopWatchingRunner = testTime.watchRunnerWaits?.();
       testTime.skipped = driver;
@@ -88,7 +89,7 @@ export function createClock(): Clock {
       check = () => {
         if (!fakeClockOf(globalThis.setTimeout)) return;
         check = () => {};
-        scope.fail(pointAt(site, new Error(FAKE_TIMERS)));
+        scope.fail(pointAt(site, kitError(FAKE_TIMERS)));
       };
       test = currentTest();
       test?.finalChecks.add(() => {
@@ -103,9 +104,7 @@ export function createClock(): Clock {
     get elapsedMs() {
       if (isSkipping) return driver.elapsedMs;
       if (elapsedAtEnd === undefined)
-        throw new Error(
-          "clock.elapsedMs counts from clock.skipWaits(), which has not been called.",
-        );
+        throw kitError("clock.elapsedMs counts from clock.skipWaits(), which has not been called.");
       return elapsedAtEnd;
     },
     idle() {
@@ -116,7 +115,7 @@ export function createClock(): Clock {
         if (result !== TIMED_OUT) return;
         throw pointAt(
           site,
-          new Error(
+          kitError(
             `clock.idle() gave up after ${Math.round(limitMs)} ms: something never stops moving, such as an endless stream.`,
           ),
         );

@@ -2,6 +2,7 @@ import type { DescMessage, MessageShape } from "@bufbuild/protobuf";
 import type { Arbitrary } from "fast-check";
 import { isSchema, protobuf } from "../libraries/protobuf-es.js";
 import { hasRules } from "../libraries/protovalidate.js";
+import { kitTypeError } from "../support/errors.js";
 import { badArgument, checkChoice, checkOptions } from "../support/options.js";
 import { filterWithLimit } from "./generate/filter-with-limit.js";
 import { Planner } from "./generate/plans.js";
@@ -32,7 +33,7 @@ export function arbitraryMessage<Schema extends DescMessage>(
   }
   const checksRules = valid !== undefined && hasRules(schema);
   if (valid === false && !checksRules)
-    throw new TypeError(
+    throw kitTypeError(
       `${schema.typeName} has no protovalidate rules, so no message can break one.`,
     );
   const planner = new Planner(checksRules);

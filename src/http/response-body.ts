@@ -3,6 +3,7 @@ import { once } from "node:events";
 import type { ServerResponse } from "node:http";
 import { isAsymmetric, isPlain } from "../messages/values.js";
 import type { NodeResponse } from "../network/http-server.js";
+import { kitTypeError } from "../support/errors.js";
 import { toAsyncIterable, isAsyncIterable } from "../support/iterables.js";
 import { badArgument } from "../support/options.js";
 import { periodicYield } from "../support/real-clock.js";
@@ -41,12 +42,12 @@ export function toJsonText(value: unknown): string {
       !isPlain(item) &&
       Object.keys(item).length === 0;
     if (wouldLoseData || isAsymmetric(item))
-      throw new TypeError(
+      throw kitTypeError(
         `A ${wouldLoseData ? tagOf(item) : "matcher"}${key ? `, at "${key}",` : ""} cannot be sent as JSON. Use a plain object, an array or a primitive.`,
       );
     return item;
   }) as string | undefined;
-  if (text === undefined) throw new TypeError(`A ${typeof value} cannot be sent as JSON.`);
+  if (text === undefined) throw kitTypeError(`A ${typeof value} cannot be sent as JSON.`);
   return text;
 }
 

@@ -1,5 +1,6 @@
 import { checkedPairs, type MetadataInit } from "../messages/metadata.js";
 import { StubBuilder, type StubModifiers } from "../stubs/stub.js";
+import { kitError, kitTypeError } from "../support/errors.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import type { AnyFunction } from "../support/patch.js";
 import type { Awaitable } from "../support/thenable.js";
@@ -56,7 +57,7 @@ function stubResponse(status: number | undefined, given: unknown): StubResponse 
   const body = streamOf(given);
   // 200 is what a `Response` has unless it is told otherwise.
   if (status !== undefined && ![undefined, 200, status].includes(body.status))
-    throw new TypeError(
+    throw kitTypeError(
       `reply() was given the status ${status}, and a Response with the status ${body.status}.`,
     );
   return { status: status ?? body.status!, given: undefined, body };
@@ -75,7 +76,7 @@ function fixedBody(status: number | undefined, body: unknown): () => StubRespons
   let isUsed = false;
   return () => {
     if (isUsed)
-      throw new Error(
+      throw kitError(
         "Its stream was used up by an earlier call. Give reply() a function that makes one.",
       );
     isUsed = isSingleUse(body);

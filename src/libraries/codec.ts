@@ -5,6 +5,7 @@ import { asWritten, printDifferences } from "../messages/print/print.js";
 import { readMessage } from "../messages/read/read.js";
 import type { Shape } from "../messages/shape.js";
 import type { Fields } from "../messages/values.js";
+import { kitTypeError } from "../support/errors.js";
 import { lazy } from "../support/lazy-require.js";
 import { messageAdapter } from "./message-adapter.js";
 import type { MessageSpec } from "./generator.js";
@@ -24,7 +25,7 @@ function encodeAndCheck(spec: MessageSpec, message: Fields, defaults: unknown): 
     },
   );
   if (lost.length === 0) return bytes;
-  throw new TypeError(
+  throw kitTypeError(
     `No schema describes this message, and its own encoder changes it (- given, + sent):\n${printDifferences(lost)}\nWrite these fields as its library expects them.`,
   );
 }

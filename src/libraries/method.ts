@@ -1,6 +1,7 @@
 import type { DescFile, DescMethod, Message } from "@bufbuild/protobuf";
 import type { Shape } from "../messages/shape.js";
 import type { Fields } from "../messages/values.js";
+import { kitTypeError } from "../support/errors.js";
 import { suggest } from "../support/nearest.js";
 import { badArgument } from "../support/options.js";
 import { lowerFirst } from "../support/text.js";
@@ -87,10 +88,10 @@ export function findMethod<M extends LoggedMethod>(methods: readonly M[], given:
   const exact = found.find((method) => method.service === service);
   if (exact ?? found.length === 1) return exact ?? found[0]!;
   if (found.length > 1) {
-    throw new TypeError(
+    throw kitTypeError(
       `"${given}" is a method of several services. Write one of: ${found.map(fullName).join(", ")}.`,
     );
   }
   const names = methods.map((method) => (service ? fullName(method) : lowerFirst(method.name)));
-  throw new TypeError(`There is no method "${given}". ${suggest(given, names)}`);
+  throw kitTypeError(`There is no method "${given}". ${suggest(given, names)}`);
 }

@@ -8,6 +8,7 @@ import type {
 } from "@bufbuild/protobuf";
 import { enumValues, type Field, SCALAR_TYPES, Shape, type ValueType } from "../messages/shape.js";
 import { wellKnownShape } from "../messages/well-known.js";
+import { kitTypeError } from "../support/errors.js";
 import { lazyRequire } from "../support/lazy-require.js";
 import { memoize } from "../support/memoize.js";
 import { lowerFirst } from "../support/text.js";
@@ -155,7 +156,7 @@ export function refuseOldConnect(service: unknown): void {
     (Array.isArray(methods) || !Object.values(methods ?? {}).some((method) => isOld(method?.I)))
   )
     return;
-  throw new TypeError(
+  throw kitTypeError(
     "This service was generated for Connect v1 and protobuf-es v1, but grpc-testkit runs routes and clients on v2 of both. " +
       "Generate it with protoc-gen-es 2, or start the application with rpc.launch() and call it through loadService().",
   );

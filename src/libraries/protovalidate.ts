@@ -8,6 +8,7 @@ import type {
   Message,
 } from "@bufbuild/protobuf";
 import type { FileDescriptorProto } from "@bufbuild/protobuf/wkt";
+import { kitError } from "../support/errors.js";
 import { lazy, lazyOptional, requireHere } from "../support/lazy-require.js";
 import { memoize } from "../support/memoize.js";
 import { protobuf, withImports } from "./protobuf-es.js";
@@ -39,7 +40,7 @@ const validator = lazy(() => library().createValidator());
 export function violationsOf(schema: DescMessage, message: Message): Violation[] {
   const { kind, error, violations = [] } = validator().validate(schema, message);
   if (kind === "error")
-    throw new Error(
+    throw kitError(
       `A protovalidate rule of ${schema.typeName} cannot be evaluated: ${error!.message}`,
       { cause: error },
     );

@@ -1,4 +1,5 @@
 import { asError, type CallSite, callSite, pointAt } from "../support/call-site.js";
+import { kitError } from "../support/errors.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { TIMED_OUT, within } from "../support/real-clock.js";
 import { asRetryingWait } from "./failed-expects.js";
@@ -43,7 +44,7 @@ async function retry<T>(
   site: CallSite,
 ): Promise<T> {
   const test = currentTest();
-  let last = pointAt(site, new Error("The function never finished."));
+  let last = pointAt(site, kitError("The function never finished."));
   for (let tries = 1; ; tries++) {
     const isLastTry = limit.isOver;
     try {
@@ -51,7 +52,7 @@ async function retry<T>(
       // A try that never finishes must not be started again.
       if (result === TIMED_OUT) break;
       if (result !== false) return result;
-      last = pointAt(site, new Error("The function returned false."));
+      last = pointAt(site, kitError("The function returned false."));
     } catch (error) {
       last = asError(error);
     }

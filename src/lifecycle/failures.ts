@@ -1,4 +1,5 @@
 import { framesOf, isError } from "../support/call-site.js";
+import { kitError, markAsKits } from "../support/errors.js";
 
 /** Past this many, further failures of one owner are counted. The first ones name the cause. */
 const MAX_KEPT = 20;
@@ -33,7 +34,7 @@ export class Failures {
   /** Returns the failures, and empties the list. */
   take(): Error[] {
     const taken = this.kept;
-    if (this.more > 0) taken.push(new Error(`${this.more} more failures are not shown.`));
+    if (this.more > 0) taken.push(kitError(`${this.more} more failures are not shown.`));
     this.kept = [];
     this.more = 0;
     return taken;
@@ -46,7 +47,7 @@ export function throwAll(errors: readonly Error[]): void {
   const list = errors.map((error, index) => `${index + 1}) ${error.message}`).join("\n\n");
   const all = new AggregateError(errors, `${errors.length} failures:\n\n${list}`);
   all.name = "Failures";
-  throw all;
+  throw markAsKits(all);
 }
 
 /** A symbol, since Vitest prints every other property of an error. */
@@ -69,7 +70,7 @@ export function isAssertion(error: unknown): error is Error {
 
 /** An error with more context, which keeps the stack of the original. */
 export function withContext(context: string, error: Error): Error {
-  const wrapped = new Error(`${context}\n\n${error.message}`);
+  const wrapped = kitError(`${context}\n\n${error.message}`);
   wrapped.name = error.name;
   wrapped.stack = [`${wrapped.name}: ${wrapped.message}`, ...framesOf(error)].join("\n");
   // Runners draw their diff from these.

@@ -1,4 +1,5 @@
 import { type CallSite, pointAt } from "../support/call-site.js";
+import { kitError } from "../support/errors.js";
 import { lazyPromise } from "../support/thenable.js";
 import { currentFile, currentTest } from "./test-run.js";
 
@@ -17,7 +18,7 @@ export function mustAwait<T>(name: string, site: CallSite, work: PromiseLike<T>)
     const problem = awaited
       ? "was still waiting when the test ended. Await it, or give it a shorter timeoutMs."
       : 'was not awaited. It is asynchronous here: put "await" in front of it.';
-    return pointAt(site, new Error(`${name} ${problem}${verdict}`));
+    return pointAt(site, kitError(`${name} ${problem}${verdict}`));
   };
   const review = (): void => {
     if (awaited && settled) run.finalChecks.delete(check);

@@ -1,4 +1,5 @@
 import { asError } from "../support/call-site.js";
+import { kitError } from "../support/errors.js";
 import { setImmediate } from "../support/real-clock.js";
 import { sharedState } from "../support/shared-state.js";
 import { waitForArrivals } from "./arrivals.js";
@@ -48,7 +49,7 @@ export class Scope {
 
   assertOpen(): void {
     if (!this.closing) return;
-    throw new Error(`This ${this.name} is closed. A fixture lives only as long as its test.`);
+    throw kitError(`This ${this.name} is closed. A fixture lives only as long as its test.`);
   }
 
   /** Adds a clean-up step. Returns a function that removes it. */

@@ -4,6 +4,7 @@ import { type LoggedMethod, streamsRequests } from "../libraries/method.js";
 import { callsOnTheirWay } from "../lifecycle/started-calls.js";
 import { currentTest } from "../lifecycle/test-run.js";
 import { callSite, pointAt } from "../support/call-site.js";
+import { kitError } from "../support/errors.js";
 import { plural } from "../support/text.js";
 
 interface PassedAssertion {
@@ -35,7 +36,7 @@ export function checkLaterArrivals(log: CallLog<unknown>, passed: PassedAssertio
       `toHaveReceivedCall() passed only because it came too soon. It expected ${passed.assertion}, ` +
       `but ${plural(count, "such call")} had already been started, and arrived afterwards.\n` +
       "Await the call first, or let it arrive with await clock.idle().";
-    return pointAt(site, new Error(message));
+    return pointAt(site, kitError(message));
   };
   const test = currentTest();
   if (test) return void test.finalChecks.add(check);

@@ -7,6 +7,7 @@ import { isUndecided } from "../messages/compare/difference.js";
 import { printDifferences, printForm } from "../messages/print/print.js";
 import { Shape } from "../messages/shape.js";
 import { checkIsMessage } from "../messages/values.js";
+import { kitTypeError } from "../support/errors.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
@@ -42,7 +43,7 @@ export function matchMessage(
 
   const stray = stateOf(received) && Object.keys(expected).find((key) => !(key in received));
   if (stray)
-    throw new TypeError(
+    throw kitTypeError(
       `This is a logged call, which has no "${stray}". Its messages are in its "requests" and "responses".`,
     );
   const form = receivedForm(received, shape);
@@ -67,7 +68,7 @@ export function shapeInOptions(
   options: MessageOptions | undefined,
   others: readonly string[],
 ): Shape | undefined {
-  if (isSchema(options)) throw new TypeError(`${where} takes the schema as an option: { schema }.`);
+  if (isSchema(options)) throw kitTypeError(`${where} takes the schema as an option: { schema }.`);
   checkOptions(where, options, [...others, "schema"]);
   const schema: unknown = (options as MessageOptions | undefined)?.schema;
   if (schema === undefined) return undefined;

@@ -11,6 +11,7 @@ import { OK } from "../messages/status-codes.js";
 import { type Fields, isPlain } from "../messages/values.js";
 import { asOpenStream } from "../rpc/clients/open-stream.js";
 import { isError } from "../support/call-site.js";
+import { kitTypeError } from "../support/errors.js";
 import { badArgument } from "../support/options.js";
 import { TIMED_OUT, within } from "../support/real-clock.js";
 import { plural } from "../support/text.js";
@@ -78,7 +79,7 @@ function successWith(result: unknown): Outcome {
   const isMessage = isPlain(result) && (isTaggedMessage(result) || messageAdapter.open(result));
   const what = isMessage ? undefined : otherResult(result);
   if (!what) return SUCCESS;
-  throw new TypeError(`The value given to expect() must be an RPC, but it resolved to ${what}.`);
+  throw kitTypeError(`The value given to expect() must be an RPC, but it resolved to ${what}.`);
 }
 
 /** `undefined` if `value` is not a call. */

@@ -12,6 +12,7 @@ import {
 import { printDifferences } from "../messages/print/print.js";
 import { describeStatus } from "../messages/status-codes.js";
 import { isPlain } from "../messages/values.js";
+import { kitTypeError } from "../support/errors.js";
 import { matchStatus } from "./outcome.js";
 import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
@@ -38,9 +39,7 @@ export function toHaveGrpcMetadata(
 ): Verdict | Promise<Verdict> {
   const pattern = checkMetadataPattern("The argument of toHaveGrpcMetadata()", entries);
   if (Object.keys(pattern).length === 0)
-    throw new TypeError(
-      "toHaveGrpcMetadata() with no entries could never fail. Name at least one.",
-    );
+    throw kitTypeError("toHaveGrpcMetadata() with no entries could never fail. Name at least one.");
   const verdicts = new VerdictBuilder(this, "toHaveGrpcMetadata");
   const expected = `the metadata ${Object.keys(pattern).join(", ")}`;
 

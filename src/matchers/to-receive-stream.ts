@@ -8,6 +8,7 @@ import { printDifferences } from "../messages/print/print.js";
 import { atStep } from "../messages/read/reading.js";
 import { Shape } from "../messages/shape.js";
 import { describeStatus, type GrpcCode, OK, parseCode } from "../messages/status-codes.js";
+import { kitTypeError } from "../support/errors.js";
 import { badArgument, checkChoice, checkMilliseconds } from "../support/options.js";
 import { periodicYield, TIMED_OUT } from "../support/real-clock.js";
 import { plural } from "../support/text.js";
@@ -127,17 +128,17 @@ export function toReceiveStream(
   for (const flag of ["anyOrder", "open"] as const)
     checkChoice(flag, options[flag] ?? false, [true, false]);
   if (options.open && options.code !== undefined)
-    throw new TypeError(
+    throw kitTypeError(
       'toReceiveStream() awaits no end with "open", so it cannot check "code". Remove one of the two.',
     );
   if (options.open && expected.length === 0)
-    throw new TypeError(
+    throw kitTypeError(
       'toReceiveStream() with "open" and no messages could never fail. Name at least one.',
     );
   const code = parseCode(options.code ?? OK);
   if (options.timeoutMs !== undefined) checkMilliseconds("timeoutMs", options.timeoutMs);
   if (isGrpcJsCall(received) && !received.read)
-    throw new TypeError(
+    throw kitTypeError(
       "This grpc-js call passes its one response to its callback, so it has no stream to receive. Check that response with toMatchProto().",
     );
   const reader = readerOf(received);

@@ -1,3 +1,4 @@
+import { kitTypeError } from "../support/errors.js";
 import { badArgument } from "../support/options.js";
 import type { Difference } from "./compare/difference.js";
 import { asWritten, printForm } from "./print/print.js";
@@ -49,7 +50,7 @@ function textOf(name: string, value: unknown): string {
   if (!isBytes(value)) return String(value);
   if (name.toLowerCase().endsWith("-bin"))
     return asBuffer(value).toString("base64").replace(/=+$/, "");
-  throw new TypeError(`The metadata key "${name}" holds bytes, so it must end in "-bin".`);
+  throw kitTypeError(`The metadata key "${name}" holds bytes, so it must end in "-bin".`);
 }
 
 /** The pairs of any form of headers: `Headers`, grpc-js `Metadata`, pairs, or Node's objects. */

@@ -1,3 +1,4 @@
+import { kitError } from "../support/errors.js";
 import { sharedState } from "../support/shared-state.js";
 import {
   type Endpoint,
@@ -77,7 +78,7 @@ export function unusedPort(): number {
     const port = FIRST_PORT + (book.issued++ % PORTS);
     if (!book.bindings.has(port)) return port;
   }
-  throw new Error(`All ${PORTS} in-memory ports of this host are in use.`);
+  throw kitError(`All ${PORTS} in-memory ports of this host are in use.`);
 }
 
 /** An address that this process has never used, so that no client has a cached connection or back-off for it. */

@@ -3,6 +3,7 @@ import net from "node:net";
 import type { Traffic } from "../lifecycle/arrivals.js";
 import { observing } from "../lifecycle/observer.js";
 import type { Scope } from "../lifecycle/scope.js";
+import { kitError } from "../support/errors.js";
 import { checkCount } from "../support/options.js";
 import { recogniseNodeErrors } from "../support/realm.js";
 import { sharedState } from "../support/shared-state.js";
@@ -92,7 +93,7 @@ function hold(scope: Scope, { address, bufferSize }: ListenOptions, secure: bool
   const binding = bind(endpoint, { bufferSize });
   if (!binding) {
     const message = `listen EADDRINUSE: address already in use ${formatAddress(endpoint)}`;
-    throw Object.assign(new Error(message), {
+    throw Object.assign(kitError(message), {
       code: "EADDRINUSE",
       errno: errno("EADDRINUSE"),
       syscall: "listen",
@@ -109,7 +110,7 @@ function hold(scope: Scope, { address, bufferSize }: ListenOptions, secure: bool
 function loopbackEndpoint(address = "127.0.0.1:0"): { host: string; port: number } {
   const endpoint = parseAddress(address);
   if (endpoint.path === undefined && !isNamed(endpoint.host)) return endpoint;
-  throw new Error(
+  throw kitError(
     `The address "${address}" exists only in memory, but the transport is "tcp". ` +
       'Give this server transport: "memory", or an address such as "127.0.0.1:0".',
   );

@@ -3,6 +3,7 @@ import { watchTraffic } from "../lifecycle/arrivals.js";
 import { observing } from "../lifecycle/observer.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
 import { withCallerStack, callSite, type CallSite } from "../support/call-site.js";
+import { kitError } from "../support/errors.js";
 import { nodeTls } from "../support/node-modules.js";
 import { badArgument, checkMilliseconds, checkOptions } from "../support/options.js";
 import { parseAddress } from "./address.js";
@@ -58,13 +59,13 @@ export function openNetwork(watchIn: ServerWatch): Network {
     const link = route(parseAddress(address))?.binding.link;
     const cannot = `network.${verb}() cannot work on ${address}`;
     if (!link) {
-      throw new Error(
+      throw kitError(
         `${cannot}: no in-memory server has that address. ` +
           'A server on the "tcp" transport cannot have faults; give it transport: "memory".',
       );
     }
     if (link.bypassed) {
-      throw new Error(
+      throw kitError(
         `${cannot}: its "direct" clients use no network. Give it transport: "memory".`,
       );
     }
@@ -91,7 +92,7 @@ export function openNetwork(watchIn: ServerWatch): Network {
             throw badArgument("The server", "a node:net, http, https, http2 or tls server", server);
           }
           if (server.listening)
-            throw new Error(
+            throw kitError(
               "This server is already listening. Give it to network.serve() without calling its listen().",
             );
           checkOptions("network.serve()", options, ["address", "bufferSize"]);

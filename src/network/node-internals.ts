@@ -8,6 +8,7 @@
 import net from "node:net";
 import { PassThrough } from "node:stream";
 import { getSystemErrorMap } from "node:util";
+import { kitError, kitTypeError } from "../support/errors.js";
 import { lazy } from "../support/lazy-require.js";
 import { nodeTls } from "../support/node-modules.js";
 import { type AnyFunction, patch, undoAll } from "../support/patch.js";
@@ -67,7 +68,7 @@ interface PrivateServer extends net.Server {
 
 function need<T>(part: T | undefined, name: string): T {
   if (part) return part;
-  throw new Error(
+  throw kitError(
     `grpc-testkit cannot run servers in memory on Node ${process.version}, which lacks ${name}. ` +
       "Use Node 20, 22 or 24, or set GRPC_TESTKIT_TRANSPORT=tcp.",
   );
@@ -83,7 +84,7 @@ function symbolOf(holder: object, name: string): symbol {
 /** A mocked `node:net` makes no server, or one that does nothing. */
 export function checkNetIsReal(server: net.Server | undefined): void {
   if (typeof server?.listen === "function" && !("_isMockFunction" in server.listen)) return;
-  throw new Error(
+  throw kitError(
     'grpc-testkit runs real servers, but this test file mocks "net". Remove jest.mock("net") or vi.mock("net"): in memory, no server opens a port.',
   );
 }
@@ -229,7 +230,7 @@ export function guardHandlePassing(): () => void {
   const guard = (original: AnyFunction): AnyFunction =>
     function (request, data, handle) {
       if (handle?.[IN_MEMORY])
-        throw new TypeError(
+        throw kitTypeError(
           'An in-memory server or socket cannot be sent to another process. Use the "tcp" transport.',
         );
       return original.call(this, request, data, handle);

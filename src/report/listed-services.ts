@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import { fullName } from "../libraries/method.js";
 import { readProtoFiles } from "../libraries/schemas/proto/read-files.js";
 import { methodsOf } from "../libraries/service.js";
+import { kitTypeError } from "../support/errors.js";
 import type { ReportOptions } from "./options.js";
 
 function namesInProto(path: string): string[] {
@@ -11,7 +12,7 @@ function namesInProto(path: string): string[] {
   const own =
     files.findLast(({ proto }) => path.replaceAll("\\", "/").endsWith(proto.name)) ?? files.at(-1);
   if (!own?.services.length)
-    throw new TypeError(`report.services names ${path}, which has no service.`);
+    throw kitTypeError(`report.services names ${path}, which has no service.`);
   return own.services.flatMap(({ typeName, methods }) =>
     methods.map(({ name }) => `${typeName}/${name}`),
   );

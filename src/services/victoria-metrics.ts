@@ -1,5 +1,6 @@
 import type { Closable } from "../lifecycle/scope.js";
 import { withCallerStack } from "../support/call-site.js";
+import { kitRangeError } from "../support/errors.js";
 import { checkOptions } from "../support/options.js";
 import { wallClock } from "../support/real-clock.js";
 import type { BinaryOptions } from "../system/binary/find-binary.js";
@@ -64,7 +65,7 @@ function checkIsKept({ name, timestamp }: Sample): void {
   const time = Number(timestamp ?? wallClock());
   if (time >= 0 && time <= wallClock() + FURTHEST_AHEAD_MS) return;
   const problem = time < 0 ? "before 1970" : "more than two days ahead";
-  throw new RangeError(
+  throw kitRangeError(
     `A sample of ${name} lies ${problem}, and VictoriaMetrics would drop it. Give it another timestamp.`,
   );
 }

@@ -11,6 +11,7 @@ import {
   locationOf,
   pointAt,
 } from "../support/call-site.js";
+import { kitError } from "../support/errors.js";
 import { isUnderFault } from "./faults.js";
 import type { Condition, Stub } from "./stub.js";
 import { type StubSet, UndecidedStub } from "./stub-set.js";
@@ -58,7 +59,7 @@ export class MockChecks {
     const advice = "Remove it, or allow that with checks: { unusedStubs: false }.";
     return pointAt(
       stub.site,
-      new Error(`The stub for ${stub.condition.describe()} ${problem}.\n${advice}`),
+      kitError(`The stub for ${stub.condition.describe()} ${problem}.\n${advice}`),
     );
   }
 
@@ -79,8 +80,8 @@ export class MockChecks {
     if (stub) stub.uses++;
     if (stub && stub.answer === undefined) {
       const message = `The stub for ${stub.condition.describe()} has no answer. End it with reply(), fail() or the like.`;
-      this.scope.fail(pointAt(stub.site, new Error(message)));
-      throw new Error(message);
+      this.scope.fail(pointAt(stub.site, kitError(message)));
+      throw kitError(message);
     }
     return stub;
   }
@@ -89,7 +90,7 @@ export class MockChecks {
   failTest(context: string, thrown: unknown, site?: CallSite): Error {
     const error = withContext(context, asError(thrown));
     this.scope.fail(site ? pointAt(site, error) : error);
-    return new Error(error.message);
+    return kitError(error.message);
   }
 
   /** Fails the test because a stub's function threw something that is not a status. */
@@ -139,6 +140,6 @@ export class MockChecks {
           : `${which} differs (- stub, + call):\n${printDifferences(differences)}`;
     }
     const message = `No stub matched ${what()}\n${advice}\nAdd a stub, or allow such calls with checks: { unmatched: false }.`;
-    this.scope.fail(pointAt(nearest?.stub.site ?? this.site, new Error(message)));
+    this.scope.fail(pointAt(nearest?.stub.site ?? this.site, kitError(message)));
   }
 }

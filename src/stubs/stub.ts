@@ -1,5 +1,6 @@
 import type { Difference } from "../messages/compare/difference.js";
 import { type CallSite, callSite } from "../support/call-site.js";
+import { kitTypeError } from "../support/errors.js";
 import { checkCount, checkMilliseconds } from "../support/options.js";
 
 /** What a stub asks of a call. */
@@ -98,7 +99,7 @@ export class StubBuilder<Answer> implements StubModifiers {
 
   protected answerWith(answer: Answer | "hang"): this {
     if (this.stub.answer !== undefined) {
-      throw new TypeError(
+      throw kitTypeError(
         "This stub already has an answer. For a sequence, call on() again with once().",
       );
     }

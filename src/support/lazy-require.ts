@@ -1,4 +1,5 @@
 import { createRequire } from "node:module";
+import { kitError } from "./errors.js";
 
 /**
  * `require` and not `import()`: settled matchers and `rpc.connect` must load code synchronously.
@@ -23,7 +24,7 @@ export function lazyOptional<T>(name: string, neededFor: string): () => T {
     try {
       path = requireHere.resolve(name);
     } catch (cause) {
-      throw new Error(
+      throw kitError(
         `${neededFor} needs the package ${name}. Install it: npm install --save-dev ${name}`,
         { cause },
       );

@@ -1,4 +1,5 @@
 import { inspect } from "node:util";
+import { kitTypeError } from "./errors.js";
 import { suggest } from "./nearest.js";
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
@@ -8,9 +9,7 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 /** The error for an argument of the wrong kind. */
 export function badArgument(what: string, wanted: string, got: unknown): TypeError {
   const shown = inspect(got, { depth: 0, breakLength: Infinity, maxStringLength: 80 });
-  return new TypeError(
-    `${what} must be ${wanted}, but got ${shown.split("\n")[0]!.slice(0, 200)}.`,
-  );
+  return kitTypeError(`${what} must be ${wanted}, but got ${shown.split("\n")[0]!.slice(0, 200)}.`);
 }
 
 /** A misspelt option must not be ignored: the test would run with other settings than it shows. */
@@ -19,7 +18,7 @@ export function checkOptions(where: string, options: unknown, known: readonly st
   if (!isRecord(options)) throw badArgument(`The options of ${where}`, "an object", options);
   for (const key of Object.keys(options)) {
     if (!known.includes(key)) {
-      throw new TypeError(`${where} has no option "${key}". ${suggest(key, known)}`);
+      throw kitTypeError(`${where} has no option "${key}". ${suggest(key, known)}`);
     }
   }
 }

@@ -2,6 +2,7 @@ import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { statSync } from "node:fs";
+import { kitError } from "../support/errors.js";
 import { Signal } from "../support/signal.js";
 import { badArgument } from "../support/options.js";
 import { turns, TURNS_IN_PROCESS, within } from "../support/real-clock.js";
@@ -58,7 +59,7 @@ export class ManagedProcess {
       throw badArgument("The arguments", "an array of strings", args);
     // Node's own error for this would name the command, and not the folder.
     if (cwd !== undefined && !statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
-      throw new Error(
+      throw kitError(
         `The cwd ${cwd} is not a folder. Create it first, or correct the option "cwd".`,
       );
     this.label = [command, ...args].join(" ").replace(/\s+/g, " ").slice(0, 200);
@@ -120,7 +121,7 @@ export class ManagedProcess {
         : "";
       const reason =
         cause.code === "ENOENT" ? `there is no such program.${hint}` : `${cause.code}.`;
-      throw Object.assign(new Error(`Cannot run "${command}": ${reason}`, { cause }), {
+      throw Object.assign(kitError(`Cannot run "${command}": ${reason}`, { cause }), {
         code: cause.code,
       });
     });

@@ -1,5 +1,6 @@
 import http from "node:http";
 import { text } from "node:stream/consumers";
+import { kitError } from "../support/errors.js";
 import { nodeHttps } from "../support/node-modules.js";
 
 export interface TextRequest {
@@ -25,5 +26,5 @@ export async function fetchText(
   });
   const answer = await text(response);
   if (response.statusCode! >= 200 && response.statusCode! < 300) return answer;
-  throw new Error(`HTTP ${response.statusCode} ${answer.trim().slice(0, 1000)}`.trim());
+  throw kitError(`HTTP ${response.statusCode} ${answer.trim().slice(0, 1000)}`.trim());
 }

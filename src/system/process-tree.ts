@@ -1,5 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
+import { kitError } from "../support/errors.js";
 import { now, pause } from "../support/real-clock.js";
 
 /** A child of ours, and the way to recognise all that it started. */
@@ -95,7 +96,7 @@ export async function stopTree(tree: Tree, graceMs: number): Promise<void> {
   const killAt = now() + graceMs;
   for (let round = 1; members.length > 0; round++) {
     if (now() > killAt + KILL_WAIT_MS)
-      throw new Error(`These processes survive SIGKILL: ${members.join(", ")}.`);
+      throw kitError(`These processes survive SIGKILL: ${members.join(", ")}.`);
     if (now() >= killAt) for (const pid of members) signal(pid, "SIGKILL");
     // No event tells of the end of a process that is not our own child.
     await pause(Math.min(round * 2, 50));

@@ -1,5 +1,6 @@
 import { Scope } from "../lifecycle/scope.js";
 import { currentTest, waitLimitMs } from "../lifecycle/test-run.js";
+import { kitError } from "../support/errors.js";
 import { checkOptions } from "../support/options.js";
 import { TIMED_OUT, within } from "../support/real-clock.js";
 import { ManagedProcess, type FinishedProcess, type SpawnOptions } from "./child.js";
@@ -64,7 +65,7 @@ export function openProcesses(
     child.endInput(options.input);
     const result = await within(limitMs, child.ended);
     if (result !== TIMED_OUT) return result;
-    throw new Error(
+    throw kitError(
       `${child.label} was still running after ${Math.round(limitMs)} ms.\n${lastOutput(child.output.text)}`,
     );
   };

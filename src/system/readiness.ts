@@ -3,6 +3,7 @@ import { stripVTControlCharacters } from "node:util";
 import { isRegExp } from "../messages/values.js";
 import { parseAddress } from "../network/address.js";
 import { asError } from "../support/call-site.js";
+import { kitError } from "../support/errors.js";
 import { badArgument, checkCount, checkOptions, isRecord } from "../support/options.js";
 import { now, turns, within } from "../support/real-clock.js";
 import type { ManagedProcess } from "./child.js";
@@ -38,7 +39,7 @@ export function probeFor(ready: Ready, checkHealth: HealthCheck | undefined): Pr
     const attempt: Probe["attempt"] = async ({ output: { text } }) =>
       pattern.exec(stripVTControlCharacters(text)) ??
       pattern.exec(text) ??
-      Promise.reject(new Error("no match"));
+      Promise.reject(kitError("no match"));
     return { wanted: `output that matches ${ready}`, attempt };
   }
   if (!isRecord(ready) || Object.keys(ready).length !== 1)
@@ -97,12 +98,12 @@ export async function waitUntilReady(
     // An answer after the child has exited comes from another process.
     if (typeof outcome === "object" && (outcome.match || !child.result)) return outcome.match;
     if (hadExited)
-      throw new Error(
+      throw kitError(
         `${child.label} ${describeExit(child.result!)} before it was ready.\n${lastOutput(child.output.text)}`,
       );
     if (now() >= end) {
       const waited = `Waited for ${probe.wanted}; the last try failed with: ${reason}.`;
-      throw new Error(
+      throw kitError(
         `${child.label} was not ready after ${Math.round(limitMs)} ms. ${waited}\n${lastOutput(child.output.text)}`,
       );
     }

@@ -3,6 +3,7 @@ import type { Socket } from "node:net";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Scope } from "../lifecycle/scope.js";
+import { kitError } from "../support/errors.js";
 import type { Tree } from "./process-tree.js";
 
 /** What would be left behind if the worker died now. */
@@ -43,7 +44,7 @@ export class Reaper {
     });
     const lost = (cause: Error): void =>
       this.scope.fail(
-        new Error(
+        kitError(
           "The process that cleans up after a killed worker has failed. Check that this machine allows Node to start child processes.",
           { cause },
         ),

@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { dirname, join, resolve, sep } from "node:path";
 import type { Scope } from "../lifecycle/scope.js";
 import { isBytes } from "../messages/values.js";
+import { kitTypeError } from "../support/errors.js";
 import { badArgument, isRecord } from "../support/options.js";
 import type { Reaper } from "./reaper.js";
 
@@ -23,7 +24,7 @@ export function makeTempDir(scope: Scope, reaper: Reaper, files: Files): string 
   for (const [name, content] of Object.entries(files)) {
     const path = resolve(folder, name);
     if (!path.startsWith(folder + sep))
-      throw new TypeError(
+      throw kitTypeError(
         `The path "${name}" leads out of the temporary folder. Use a relative path inside it.`,
       );
     if (typeof content !== "string" && !isBytes(content))

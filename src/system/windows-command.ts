@@ -1,6 +1,7 @@
 /** Windows starts only real programs. A `.cmd` or `.bat`, such as npm's, needs cmd.exe. */
 import { statSync } from "node:fs";
 import { extname, resolve } from "node:path";
+import { kitTypeError } from "../support/errors.js";
 
 export interface CommandLine {
   command: string;
@@ -31,7 +32,7 @@ function findProgram(command: string, cwd: string, env: NodeJS.ProcessEnv): stri
  */
 function quote(text: string): string {
   if (/[\r\n\0]/.test(text))
-    throw new TypeError("A .cmd or .bat file cannot be given an argument with a line break.");
+    throw kitTypeError("A .cmd or .bat file cannot be given an argument with a line break.");
   const escaped = text
     .replace(/(\\*)"/g, '$1$1""')
     .replace(/(\\+)$/, "$1$1")

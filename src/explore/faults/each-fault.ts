@@ -6,6 +6,7 @@ import { currentTest, waitLimitMs } from "../../lifecycle/test-run.js";
 import { testTime } from "../../lifecycle/test-time.js";
 import { faultHooks, type FaultKind } from "../../stubs/faults.js";
 import { asError, type CallSite, framesOf, isUserFrame, pointAt } from "../../support/call-site.js";
+import { kitError } from "../../support/errors.js";
 import { badArgument, checkChoice, checkCount, checkOptions } from "../../support/options.js";
 import { now, TIMED_OUT, within } from "../../support/real-clock.js";
 import { plural } from "../../support/text.js";
@@ -52,7 +53,7 @@ async function runOnce(
     const ms = testTime.skipped ? VIRTUAL_HANG_MS : Math.min(HANG_MS, limitMs / 2);
     const fire = (): void =>
       giveUp(
-        new Error(
+        kitError(
           `The call has no deadline, and the body was still waiting after ${Math.round(ms)} ms.`,
         ),
       );
@@ -72,7 +73,7 @@ async function runOnce(
     }));
     if ((await within(limitMs, Promise.race([body(scope, faults), givenUp]))) === TIMED_OUT)
       errors.push(
-        new Error(
+        kitError(
           `The body was still running after ${Math.round(limitMs)} ms, when the test's time was up.`,
         ),
       );
@@ -137,7 +138,7 @@ export async function eachFault(
     throw badArgument("kinds", "an array of faults' names", kinds);
   for (const kind of kinds) checkChoice("A kind of fault", kind, KINDS);
   const endAt = now() + waitLimitMs(undefined, OUTSIDE_TESTS_MS);
-  const failure = (message: string): Error => pointAt(site, new Error(message));
+  const failure = (message: string): Error => pointAt(site, kitError(message));
   const faultsAt = (calls: readonly MockCall[]): PlannedFault[] =>
     calls.flatMap((call) =>
       [...new Set(kinds)]

@@ -1,4 +1,5 @@
 import type { Arbitrary } from "fast-check";
+import { kitError } from "../../support/errors.js";
 
 const MAX_TRIES = 2000;
 
@@ -14,7 +15,7 @@ export function filterWithLimit<T>(
     tries = reason === undefined ? 0 : tries + 1;
     if (tries < MAX_TRIES) return reason === undefined;
     tries = 0;
-    throw new Error(
+    throw kitError(
       `${problem} in ${MAX_TRIES} tries: ${reason}. A custom rule is met only by chance. Give its fields an "example" rule, or write an arbitrary of your own.`,
     );
   });

@@ -5,6 +5,7 @@ import { tracksPresence } from "../../libraries/protobuf-es.js";
 import { rulesOf, type Violation, violationsOf } from "../../libraries/protovalidate.js";
 import { SCALAR_TYPES } from "../../messages/shape.js";
 import { wellKnownShape } from "../../messages/well-known.js";
+import { kitError } from "../../support/errors.js";
 import { listValues, mapValues, validValues } from "./collections.js";
 import { type Draft, finishDraft, isIndispensable } from "./drafts.js";
 import { filterWithLimit } from "./filter-with-limit.js";
@@ -69,7 +70,7 @@ export class Planner {
     if (special)
       return { ...special, general: special.edges, valid: special.any, nearlyValid: special.any };
     if (depth > REQUIRED_DEPTH)
-      throw new Error(`No ${schema.typeName} can be made: it requires itself without end.`);
+      throw kitError(`No ${schema.typeName} can be made: it requires itself without end.`);
     const plans = new Map(schema.fields.map((field) => [field, this.fieldPlan(field, depth)]));
     const groups = groupsOf(schema);
     const finish = (draft: Draft): Message => finishDraft(schema, draft);

@@ -8,6 +8,7 @@ import { methodsOf } from "../../libraries/service.js";
 import { type MetadataInit, metadataPairs } from "../../messages/metadata.js";
 import { describeStatus, type GrpcCode, parseCode } from "../../messages/status-codes.js";
 import { rawTransportOf } from "../../rpc/clients/raw-transport.js";
+import { kitTypeError } from "../../support/errors.js";
 import { badArgument, checkChoice, checkCount } from "../../support/options.js";
 import { now } from "../../support/real-clock.js";
 import { plural } from "../../support/text.js";
@@ -112,7 +113,7 @@ function callsBehind(desc: DescMethod, requests: readonly Message[], known: Know
 function refuseIfNoResponseRules(descs: readonly DescMethod[]): void {
   for (const { output } of descs) checkRulesWereRead(output);
   if (descs.some(({ output }) => hasRules(output))) return;
-  throw new TypeError(
+  throw kitTypeError(
     "validateResponses could never fail, since no response has protovalidate rules. If the .proto file has some, give the service as loadService() returns it.",
   );
 }

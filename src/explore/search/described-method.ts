@@ -1,6 +1,7 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { RpcMethod } from "../../libraries/method.js";
 import { protobufTsFile } from "../../libraries/schemas/from-protobuf-ts.js";
+import { kitTypeError } from "../../support/errors.js";
 
 /** A method of any generator as protobuf-es describes it, which is what requests are made from. */
 export function describedMethod(method: RpcMethod, service: unknown): DescMethod {
@@ -10,7 +11,7 @@ export function describedMethod(method: RpcMethod, service: unknown): DescMethod
         ?.methods.find(({ name }) => name === method.name)
     : method.desc;
   if (desc) return desc;
-  throw new TypeError(
+  throw kitTypeError(
     `Requests cannot be generated for ${method.service}, whose code has no schema. Give it as loadService("….proto", "${method.service}").`,
   );
 }

@@ -4,6 +4,7 @@
  * the wire does.
  */
 import { createRequire } from "node:module";
+import { kitError } from "../../support/errors.js";
 import { lazy, lazyRequire, requireHere } from "../../support/lazy-require.js";
 
 type Protocol = typeof import("@connectrpc/connect/protocol");
@@ -20,7 +21,7 @@ function helpers<Module, Name extends keyof Module & string>(
   const missing = names.find((name) => typeof module[name] !== "function");
   if (!missing)
     return Object.fromEntries(names.map((name) => [name, module[name]])) as Pick<Module, Name>;
-  throw new Error(
+  throw kitError(
     `grpc-testkit does not know this version of Connect: ${path} has no ${missing}. Use Connect 2.1.2 or a later 2.x.`,
   );
 }

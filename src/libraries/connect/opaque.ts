@@ -5,6 +5,7 @@
  */
 import type { DescMethod, DescService, Message } from "@bufbuild/protobuf";
 import type { Interceptor } from "@connectrpc/connect";
+import { kitTypeError } from "../../support/errors.js";
 import { mapIterable } from "../../support/iterables.js";
 import type { RpcMethod } from "../method.js";
 import { protobuf, wellKnown } from "../protobuf-es.js";
@@ -16,7 +17,7 @@ export function wrapBytes(bytes: Uint8Array): Message {
   } catch (cause) {
     const message =
       "This service's serializer does not write protobuf. Use rpc.serve() and grpcClient() for it.";
-    throw new TypeError(message, { cause });
+    throw kitTypeError(message, { cause });
   }
 }
 

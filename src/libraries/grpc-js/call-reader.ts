@@ -1,6 +1,7 @@
 import type { EventEmitter } from "node:events";
 import type { Readable } from "node:stream";
 import { OK } from "../../messages/status-codes.js";
+import { kitTypeError } from "../../support/errors.js";
 import { Signal } from "../../support/signal.js";
 import { unreadIn } from "../../support/unread.js";
 import { type GrpcJsStatus, keepStatus, keptStatus } from "./ended-calls.js";
@@ -31,7 +32,7 @@ export function readGrpcJsCall(call: GrpcJsCall): AsyncIterator<unknown> {
   });
   const gotItsEnd = call.read !== undefined && unreadIn(call as Readable).hasEnded;
   if (gotItsEnd && !keptStatus(call)) {
-    throw new TypeError(
+    throw kitTypeError(
       "This grpc-js stream has already ended, and its status is gone. Give it to the matcher " +
         "before anything is awaited, or make its client with grpcClient().",
     );

@@ -5,6 +5,7 @@
 import type net from "node:net";
 import { dirname, join } from "node:path";
 import type { Server, ServerInterceptor, StatusObject } from "@grpc/grpc-js";
+import { kitError } from "../../support/errors.js";
 import { requireHere } from "../../support/lazy-require.js";
 import { type AnyFunction, patch, undoAll } from "../../support/patch.js";
 import type { Grpc } from "./library.js";
@@ -33,7 +34,7 @@ interface PrivateServer {
 }
 
 function unsupported(part: string): Error {
-  return new Error(
+  return kitError(
     `grpc-testkit does not know this version of @grpc/grpc-js: it has no ${part}. Use 1.13 or a later 1.x.`,
   );
 }

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import type { FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorSet } from "@bufbuild/protobuf/wkt";
 import { isBytes } from "../../messages/values.js";
+import { kitError } from "../../support/errors.js";
 import { protobuf, wellKnown } from "../protobuf-es.js";
 import { registryOf } from "./registry.js";
 
@@ -18,10 +19,10 @@ export function readDescriptorSet(source: string | Uint8Array | FileDescriptorSe
   let set: FileDescriptorSet;
   try {
     set = fromBinary(FileDescriptorSetSchema, bytes);
-    if (set.file.length === 0) throw new Error("It holds no file.");
+    if (set.file.length === 0) throw kitError("It holds no file.");
   } catch (cause) {
     const what = typeof source === "string" ? source : "The descriptorSet";
-    throw new Error(
+    throw kitError(
       `${what} is not a binary FileDescriptorSet. Write one with "buf build -o" or "protoc -o --include_imports".`,
       { cause },
     );

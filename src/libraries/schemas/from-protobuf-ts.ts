@@ -1,5 +1,6 @@
 /** protobuf-ts describes its types in a form of its own. This makes a descriptor of that, with protovalidate's rules. */
 import type { DescFile, JsonObject, JsonValue } from "@bufbuild/protobuf";
+import { kitError } from "../../support/errors.js";
 import { memoize } from "../../support/memoize.js";
 import { protobuf, wellKnown } from "../protobuf-es.js";
 import {
@@ -127,7 +128,7 @@ const fileOf = memoize(({ typeName, methods }: ServiceType): DescFile => {
   }));
   const rules = builder.hasRules ? installedRulesFile() : undefined;
   if (builder.hasRules && !rules)
-    throw new Error(
+    throw kitError(
       `${typeName} has protovalidate rules, which need that package. Install it: npm install --save-dev @bufbuild/protovalidate`,
     );
   const imported = rules ? [rules] : [];

@@ -3,6 +3,7 @@ import type { DescService, FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorSet } from "@bufbuild/protobuf/wkt";
 import { isBytes } from "../../messages/values.js";
 import { withCallerStackSync } from "../../support/call-site.js";
+import { kitTypeError } from "../../support/errors.js";
 import { suggest } from "../../support/nearest.js";
 import { badArgument, checkOptions } from "../../support/options.js";
 import { tagOf } from "../../support/realm.js";
@@ -21,7 +22,7 @@ export function serviceIn(registry: FileRegistry, name: string): DescService {
     .filter((type) => type.kind === "service")
     .map((type) => type.typeName);
   const qualified = names.find((each) => each.endsWith(`.${name}`));
-  throw new TypeError(`The schema has no service "${name}". ${suggest(qualified ?? name, names)}`);
+  throw kitTypeError(`The schema has no service "${name}". ${suggest(qualified ?? name, names)}`);
 }
 
 const isUrl = (value: unknown): value is URL => tagOf(value) === "URL";

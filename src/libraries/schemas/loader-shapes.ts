@@ -11,6 +11,7 @@ import {
 } from "../../messages/shape.js";
 import { sameBytes } from "../../messages/values.js";
 import { wellKnownShape } from "../../messages/well-known.js";
+import { kitError } from "../../support/errors.js";
 import { GROUP, LABELS, meaningsOf, qualify } from "./descriptors.js";
 import type { RawEnum, RawField, RawFile, RawMessage } from "./raw-descriptors.js";
 
@@ -28,7 +29,7 @@ type Declared =
 const NOWHERE: Place = {
   probed: () => undefined,
   encode() {
-    throw new Error("There is no encoder for this type.");
+    throw kitError("There is no encoder for this type.");
   },
 };
 

@@ -1,5 +1,6 @@
 import type { FileRegistry } from "@bufbuild/protobuf";
 import type { DescriptorProto, FileDescriptorProto } from "@bufbuild/protobuf/wkt";
+import { kitError } from "../../support/errors.js";
 import { lazy } from "../../support/lazy-require.js";
 import { camelCase } from "../../support/text.js";
 import { protobuf, wellKnown } from "../protobuf-es.js";
@@ -53,7 +54,7 @@ function link(file: FileDescriptorProto, types: Map<string, Declared>): void {
       if (home && home !== file) needs.add(home.name);
       if (home) return `.${full}`;
     }
-    throw new Error(
+    throw kitError(
       `The type ${name}, used in ${scope}, is defined nowhere in the schema. Include the file that declares it.`,
     );
   };
@@ -97,7 +98,7 @@ export function assemble(files: readonly FileDescriptorProto[]): FileRegistry {
   const visit = (file: FileDescriptorProto, path: string[]): void => {
     if (ordered.has(file)) return;
     if (path.includes(file.name))
-      throw new Error(
+      throw kitError(
         `These files import each other: ${path.join(", ")}. Protobuf does not allow that, so remove one of the imports.`,
       );
     for (const name of file.dependency) visit(byName.get(name)!, [...path, file.name]);

@@ -1,4 +1,5 @@
 /** Reads what `toJson` writes, and the other spellings that proto3 JSON allows. */
+import { kitError } from "../../support/errors.js";
 import { suggest } from "../../support/nearest.js";
 import { isRecord } from "../../support/options.js";
 import { clip, snakeCase } from "../../support/text.js";
@@ -54,7 +55,7 @@ export function wrongValue(path: string, wanted: string, json: unknown): Error {
   const outline = JSON.stringify(json, (_key, value) =>
     value !== json && typeof value === "object" && value !== null ? "…" : value,
   );
-  return new Error(`${path} must be ${wanted}, but it is ${clip(outline, 60)}`);
+  return kitError(`${path} must be ${wanted}, but it is ${clip(outline, 60)}`);
 }
 
 const wrongValueAt = ({ path }: JsonPosition, wanted: string, json: unknown): Error =>
@@ -116,7 +117,7 @@ function scalarIn(json: Json, type: ValueType, position: JsonPosition): unknown 
   if (type.kind === "enum" && typeof json === "string") {
     const number = type.values.numberOf(json);
     if (number !== undefined) return number;
-    throw new Error(
+    throw kitError(
       `${position.path}: the enum has no value "${json}". ${suggest(json, type.values.names())}`,
     );
   }
@@ -134,7 +135,7 @@ function scalarIn(json: Json, type: ValueType, position: JsonPosition): unknown 
 
 function valueIn(json: Json, type: ValueType, position: JsonPosition): unknown {
   if (type.kind === "unknown")
-    throw new Error(`${position.path}: this service's code does not tell its type`);
+    throw kitError(`${position.path}: this service's code does not tell its type`);
   return type.kind === "message"
     ? messageIn(json, type.shape(), position)
     : scalarIn(json, type, position);
@@ -173,14 +174,14 @@ function fieldsIn(json: Json, shape: Shape | undefined, position: JsonPosition):
     const field = shape && fieldFor(shape, key);
     if (!field) {
       const known = [...(shape?.fields().values() ?? [])].map(jsonKey);
-      throw new Error(
+      throw kitError(
         `${pathTo(position.path, key)}: there is no such field. ${suggest(key, known)}`,
       );
     }
     const hasNull = shapeIn(field.type)?.role === "value" || isNullValue(field.type);
     if (value === null && (!hasNull || field.isList || field.keyType)) continue;
     const otherKey = taken.get(field.oneof ?? field);
-    if (otherKey) throw new Error(`${position.path} has both "${otherKey}" and "${key}"`);
+    if (otherKey) throw kitError(`${position.path} has both "${otherKey}" and "${key}"`);
     taken.set(field.oneof ?? field, key);
     writeField(writer, value, field, below(position, key));
   }
@@ -194,7 +195,7 @@ function anyFields(json: Json, position: JsonPosition): Json {
   if (BYTES_KEY in content) return { typeUrl, value: content[BYTES_KEY]! };
   const shape = wellKnownShape(typeInUrl(typeUrl)) ?? position.findType?.(typeInUrl(typeUrl));
   if (!shape)
-    throw new Error(`${position.path}: the service's schema has no type ${typeInUrl(typeUrl)}`);
+    throw kitError(`${position.path}: the service's schema has no type ${typeInUrl(typeUrl)}`);
   const bytes = messageIn(hasOwnJson(shape) ? (content.value ?? null) : content, shape, position);
   return { typeUrl, value: asBuffer(bytes).toString("base64") };
 }
@@ -232,7 +233,7 @@ function ownFields(json: Json, shape: Shape, position: JsonPosition): Json {
 
 function messageIn(json: Json, shape: Shape | undefined, position: JsonPosition): Uint8Array {
   if (position.depth > MAX_DEPTH)
-    throw new Error(`${clip(position.path, 100)} is nested too deeply`);
+    throw kitError(`${clip(position.path, 100)} is nested too deeply`);
   if (isRecord(json) && Object.keys(json).join() === BYTES_KEY)
     return bytesIn((json as JsonObject)[BYTES_KEY]!, position);
   if (!shape) return fieldsIn(json, undefined, position);

@@ -1,5 +1,6 @@
 /** The state that is passed down while a value is converted to a `Form`. */
 import { inspect } from "node:util";
+import { kitRangeError, markAsKits } from "../../support/errors.js";
 import type { Condition, MessageAdapter, Form, UnwrappedMessage } from "../form.js";
 import type { Shape, LibraryConventions } from "../shape.js";
 import { type Fields, isAsymmetric, isRegExp } from "../values.js";
@@ -19,7 +20,7 @@ export const MAX_DEPTH = 500;
 
 export function checkDepth(depth: number): void {
   if (depth <= MAX_DEPTH) return;
-  throw new RangeError(
+  throw kitRangeError(
     `The value is nested more than ${MAX_DEPTH} levels deep, which is the limit, or it holds itself.`,
   );
 }
@@ -46,6 +47,7 @@ export class ConversionError extends TypeError {
     private lacksFieldName = false,
   ) {
     super(lacksFieldName ? `The value ${problem}` : problem);
+    markAsKits(this);
   }
 
   static expecting(wanted: string, got: unknown, advice = ""): ConversionError {

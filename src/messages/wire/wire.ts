@@ -2,6 +2,7 @@
  * Protobuf's wire format, for types that only a `Shape` describes. It is ours so that a grpc-js
  * user's matchers load no second protobuf library.
  */
+import { kitRangeError } from "../../support/errors.js";
 import { fitInteger, is64Bit, type ScalarType } from "../shape.js";
 import { asBuffer } from "../values.js";
 
@@ -132,13 +133,13 @@ export class WireReader {
       value |= BigInt(byte & 127) << shift;
       if (byte < 128) return BigInt.asUintN(64, value);
     }
-    throw new RangeError("The bytes are not a protobuf message: a number does not end.");
+    throw kitRangeError("The bytes are not a protobuf message: a number does not end.");
   }
 
   tag(): [number: number, wireType: number] {
     const tag = Number(this.varint());
     if (tag < 8)
-      throw new RangeError("The bytes are not a protobuf message: a field has the number 0.");
+      throw kitRangeError("The bytes are not a protobuf message: a field has the number 0.");
     return [Math.floor(tag / 8), tag % 8];
   }
 
@@ -170,7 +171,7 @@ export class WireReader {
       this.advance(wireType === BITS_64 ? 8 : 4);
     else if (wireType === GROUP_START) return this.group();
     else
-      throw new RangeError(`The bytes are not a protobuf message: ${wireType} is not a wire type.`);
+      throw kitRangeError(`The bytes are not a protobuf message: ${wireType} is not a wire type.`);
     return this.buffer.subarray(from, this.at);
   }
 
@@ -187,6 +188,6 @@ export class WireReader {
     const from = this.at;
     this.at += size;
     if (this.at <= this.buffer.length) return from;
-    throw new RangeError("The bytes are not a protobuf message: they end inside a field.");
+    throw kitRangeError("The bytes are not a protobuf message: they end inside a field.");
   }
 }

@@ -23,6 +23,7 @@ import { explainMissedDeadline } from "../../lifecycle/test-time.js";
 import { metadataPairs } from "../../messages/metadata.js";
 import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
 import { isError } from "../../support/call-site.js";
+import { kitTypeError } from "../../support/errors.js";
 import { lazy } from "../../support/lazy-require.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
 import { RAW_TRANSPORT, type RawTransportFactory } from "./raw-transport.js";
@@ -84,7 +85,7 @@ export function createEndpoint(target: Target): Endpoint {
   const { scope, address, url, log } = target;
   const tlsWith = (own: ConnectionOptions | undefined): ConnectionOptions | undefined => {
     if (own && !target.tls)
-      throw new TypeError(
+      throw kitTypeError(
         `The option "tls" is of no use: ${url} does not speak TLS. Remove it, or give the server that option too.`,
       );
     return target.tls && { ...target.tls, ...own };
@@ -123,7 +124,7 @@ export function createEndpoint(target: Target): Endpoint {
     checkChoice("protocol", protocol, ["grpc", "grpc-web", "connect"]);
     checkChoice("httpVersion", httpVersion, ["1.1", "2"]);
     if (protocol === "grpc" && httpVersion === "1.1")
-      throw new TypeError(
+      throw kitTypeError(
         'gRPC needs HTTP/2. With httpVersion "1.1", the protocol is "connect" or "grpc-web".',
       );
     const tls = tlsWith(ownTls);
@@ -182,7 +183,7 @@ export function createEndpoint(target: Target): Endpoint {
       log?.addCalledMethods(methods);
       const transportFor = prepare("client()", options);
       if (options?.useBinaryFormat === false && methods[0]?.opaque) {
-        throw new TypeError("useBinaryFormat: false needs a protobuf-es service descriptor.");
+        throw kitTypeError("useBinaryFormat: false needs a protobuf-es service descriptor.");
       }
       const shared = transportFor();
       const client: Record<string, unknown> = {};

@@ -4,6 +4,7 @@ import { readDescriptorSet } from "../../libraries/schemas/descriptor-set.js";
 import { serviceIn } from "../../libraries/schemas/load-service.js";
 import { readProtoFiles } from "../../libraries/schemas/proto/read-files.js";
 import type { CallOptions } from "../../libraries/service-types.js";
+import { kitTypeError } from "../../support/errors.js";
 import { lazy } from "../../support/lazy-require.js";
 import { suggest } from "../../support/nearest.js";
 import { badArgument } from "../../support/options.js";
@@ -17,7 +18,7 @@ function methodIn(registry: FileRegistry, path: string): DescMethod {
   const { methods } = serviceIn(registry, service);
   const method = methods.find((each) => each.name === name || each.localName === name);
   if (method) return method;
-  throw new TypeError(
+  throw kitTypeError(
     `${service} has no method "${name}". ${suggest(
       name,
       methods.map((each) => each.name),

@@ -3,6 +3,7 @@ import { messageAdapter } from "../../libraries/message-adapter.js";
 import { withShape } from "../../libraries/type-tags.js";
 import { jsonShape, protobuf } from "../../libraries/protobuf-es.js";
 import { asError } from "../../support/call-site.js";
+import { kitTypeError } from "../../support/errors.js";
 import { suggest } from "../../support/nearest.js";
 import { isRecord } from "../../support/options.js";
 
@@ -15,7 +16,7 @@ function checkKeys(schema: DescMessage, json: unknown): void {
   for (const [key, value] of Object.entries(json)) {
     const field = schema.fields.find(({ name, jsonName }) => key === name || key === jsonName);
     if (!field) {
-      throw new TypeError(
+      throw kitTypeError(
         `${schema.typeName} has no field "${key}". ${suggest(
           key,
           schema.fields.map((f) => f.jsonName),
@@ -33,7 +34,7 @@ export function messageFromJson(schema: DescMessage, json: unknown, registry: Re
   try {
     return protobuf().fromJson(schema, json as JsonValue, { registry });
   } catch (cause) {
-    throw new TypeError(asError(cause).message, { cause });
+    throw kitTypeError(asError(cause).message, { cause });
   }
 }
 

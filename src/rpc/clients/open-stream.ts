@@ -10,6 +10,7 @@ import { waitLimitMs } from "../../lifecycle/test-run.js";
 import { copyMessage } from "../../messages/copy.js";
 import { CANCELLED } from "../../messages/status-codes.js";
 import { checkIsMessage } from "../../messages/values.js";
+import { kitError } from "../../support/errors.js";
 import { Signal } from "../../support/signal.js";
 import { asError, withCallerStackSync, callSite, pointAt } from "../../support/call-site.js";
 import { isAsyncIterable } from "../../support/iterables.js";
@@ -97,7 +98,7 @@ export class OpenStreamImpl implements OpenStream {
     checkIsMessage("The argument of send()", message);
     withCallerStackSync(() => this.controls?.check(message));
     if (this.sending !== "open")
-      throw new Error(
+      throw kitError(
         `Cannot send: the stream was ${this.sending}. Open another one with rpc.open().`,
       );
     // As on the wire, a message to a server that has already answered is dropped.
@@ -121,7 +122,7 @@ export class OpenStreamImpl implements OpenStream {
   async next(): Promise<unknown> {
     const step = await this.withWaitLimit("next()", this.messageAt(this.taken++));
     if (step.done)
-      throw new Error(
+      throw kitError(
         `next() got no message: the stream ended with OK after ${plural(this.received.length, "message")}.`,
       );
     return step.value;
@@ -136,7 +137,7 @@ export class OpenStreamImpl implements OpenStream {
     if (typeof responder !== "function")
       throw badArgument("The argument of respond()", "a function", responder);
     if (this.responding)
-      throw new Error("This stream already has a responder. Call respond() only once.");
+      throw kitError("This stream already has a responder. Call respond() only once.");
     this.responding = true;
     this.scope.defer(watchExpects());
     const handlerRun = new HandlerRun(this.scope, () => "respond()", true);
@@ -176,7 +177,7 @@ export class OpenStreamImpl implements OpenStream {
     if (result !== TIMED_OUT) return result;
     const hint = this.sending === "open" ? " Does the server wait for send() or end()?" : "";
     const message = `${what} gave up after ${Math.round(limitMs)} ms, with ${plural(this.received.length, "message")} received.${hint}`;
-    throw pointAt(site, new Error(message));
+    throw pointAt(site, kitError(message));
   }
 
   private async answerAll(responder: (message: unknown) => unknown): Promise<void> {
@@ -205,7 +206,7 @@ export class OpenStreamImpl implements OpenStream {
         if (this.received.push(message) > MAX_RECEIVED) {
           this.cancel();
           this.scope.fail(
-            new Error(
+            kitError(
               `An open stream keeps at most ${plural(MAX_RECEIVED, "message")}. Read a longer one with for await.`,
             ),
           );

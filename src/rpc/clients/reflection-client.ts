@@ -5,6 +5,7 @@ import { decodeFile, registryOf } from "../../libraries/schemas/registry.js";
 import { reflectionServices } from "../../libraries/schemas/standard-services.js";
 import type { CallOptions } from "../../libraries/service-types.js";
 import { UNIMPLEMENTED } from "../../messages/status-codes.js";
+import { kitError, kitTypeError } from "../../support/errors.js";
 import { suggest } from "../../support/nearest.js";
 import type { Endpoint } from "./endpoint.js";
 
@@ -37,7 +38,7 @@ async function negotiate(
       if (statusOfError(error)?.code !== UNIMPLEMENTED) throw error;
     }
   }
-  throw new Error(
+  throw kitError(
     `${endpoint.address} has no server reflection. Give rpc.connect() the option "proto" or "descriptorSet".`,
   );
 }
@@ -50,7 +51,7 @@ export async function reflect(
 ): Promise<FileRegistry> {
   const { ask, services } = await negotiate(endpoint, options);
   if (!services.includes(service)) {
-    throw new TypeError(
+    throw kitTypeError(
       `${endpoint.address} has no service "${service}". ${suggest(service, services)}`,
     );
   }
@@ -58,7 +59,7 @@ export async function reflect(
   const fetch = async (kind: string, name: string): Promise<void> => {
     const answer = await ask(kind, name);
     if (answer.case !== "fileDescriptorResponse") {
-      throw new Error(
+      throw kitError(
         `Server reflection at ${endpoint.address} returned no schema for ${name}: ${answer.value?.errorMessage ?? answer.case}`,
       );
     }

@@ -4,6 +4,7 @@ import type { CallOptions } from "../../libraries/service-types.js";
 import { type Closable, Scope } from "../../lifecycle/scope.js";
 import { formatAddress, parseAddress, urlOf } from "../../network/address.js";
 import { withCallerStack } from "../../support/call-site.js";
+import { kitTypeError } from "../../support/errors.js";
 import { lazy } from "../../support/lazy-require.js";
 import { checkOptions } from "../../support/options.js";
 import { recogniseNodeErrors } from "../../support/realm.js";
@@ -40,7 +41,7 @@ export function connectTo(owner: Scope, target: string, options: RemoteOptions =
   ]);
   const { proto, includeDirs, descriptorSet, tls: givenTls, ...defaults } = options;
   if (proto !== undefined && descriptorSet !== undefined)
-    throw new TypeError('Give either "proto" or "descriptorSet", not both.');
+    throw kitTypeError('Give either "proto" or "descriptorSet", not both.');
   const address = formatAddress(parseAddress(target));
   const tls = givenTls ?? (target.startsWith("https:") ? {} : undefined);
   const url = urlOf(address, tls !== undefined);

@@ -10,6 +10,7 @@ import { type GrpcCode, OK, parseCode } from "../../messages/status-codes.js";
 import { checkIsMessage, type Fields, isBytes } from "../../messages/values.js";
 import { type Stub, StubBuilder } from "../../stubs/stub.js";
 import { withCallerStackSync } from "../../support/call-site.js";
+import { kitError, kitTypeError } from "../../support/errors.js";
 import { isIterable } from "../../support/iterables.js";
 import { badArgument, checkOptions } from "../../support/options.js";
 import { trackingIn } from "../routes.js";
@@ -103,7 +104,7 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
   reply(response: unknown, options?: ReplyOptions): this {
     checkOptions("reply()", options, ["headers", "trailers"]);
     if (Array.isArray(response) && streamsResponses(this.method.kind)) {
-      throw new TypeError("reply() takes one message. For several, use stream([…]).");
+      throw kitTypeError("reply() takes one message. For several, use stream([…]).");
     }
     const make = (
       typeof response === "function"
@@ -130,7 +131,7 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
   stream(messages: unknown, options: StreamOptions = {}): this {
     checkOptions("stream()", options, ["code", "message", "details", "headers", "trailers"]);
     if (!streamsResponses(this.method.kind)) {
-      throw new TypeError(
+      throw kitTypeError(
         `${this.method.name} answers with one message. Use reply(), not stream().`,
       );
     }
@@ -163,13 +164,13 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
   fail(code: GrpcCode, message?: string, options?: FailOptions): this {
     checkOptions("fail()", options, ["details", "headers", "trailers"]);
     if (parseCode(code) === OK)
-      throw new TypeError("fail() needs another code than OK. To succeed, use reply().");
+      throw kitTypeError("fail() needs another code than OK. To succeed, use reply().");
     return this.withMetadata(failure(parseCode(code), message, options?.details), options);
   }
 
   handle(handler: Answer): this {
     if (this.isPerMessage)
-      throw new TypeError("handle() takes a whole call. Use on(), not onMessage().");
+      throw kitTypeError("handle() takes a whole call. Use on(), not onMessage().");
     if (typeof handler !== "function")
       throw badArgument("The argument of handle()", "a function", handler);
     return this.answerWith(handler);
@@ -177,7 +178,7 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
 
   passThrough(): this {
     if (this.isPerMessage)
-      throw new TypeError("passThrough() takes a whole call. Use on(), not onMessage().");
+      throw kitTypeError("passThrough() takes a whole call. Use on(), not onMessage().");
     return this.answerWith(this.relay());
   }
 
@@ -190,7 +191,7 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
       if (!served.has(context.responseHeader)) {
         if (this.isPerMessage) served.add(context.responseHeader);
         if (headers.length > 0 && trackingIn(context.values)?.call.responses.count)
-          throw new Error(
+          throw kitError(
             "Its headers cannot be sent: they left with the call's first response. Put them on the stub that answers first.",
           );
         for (const pair of headers) context.responseHeader.append(...pair);

@@ -4,6 +4,7 @@ import type { Scope } from "../../lifecycle/scope.js";
 import { watcherFor } from "../../stubs/faults.js";
 import { MockChecks } from "../../stubs/mock-checks.js";
 import type { CallSite } from "../../support/call-site.js";
+import { kitTypeError } from "../../support/errors.js";
 import { suggest } from "../../support/nearest.js";
 import { badArgument, checkOptions } from "../../support/options.js";
 import { hostRoutes, openRpcLog } from "../servers/serve.js";
@@ -15,7 +16,7 @@ import type { RpcMock } from "./types.js";
 
 const NO_UPSTREAM: AnswerSources = {
   passThrough() {
-    throw new TypeError('passThrough() needs a mock with the option "upstream".');
+    throw kitTypeError('passThrough() needs a mock with the option "upstream".');
   },
 };
 
@@ -30,7 +31,7 @@ export function mockedMethods(services: unknown): RpcMethod[] {
     );
   const names = methods.map(fullName);
   const twice = names.find((name, index) => names.indexOf(name) !== index);
-  if (twice) throw new TypeError(`rpc.mock() was given ${twice} twice. List each service once.`);
+  if (twice) throw kitTypeError(`rpc.mock() was given ${twice} twice. List each service once.`);
   return methods;
 }
 

@@ -15,6 +15,7 @@ import type { MockChecks } from "../../stubs/mock-checks.js";
 import type { Stub } from "../../stubs/stub.js";
 import { StubSet } from "../../stubs/stub-set.js";
 import { withCallerStackSync } from "../../support/call-site.js";
+import { kitTypeError } from "../../support/errors.js";
 import { isIterable, mapIterable, peek } from "../../support/iterables.js";
 import { lazy } from "../../support/lazy-require.js";
 import { lowerFirst } from "../../support/text.js";
@@ -84,7 +85,7 @@ export class MockedMethod {
   ): RpcStubBuilder {
     const { method } = this;
     if (perMessage && method.kind !== "bidi_streaming")
-      throw new TypeError(
+      throw kitTypeError(
         `onMessage() is for bidirectional streams, and ${method.name} is not one. Use on().`,
       );
     const stub = this.checks.add(
@@ -150,7 +151,7 @@ export class MockedMethod {
       const responses = await answer(input, context);
       if (!isIterable(responses)) {
         isStubsTurn = false;
-        const problem = new TypeError(
+        const problem = kitTypeError(
           "It must return an iterable of messages, as an async generator does.",
         );
         throw this.checks.failTest(

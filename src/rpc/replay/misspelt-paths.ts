@@ -2,6 +2,7 @@
 import type { PathPattern } from "../../messages/field-paths.js";
 import { fieldFor, hasOwnJson, jsonKey } from "../../messages/json/names.js";
 import { type Shape, shapeIn } from "../../messages/shape.js";
+import { kitTypeError } from "../../support/errors.js";
 import { nearest, suggest } from "../../support/nearest.js";
 import type { Rules } from "./rules.js";
 
@@ -78,7 +79,7 @@ export function findNearMisses(rules: Rules, given: readonly (Shape | undefined)
     if (!text.includes(".") && nearest(text, paths.map(lastName), 0)) return [];
     if (/^[a-z\d_]+$/.test(text) && !nearest(text, outermost, 1))
       return nearMiss("redact", pattern);
-    throw new TypeError(
+    throw kitTypeError(
       nearMiss("redact", pattern)[0]?.text ??
         `${problem("redact", text)} ${suggest(text, outermost)}`,
     );

@@ -6,6 +6,7 @@ import { resolveSettings } from "../../lifecycle/settings.js";
 import { currentTest } from "../../lifecycle/test-run.js";
 import { applyPolicy } from "../../messages/secrets/active-policies.js";
 import type { CallSite } from "../../support/call-site.js";
+import { kitError, kitTypeError } from "../../support/errors.js";
 import { printNotice } from "../../support/notice.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
 import type { AnswerSources } from "../mocks/byte-answers.js";
@@ -121,7 +122,7 @@ export async function replay(
     const problem = existsSync(file)
       ? `${file} cannot be recorded anew`
       : `There is no recording ${file}, and none can be made`;
-    throw new Error(
+    throw kitError(
       `${problem}: ${obstacle}.\nWith an upstream, this records it: ${commandThatRecords(mode === "all" ? mode : "missing")}`,
     );
   }
@@ -153,7 +154,7 @@ export async function replay(
   let recorder: Recorder | undefined;
   return mock(scope, site, services, rest, (checks) => {
     const passThrough: AnswerSources["passThrough"] = (method) => {
-      if (!upstream) throw new TypeError(`passThrough() cannot dial: ${obstacle}.`);
+      if (!upstream) throw kitTypeError(`passThrough() cannot dial: ${obstacle}.`);
       return relay(upstream, method);
     };
     if (!recording) {

@@ -2,6 +2,7 @@
 import { type Path, type PathPattern, pathPatterns } from "../../messages/field-paths.js";
 import { isTraceHeader } from "../../messages/secrets/names.js";
 import { SecretPolicy } from "../../messages/secrets/policy.js";
+import { kitTypeError } from "../../support/errors.js";
 import { badArgument } from "../../support/options.js";
 import { isTransportHeader } from "./file/format.js";
 
@@ -27,7 +28,7 @@ function headerNames(given: unknown = []): string[] {
   const names = given.map((name: string) => name.toLowerCase());
   const unrecorded = names.find(isTransportHeader);
   if (unrecorded)
-    throw new TypeError(
+    throw kitTypeError(
       `matchMetadata names "${unrecorded}", which belongs to the protocol and is never recorded. Remove it.`,
     );
   return names;

@@ -6,6 +6,7 @@ import { keepTicksReal } from "../../libraries/grpc-js/channels.js";
 import { httpServersOf, isBound } from "../../libraries/grpc-js/internals.js";
 import { copyOwning, type Grpc } from "../../libraries/grpc-js/library.js";
 import type { LoggedMethod } from "../../libraries/method.js";
+import { kitError } from "../../support/errors.js";
 import { checkOptions } from "../../support/options.js";
 import { turns } from "../../support/real-clock.js";
 import { grpcJsMethods, watchHandlers } from "./grpc-js-handlers.js";
@@ -33,7 +34,7 @@ function credentialsFor(grpc: Grpc, tls: TlsOptions | undefined): ServerCredenti
 /** A listener that hands its connections to the user's `Server`, with every call logged. */
 export function grpcJsServer(server: Server, tls: TlsOptions | undefined, log: RpcLog): net.Server {
   if (isBound(server)) {
-    throw new Error(
+    throw kitError(
       "This grpc-js Server is already bound or served. Give rpc.serve() one that is not, " +
         "or give its start-up code to rpc.launch().",
     );

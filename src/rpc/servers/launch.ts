@@ -12,6 +12,7 @@ import { resolveSettings, type Settings } from "../../lifecycle/settings.js";
 import { waitLimitMs } from "../../lifecycle/test-run.js";
 import { formatAddress, urlOf } from "../../network/address.js";
 import { intercept } from "../../network/intercept.js";
+import { kitError } from "../../support/errors.js";
 import { Signal } from "../../support/signal.js";
 import { asError, type CallSite } from "../../support/call-site.js";
 import { badArgument, checkCount, checkOptions } from "../../support/options.js";
@@ -65,7 +66,7 @@ async function closeApp(app: any, cutConnections: () => Promise<void>): Promise<
   // Fastify, for one, waits for every client to hang up.
   await cutConnections();
   if ((await within(CLOSE_MS, closing)) === TIMED_OUT)
-    throw new Error(
+    throw kitError(
       `The application's ${String(name)}() had not finished after ${CLOSE_MS} ms. Look for a call or a timer that it waits for.`,
     );
 }
@@ -82,7 +83,7 @@ function choosePort(
     wanted === undefined ? all.length === 1 || speaksHttp2(port) : place === wanted,
   );
   if (fitting.length === 1) return fitting[0]![1];
-  throw new Error(`The application listens on ${list}. Say which to call, with the option "port".`);
+  throw kitError(`The application listens on ${list}. Say which to call, with the option "port".`);
 }
 
 /** Where a client in this process finds a server that may listen on every address. */
@@ -151,7 +152,7 @@ export async function launch(
       application.ports.size > 0
         ? ` It listens on ${[...application.ports.keys()].join(", ")}.`
         : "";
-    throw new Error(
+    throw kitError(
       `rpc.launch() gave up after ${Math.round(limitMs)} ms, waiting for ${waitingFor}.${ports}`,
     );
   }

@@ -2,6 +2,7 @@ import type { DescFile } from "@bufbuild/protobuf";
 import type { RpcMethod } from "../../libraries/method.js";
 import { protobuf, wellKnown, withImports } from "../../libraries/protobuf-es.js";
 import { NOT_FOUND } from "../../messages/status-codes.js";
+import { kitTypeError } from "../../support/errors.js";
 import type { Handler } from "../routes.js";
 
 /**
@@ -26,7 +27,7 @@ export function reflectionHandler(methods: readonly RpcMethod[]): Handler {
     methods.map((method) => {
       const file = method.file();
       if (file) return file;
-      throw new TypeError(
+      throw kitTypeError(
         `reflection: true needs a schema, and ${method.service} has none. Give its protobuf-es or proto-loader form, or what loadService() returns.`,
       );
     }),

@@ -14,6 +14,7 @@ import type { Closable, Scope } from "../../lifecycle/scope.js";
 import { resolveSettings } from "../../lifecycle/settings.js";
 import { listen } from "../../network/listener.js";
 import { asError, type CallSite } from "../../support/call-site.js";
+import { kitTypeError } from "../../support/errors.js";
 import { badArgument, checkChoice, checkOptions } from "../../support/options.js";
 import { createEndpoint, type Endpoint, type Target } from "../clients/endpoint.js";
 import { isPlainGrpc } from "../direct/plain-calls.js";
@@ -145,7 +146,7 @@ export async function serve(
     return host(log, grpcJsServer(source, options.tls, log), options);
   }
   if (typeof (source as { listen?: unknown } | undefined)?.listen === "function")
-    throw new TypeError(
+    throw kitTypeError(
       `rpc.serve() takes Connect routes or a grpc-js Server, not an application. ${USE_LAUNCH}`,
     );
   if (typeof source !== "function" || "service" in source) {

@@ -2,6 +2,7 @@ import { test as base } from "@jest/globals";
 import { currentTest, TestRun } from "../../lifecycle/test-run.js";
 import type { GrpcMatchers } from "../../matchers/types.js";
 import { asError, type CallSite, callSite, pointAt } from "../../support/call-site.js";
+import { kitError } from "../../support/errors.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { MAX_TIMER_MS, TIMED_OUT, within } from "../../support/real-clock.js";
 import type { Fixtures } from "../../fixtures/fixtures.js";
@@ -69,7 +70,7 @@ async function runAlone(
         run.runInContext(() => work(run)),
       )) === TIMED_OUT
     ) {
-      throw pointAt(site, new Error(`Exceeded timeout of ${timeoutMs} ms for a test.`));
+      throw pointAt(site, kitError(`Exceeded timeout of ${timeoutMs} ms for a test.`));
     }
   } catch (error) {
     errors.push(asError(error));

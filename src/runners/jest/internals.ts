@@ -6,6 +6,7 @@ import { mustAwait } from "../../lifecycle/must-await.js";
 import type { TestPlace } from "../../lifecycle/test-run.js";
 import type { Verdict } from "../../matchers/verdict.js";
 import type { CallSite } from "../../support/call-site.js";
+import { kitError } from "../../support/errors.js";
 import { lazy } from "../../support/lazy-require.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { placesBy } from "../test-place.js";
@@ -36,7 +37,7 @@ export function circus(): CircusState {
   );
   const state = key && (globalThis as Record<symbol, CircusState | undefined>)[key];
   if (state?.rootDescribeBlock) return state;
-  throw new Error(
+  throw kitError(
     "grpc-testkit does not know this Jest: it needs Jest 29 or 30 with its default runner, jest-circus.",
   );
 }

@@ -4,6 +4,7 @@ import { join, relative } from "node:path";
 import type { ReportData, ReportedTest } from "../../report/data.js";
 import { checkReportOptions, type ReportOptions } from "../../report/options.js";
 import { writeReport } from "../../report/write-report.js";
+import { kitError } from "../../support/errors.js";
 import { REPORT_FOLDER } from "../report-keys.js";
 import { type GlobalConfig, isFilteredRun } from "./filtered-run.js";
 import { type FileFindings, keyFor, prefixFor } from "./report-folder.js";
@@ -98,7 +99,7 @@ export default class GrpcReporter {
     const { text, unmet } = writeReport(run, this.options);
     // As Jest's own reporters do, so that `--json` keeps the standard output.
     process.stderr.write(`${[text, ...unmet].join("\n")}\n`);
-    if (unmet.length > 0) this.error = new Error(unmet.join("\n"));
+    if (unmet.length > 0) this.error = kitError(unmet.join("\n"));
   }
 
   getLastError(): Error | undefined {

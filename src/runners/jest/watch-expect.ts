@@ -2,6 +2,7 @@
 import { currentHandlerRun, type HandlerRun } from "../../lifecycle/failed-expects.js";
 import type { MatcherContext, Verdict } from "../../matchers/verdict.js";
 import { asError, callSite, pointAt } from "../../support/call-site.js";
+import { kitError } from "../../support/errors.js";
 import { type AnyFunction, undoAll } from "../../support/patch.js";
 import { isThenable } from "../../support/thenable.js";
 import { runMatcher, swapInHandlers } from "../watch-matchers.js";
@@ -17,7 +18,7 @@ function watchedMatcher(matcher: AnyFunction, name: string, handlerRun: HandlerR
     const judge = (verdict: Verdict): Verdict => {
       // Jest fails the test by itself for a snapshot, and throws nothing.
       const hasFailed = verdict?.pass === (context.isNot ?? false) && !name.endsWith("Snapshot");
-      if (hasFailed) handlerRun.expectFailed(pointAt(site, new Error(verdict.message?.())));
+      if (hasFailed) handlerRun.expectFailed(pointAt(site, kitError(verdict.message?.())));
       return verdict;
     };
     if (context.promise === "rejects") handlerRun.noteExpectedError(args[0]);

@@ -1,6 +1,7 @@
 import type { Closable } from "../../lifecycle/scope.js";
 import type { TestRun } from "../../lifecycle/test-run.js";
 import { asError } from "../../support/call-site.js";
+import { kitError } from "../../support/errors.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { isThenable } from "../../support/thenable.js";
 import {
@@ -41,7 +42,7 @@ export async function withFixtures(
     const get = (): Closable => {
       if (made.has(name)) return made.get(name)!;
       if (entering) wanted = [name, start];
-      throw new Error(`Name this fixture in the test's parameter: async ({ ${name} }) => …`);
+      throw kitError(`Name this fixture in the test's parameter: async ({ ${name} }) => …`);
     };
     Object.defineProperty(fixtures, name, { get });
   }

@@ -1,4 +1,5 @@
 import type { VitestPluginContext } from "vitest/node";
+import { kitTypeError } from "../../support/errors.js";
 
 /**
  * Vitest 4 ignores the `projects` of a config that is itself a project. So a package's suites are
@@ -10,7 +11,7 @@ export async function injectSuites(
 ): Promise<void> {
   const { configFile } = project.vite.config;
   if (!configFile || configFile === vitest.vite.config.configFile) {
-    throw new TypeError(
+    throw kitTypeError(
       'grpcTestkit({ suites }) makes projects from a config file. Move this inline project to a file of its own, and list that in "projects".',
     );
   }

@@ -6,6 +6,7 @@ import {
   transportFromEnvironment,
 } from "../../lifecycle/settings.js";
 import { checkReportOptions, type ReportOptions } from "../../report/options.js";
+import { kitTypeError } from "../../support/errors.js";
 import { badArgument, checkOptions, isRecord } from "../../support/options.js";
 import { REPORT_KEY } from "../report-keys.js";
 import { planSuites, type Suite, type SuiteName, type SuiteOptions } from "../suites.js";
@@ -123,7 +124,7 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
       if (!suites) return;
       root = { ...test };
       if (test.projects)
-        throw new TypeError(
+        throw kitTypeError(
           'grpcTestkit({ suites }) makes the projects. Remove "test.projects", or give each of yours the plugin without "suites".',
         );
       test.projects = plan(test) as TestUserConfig["projects"];

@@ -1,3 +1,4 @@
+import { kitTypeError } from "../../support/errors.js";
 import { nearest } from "../../support/nearest.js";
 
 const COMMON = [
@@ -77,7 +78,7 @@ export function checkProjectOptions(where: string, options: object): void {
     if (COMMON.includes(key) || OTHERS.includes(key)) continue;
     const close = nearest(key, [...COMMON, ...OTHERS], 4);
     const known = `${COMMON.join(", ")}, and Vitest's other project options`;
-    throw new TypeError(
+    throw kitTypeError(
       `${where} has no option "${key}". ${close ? `Did you mean "${close}"? ` : ""}Known: ${known}.`,
     );
   }

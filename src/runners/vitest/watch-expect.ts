@@ -7,6 +7,7 @@ import {
   asRetryingWait,
 } from "../../lifecycle/failed-expects.js";
 import { callSite, pointAt } from "../../support/call-site.js";
+import { kitError } from "../../support/errors.js";
 import { type AnyFunction, patch, undoAll } from "../../support/patch.js";
 import { tagOf } from "../../support/realm.js";
 import { isThenable, lazyPromise } from "../../support/thenable.js";
@@ -19,7 +20,7 @@ function watchPromise(assertion: object, handlerRun: HandlerRun): void {
   if (!wanted || !isThenable(subject)) return;
   const site = callSite();
   const wentWrong = (how: string): void =>
-    handlerRun.expectFailed(pointAt(site, new Error(`The promise ${how}.`)));
+    handlerRun.expectFailed(pointAt(site, kitError(`The promise ${how}.`)));
   subject.then(
     () => wanted === "rejects" && wentWrong("resolved instead of rejecting"),
     (error: unknown) =>

@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import { gunzipSync } from "node:zlib";
+import { kitError } from "../../support/errors.js";
 import { lazyRequire } from "../../support/lazy-require.js";
 import { MAX_BYTES } from "./download.js";
 
@@ -13,7 +14,7 @@ const fflate = lazyRequire<typeof import("fflate")>("fflate");
 function refuseEscape(entry: string, target = entry): void {
   const path = posix.normalize(target.replaceAll("\\", "/"));
   if (/^(?:\/|[a-z]:|\.\.(?:\/|$))/i.test(path))
-    throw new Error(`the archive's entry "${entry}" leads outside its folder`);
+    throw kitError(`the archive's entry "${entry}" leads outside its folder`);
 }
 
 type Wanted = (path: string) => boolean;
@@ -22,7 +23,7 @@ function fromZip(archive: Buffer, wanted: Wanted): Uint8Array | undefined {
   const files = fflate().unzipSync(archive, {
     filter({ name, originalSize }) {
       refuseEscape(name);
-      if (originalSize > MAX_BYTES) throw new Error(`the archive's entry "${name}" is too large`);
+      if (originalSize > MAX_BYTES) throw kitError(`the archive's entry "${name}" is too large`);
       return !name.endsWith("/") && wanted(name);
     },
   });
@@ -76,7 +77,7 @@ export async function extractExecutable(download: Buffer, fileName: string): Pro
   };
   const found = isZip ? fromZip(bytes, wanted) : await fromTar(bytes, wanted);
   if (found) return found;
-  throw new Error(
+  throw kitError(
     `the archive has no file "${fileName}". It holds: ${seen.slice(0, 20).join(", ")}`,
   );
 }

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import type { IncomingMessage, RequestOptions } from "node:http";
+import { kitError } from "../../support/errors.js";
 import { lazyRequire } from "../../support/lazy-require.js";
 import { nodeHttp, nodeHttps } from "../../support/node-modules.js";
 import { clearTimeout, setTimeout } from "../../support/real-clock.js";
@@ -52,19 +53,19 @@ async function getFollowing(url: string, signal: AbortSignal): Promise<IncomingM
     const { statusCode = 0, headers } = response;
     if (statusCode >= 200 && statusCode < 300) return response;
     response.destroy();
-    if (statusCode >= 400 || !headers.location) throw new Error(`HTTP ${statusCode}`);
+    if (statusCode >= 400 || !headers.location) throw kitError(`HTTP ${statusCode}`);
     at = new URL(headers.location, at);
   }
-  throw new Error(`it redirects more than ${MAX_REDIRECTS} times`);
+  throw kitError(`it redirects more than ${MAX_REDIRECTS} times`);
 }
 
 export async function download(url: string): Promise<Buffer> {
   const controller = new AbortController();
   const timer = setTimeout(
-    () => controller.abort(new Error(`nothing came for ${MAX_SILENCE_MS / 1000} s`)),
+    () => controller.abort(kitError(`nothing came for ${MAX_SILENCE_MS / 1000} s`)),
     MAX_SILENCE_MS,
   );
-  const tooLarge = new Error(`it is larger than ${MAX_BYTES / 2 ** 20} MiB`);
+  const tooLarge = kitError(`it is larger than ${MAX_BYTES / 2 ** 20} MiB`);
   try {
     const response = await getFollowing(url, controller.signal);
     if (Number(response.headers["content-length"]) > MAX_BYTES) throw tooLarge;
@@ -78,7 +79,7 @@ export async function download(url: string): Promise<Buffer> {
     return Buffer.concat(chunks);
   } catch (error) {
     const { message } = (controller.signal.reason ?? error) as Error;
-    throw new Error(`${url}: ${message || (error as NodeJS.ErrnoException).code}`, {
+    throw kitError(`${url}: ${message || (error as NodeJS.ErrnoException).code}`, {
       cause: error,
     });
   } finally {
@@ -103,9 +104,9 @@ export async function verify(bytes: Buffer, url: string, sha256: string): Promis
       ([, name]) =>
         name?.replace(/^\.\//, "") === file || (name === undefined && rows.length === 1),
     )?.[0];
-    if (!wanted) throw new Error(`${sha256} has no checksum for ${file}`);
+    if (!wanted) throw kitError(`${sha256} has no checksum for ${file}`);
   }
   const got = createHash("sha256").update(bytes).digest("hex");
   if (got !== wanted.toLowerCase())
-    throw new Error(`${url} fails its checksum: expected sha256 ${wanted}, but got ${got}`);
+    throw kitError(`${url} fails its checksum: expected sha256 ${wanted}, but got ${got}`);
 }

@@ -4,6 +4,7 @@ import { rename, writeFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { delimiter, dirname, join, resolve } from "node:path";
 import { asError } from "../../support/call-site.js";
+import { kitError } from "../../support/errors.js";
 import { badArgument, checkOptions } from "../../support/options.js";
 import { extractExecutable } from "./archive.js";
 import { download, isDigest, verify } from "./download.js";
@@ -66,14 +67,14 @@ function fillIn(value: PerTarget, target: BinaryTarget): string {
 
 async function install(path: string, options: BinaryOptions, target: BinaryTarget): Promise<void> {
   const { name, sha256: given, executable = name } = options;
-  if (options.url === undefined) throw new Error("no url was given");
+  if (options.url === undefined) throw kitError("no url was given");
   const url = fillIn(options.url, target);
   const sha256 =
     typeof given === "object"
       ? given[`${target.os}-${target.arch}`]
       : given && fillIn(given, target);
   if (!sha256 || !(isDigest(sha256) || /^https?:\/\//.test(sha256))) {
-    throw new Error(
+    throw kitError(
       `sha256 gives neither a digest nor the URL of a checksum file for ${target.os}-${target.arch}`,
     );
   }
@@ -113,7 +114,7 @@ export async function findBinary(options: BinaryOptions): Promise<string> {
   const override = env[variable];
   if (override && isExecutable(override)) return resolve(override);
   if (override)
-    throw new Error(
+    throw kitError(
       `${variable} is set to ${override}, which is not an executable file. Correct it, or unset it.`,
     );
 
@@ -148,6 +149,6 @@ export async function findBinary(options: BinaryOptions): Promise<string> {
       `  a download: ${asError(cause).message}`,
       `Install it${options.installHint ? ` (${options.installHint})` : ""} and put it on PATH, or set ${variable} to its path.`,
     ];
-    throw new Error(lines.join("\n"), { cause });
+    throw kitError(lines.join("\n"), { cause });
   }
 }

@@ -5,6 +5,7 @@ import { NO_LIBRARY } from "../../../messages/form.js";
 import { readScalar } from "../../../messages/read/read-scalar.js";
 import { SCALAR_TYPES, type ScalarType } from "../../../messages/shape.js";
 import { VARINT, WireWriter } from "../../../messages/wire/wire.js";
+import { kitError } from "../../../support/errors.js";
 import { protobuf, wellKnown } from "../../protobuf-es.js";
 import type { ParsedFile } from "./file-builder.js";
 import type { OptionName, OptionValue, WrittenOption } from "./option-syntax.js";
@@ -55,7 +56,7 @@ function fieldIn(
       );
   if (field && (field.kind !== "extension" || field.extendee.typeName === message.typeName))
     return field;
-  throw new Error(`${message.typeName} has no ${name}`);
+  throw kitError(`${message.typeName} has no ${name}`);
 }
 
 /** What a field's value is written by: the field itself, or for a map its entry. */
@@ -96,7 +97,7 @@ function write(writer: WireWriter, target: Target, value: OptionValue): WireWrit
     return writer.tag(number, VARINT).varint(named ?? (checkedScalar(value, "int32") as number));
   }
   const type = SCALAR_TYPES[target.scalar ?? 0];
-  if (!type) throw new Error(`${target.name} takes a message`);
+  if (!type) throw kitError(`${target.name} takes a message`);
   return writer.field(number, type, checkedScalar(value, type));
 }
 

@@ -3,6 +3,7 @@ import { basename, dirname, isAbsolute, join, relative, resolve } from "node:pat
 import type { DescFile, FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorProto } from "@bufbuild/protobuf/wkt";
 import { asError } from "../../../support/call-site.js";
+import { kitError } from "../../../support/errors.js";
 import { readTextFile } from "../../../support/text-file.js";
 import { installedRulesFile, RULES_FILE } from "../../protovalidate.js";
 import { assemble, standardFiles } from "../registry.js";
@@ -41,7 +42,7 @@ function parseFile(path: string): ParsedFile {
   try {
     text = readTextFile(path, MAX_FILE_BYTES);
   } catch (cause) {
-    throw new Error(`Cannot read ${path}: ${asError(cause).message}`, { cause });
+    throw kitError(`Cannot read ${path}: ${asError(cause).message}`, { cause });
   }
   return parseProto(path, text.replace(/\r\n?/g, "\n"));
 }

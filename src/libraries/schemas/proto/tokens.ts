@@ -1,3 +1,5 @@
+import { markAsKits } from "../../../support/errors.js";
+
 /** A place in a `.proto` file. */
 export interface Place {
   path: string;
@@ -10,6 +12,7 @@ export class ProtoError extends Error {
       `Cannot read ${path}: at line ${line}, ${cause}. If protoc or buf accepts this file, give their output ` +
         'instead ("buf build -o schema.binpb"): to loadService(), or to rpc.connect() as "descriptorSet".',
     );
+    markAsKits(this);
   }
 }
 

@@ -1,6 +1,7 @@
 /** Keeps two tests of one run from recording different calls to one file. */
 import { runnerInfo } from "../../../lifecycle/runner-info.js";
 import type { TestRun } from "../../../lifecycle/test-run.js";
+import { kitError } from "../../../support/errors.js";
 import { sharedState } from "../../../support/shared-state.js";
 import { shortPath } from "../wording.js";
 import { addNoteOnce, digestOf } from "./run-notes.js";
@@ -37,7 +38,7 @@ export function claimFile(
   if (!runFolder && !claimsInProcess.has(file)) claimsInProcess.set(file, own);
   const first = runFolder ? addNoteOnce(runFolder, "claim", file, own) : claimsInProcess.get(file)!;
   if (first.test === own.test || first.calls === own.calls) return;
-  throw new Error(
+  throw kitError(
     `two tests record different calls to it in this run, so one would lose its own:\n  ${first.test}\n  ${own.test}\n` +
       'Give each its own file, or let both add to it with record: "new"',
   );

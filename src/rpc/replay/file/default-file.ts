@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { basename, dirname, join } from "node:path";
 import type { TestRun } from "../../../lifecycle/test-run.js";
+import { kitTypeError } from "../../../support/errors.js";
 import { sharedState } from "../../../support/shared-state.js";
 
 export const RECORDINGS_FOLDER = "__recordings__";
@@ -25,7 +26,7 @@ function safeName(name: string): string {
 export function defaultFile(test: TestRun | undefined): string {
   const place = test?.place?.();
   if (!place)
-    throw new TypeError(
+    throw kitTypeError(
       'Outside a test, or where its name is not known, rpc.replay() needs the option "file".',
     );
   const { sameFoldedNameCount } = place;

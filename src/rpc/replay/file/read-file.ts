@@ -1,6 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { findCode } from "../../../messages/status-codes.js";
 import { asError } from "../../../support/call-site.js";
+import { kitError } from "../../../support/errors.js";
 import { indexOfSyntaxError } from "../../../support/json-syntax.js";
 import { suggest } from "../../../support/nearest.js";
 import { badArgument, isRecord } from "../../../support/options.js";
@@ -8,7 +9,7 @@ import { readTextFile } from "../../../support/text-file.js";
 import { MAX_FILE_BYTES, type StoredRecording, VERSION } from "./format.js";
 
 function brokenRecording(file: string, cause: unknown): Error {
-  return new Error(
+  return kitError(
     `The recording ${file} cannot be used: ${asError(cause).message.replace(/[^.?]$/, "$&.")}`,
     { cause },
   );
@@ -21,10 +22,10 @@ function parse(text: string): unknown {
   } catch (cause) {
     const conflict = text.search(/^(?:<{7}|={7}|>{7})/m);
     if (conflict >= 0)
-      throw new Error(`it has a merge conflict at line ${lineAt(conflict)}`, { cause });
+      throw kitError(`it has a merge conflict at line ${lineAt(conflict)}`, { cause });
     const at = indexOfSyntaxError(text);
     const problem = at === text.length ? "it ends too soon" : "it is not valid JSON";
-    throw new Error(`${problem}, at line ${lineAt(at)}`, { cause });
+    throw kitError(`${problem}, at line ${lineAt(at)}`, { cause });
   }
 }
 
@@ -33,18 +34,18 @@ function checkObject(
   value: unknown,
   keys: readonly string[],
 ): asserts value is Record<string, any> {
-  if (!isRecord(value)) throw new Error(`${path} must be an object`);
+  if (!isRecord(value)) throw kitError(`${path} must be an object`);
   const stray = Object.keys(value).find((key) => !keys.includes(key));
-  if (stray) throw new Error(`${path} has the unknown key "${stray}". ${suggest(stray, keys)}`);
+  if (stray) throw kitError(`${path} has the unknown key "${stray}". ${suggest(stray, keys)}`);
 }
 
 function checkMetadata(path: string, metadata: unknown = {}): void {
-  if (!isRecord(metadata)) throw new Error(`${path} must be an object`);
+  if (!isRecord(metadata)) throw kitError(`${path} must be an object`);
   for (const [name, value] of Object.entries(metadata)) {
     const isText = typeof value === "string" && !/[^\t -\u00ff]/.test(value);
     const isBytes = name.endsWith("-bin") && typeof value === "object" && value !== null;
     if (!/^[\w.~-]+$/.test(name) || !(isText || isBytes))
-      throw new Error(`${path}.${name} must be a header with a string for its value`);
+      throw kitError(`${path}.${name} must be a header with a string for its value`);
   }
 }
 
@@ -53,25 +54,25 @@ function checkEvent(path: string, event: unknown, version: number): void {
   const isAfter = version > 1 && isRecord(event) && "after" in event;
   checkObject(path, event, isAfter ? ["after", "requests"] : kinds);
   if (!isAfter && Object.keys(event).length !== 1)
-    throw new Error(`${path} must have one of ${kinds.map((kind) => `"${kind}"`).join(", ")}`);
-  if (!Number.isInteger(event.requests ?? 0)) throw new Error(`${path}.requests must be a count`);
+    throw kitError(`${path} must have one of ${kinds.map((kind) => `"${kind}"`).join(", ")}`);
+  if (!Number.isInteger(event.requests ?? 0)) throw kitError(`${path}.requests must be a count`);
 }
 
 function checkCall(path: string, call: unknown, version: number): void {
   const keys = ["method", "metadata", "headers", "messages", "trailers", "status"];
   checkObject(path, call, version > 1 ? ["id", ...keys] : keys);
-  if (typeof call.method !== "string") throw new Error(`${path}.method must be a string`);
+  if (typeof call.method !== "string") throw kitError(`${path}.method must be a string`);
   for (const name of ["metadata", "headers", "trailers"])
     checkMetadata(`${path}.${name}`, call[name]);
-  if (!Array.isArray(call.messages)) throw new Error(`${path}.messages must be an array`);
+  if (!Array.isArray(call.messages)) throw kitError(`${path}.messages must be an array`);
   for (const [index, event] of call.messages.entries())
     checkEvent(`${path}.messages[${index}]`, event, version);
   if (call.status === "cancelled" || (call.status === "reset" && version > 1)) return;
   checkObject(`${path}.status`, call.status, ["code", "message", "details"]);
   const { code, message = "", details = [] } = call.status;
-  if (findCode(code) === undefined) throw new Error(`${path}.status.code is no gRPC code`);
-  if (typeof message !== "string") throw new Error(`${path}.status.message must be a string`);
-  if (!Array.isArray(details)) throw new Error(`${path}.status.details must be an array`);
+  if (findCode(code) === undefined) throw kitError(`${path}.status.code is no gRPC code`);
+  if (typeof message !== "string") throw kitError(`${path}.status.message must be a string`);
+  if (!Array.isArray(details)) throw kitError(`${path}.status.details must be an array`);
 }
 
 /** Each `after` must name one other call, which has the requests that it waits for. */
@@ -80,7 +81,7 @@ function checkReferences({ calls }: StoredRecording): void {
   for (const [index, { id, messages }] of calls.entries()) {
     if (id === undefined) continue;
     if (typeof id !== "string" || id === "" || requestCounts.has(id))
-      throw new Error(`calls[${index}].id must be a string that no other call has`);
+      throw kitError(`calls[${index}].id must be a string that no other call has`);
     requestCounts.set(id, messages.filter((event) => "request" in event).length);
   }
   for (const [index, { id, messages }] of calls.entries())
@@ -89,11 +90,11 @@ function checkReferences({ calls }: StoredRecording): void {
       const path = `calls[${index}].messages[${turn}]`;
       const count = event.after === id ? undefined : requestCounts.get(event.after);
       if (count === undefined)
-        throw new Error(
+        throw kitError(
           `${path}.after must be the id of another call. Correct it, or remove this entry`,
         );
       if (count < (event.requests ?? 0))
-        throw new Error(`${path}.requests is more than the call "${event.after}" has`);
+        throw kitError(`${path}.requests is more than the call "${event.after}" has`);
     }
 }
 
@@ -101,19 +102,19 @@ export function parseRecording(text: string): StoredRecording {
   const content = parse(text);
   const version = isRecord(content) ? content.version : undefined;
   if (typeof version === "number" && version > VERSION)
-    throw new Error(
+    throw kitError(
       `its "version" is ${version}, and this grpc-testkit reads up to ${VERSION}. Upgrade grpc-testkit`,
     );
   if (version !== 1 && version !== VERSION)
-    throw new Error(`it must be an object with "version": ${VERSION}`);
+    throw kitError(`it must be an object with "version": ${VERSION}`);
   checkObject("the file", content, ["version", "calls", ...(version > 1 ? ["firstSeenIn"] : [])]);
   const { calls, firstSeenIn = {} } = content;
-  if (!Array.isArray(calls)) throw new Error('"calls" must be an array');
+  if (!Array.isArray(calls)) throw kitError('"calls" must be an array');
   if (
     !isRecord(firstSeenIn) ||
     Object.values(firstSeenIn).some((side) => side !== "request" && side !== "response")
   )
-    throw new Error('"firstSeenIn" must have "request" or "response" for each placeholder');
+    throw kitError('"firstSeenIn" must have "request" or "response" for each placeholder');
   for (const [index, call] of calls.entries()) checkCall(`calls[${index}]`, call, version);
   checkReferences(content as StoredRecording);
   return content as StoredRecording;

@@ -8,6 +8,7 @@ import {
 import { OK } from "../../../messages/status-codes.js";
 import type { MockChecks } from "../../../stubs/mock-checks.js";
 import { pointAt } from "../../../support/call-site.js";
+import { kitError } from "../../../support/errors.js";
 import { suggest } from "../../../support/nearest.js";
 import { plural } from "../../../support/text.js";
 import type { ByteAnswer } from "../../mocks/byte-answers.js";
@@ -35,7 +36,7 @@ export function loadForReplay(
     ({ method: name }, index) => {
       const method = byName.get(name);
       if (method) return methods.get(method)!;
-      throw new Error(
+      throw kitError(
         `calls[${index}].method: there is no ${name}. ${suggest(name, byName.keys())}`,
       );
     },
@@ -45,10 +46,10 @@ export function loadForReplay(
   for (const { method, place, requests, responses, status } of recording.calls) {
     const { kind } = byName.get(method)!;
     if (!streamsRequests(kind) && requests.length > 1)
-      throw new Error(`${place}.messages must have one request`);
+      throw kitError(`${place}.messages must have one request`);
     const isOk = typeof status !== "string" && status.code === OK;
     if (!streamsResponses(kind) && isOk && responses.length !== 1)
-      throw new Error(`${place}.messages must have one response`);
+      throw kitError(`${place}.messages must have one response`);
   }
   return recording;
 }
@@ -101,7 +102,7 @@ export class Playback implements Replay {
 
   fail(problem: string): void {
     const { scope, site, file } = this.setup;
-    scope.fail(pointAt(site, new Error(`${problem}\nThe recording is ${file}. ${this.advice}`)));
+    scope.fail(pointAt(site, kitError(`${problem}\nThe recording is ${file}. ${this.advice}`)));
   }
 
   private checkWaiting(): void {

@@ -5,6 +5,7 @@ import { fullName, type RpcMethod } from "../../../libraries/method.js";
 import { fromJson } from "../../../messages/json/from-json.js";
 import { describeStatus, UNIMPLEMENTED } from "../../../messages/status-codes.js";
 import { asError } from "../../../support/call-site.js";
+import { kitError } from "../../../support/errors.js";
 import { toAsyncIterable } from "../../../support/iterables.js";
 import { callInBytes, type HeaderPairs } from "../../clients/byte-calls.js";
 import type { Progress } from "../play/assignments.js";
@@ -120,7 +121,7 @@ export class Additions {
     if (!this.asked.has(call)) this.asked.set(call, this.askAgain(call));
     await this.asked.get(call);
     if (this.learnt.get(variable) === undefined)
-      throw new Error(
+      throw kitError(
         `it holds <redacted:${variable}>, and the upstream has not returned a value for that`,
       );
   }
@@ -129,7 +130,7 @@ export class Additions {
     const { method, live } = this.played.get(call) ?? {};
     const [request] = live?.requests ?? [];
     if (method?.kind !== "unary" || !request || request === "end")
-      throw new Error(
+      throw kitError(
         `it holds a secret from ${call.place}, and only a unary call can be repeated to learn its value`,
       );
     const learnFrom = (recorded: Tree, actual: Tree): void =>
@@ -158,7 +159,7 @@ export class Additions {
     const { code, message, trailers } = step.value;
     learnFrom(call.trailers, treeOfPairs(trailers));
     if (typeof call.status !== "string" && call.status.code !== code)
-      throw new Error(
+      throw kitError(
         `it holds a secret from ${call.place}, ${call.method}. To learn its value, that call was sent to the upstream, which answered ${describeStatus(code, message)}`,
       );
   }

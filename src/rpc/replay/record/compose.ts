@@ -1,4 +1,5 @@
 /** Makes a file's text from a conversation, and checks it. */
+import { kitError } from "../../../support/errors.js";
 import { MAX_FILE_BYTES, type Side, type StoredRecording, VERSION } from "../file/format.js";
 import { parseRecording } from "../file/read-file.js";
 import { loadForReplay } from "../play/playback.js";
@@ -37,7 +38,7 @@ function checkRedactedNames(
     ({ option, pattern }) =>
       option === "redact" && ![...used].some((name) => pattern.matchesHeader(name)),
   );
-  if (typo) throw new Error(`no header has that name either. ${typo.text}`);
+  if (typo) throw kitError(`no header has that name either. ${typo.text}`);
 }
 
 /** Throws with the reason if the file must not be written. */
@@ -60,7 +61,7 @@ export function compose(calls: readonly SeenCall[], setup: Setup, earlier?: Earl
   };
   const print = (): string => `${JSON.stringify(stored, undefined, 2)}\n`;
   const reread = (text: string): Recording => {
-    if (Buffer.byteLength(text) > MAX_FILE_BYTES) throw new Error(TOO_LARGE);
+    if (Buffer.byteLength(text) > MAX_FILE_BYTES) throw kitError(TOO_LARGE);
     return loadForReplay(parseRecording(text), methods, rules);
   };
   let text = print();

@@ -3,6 +3,7 @@ import type { RpcMethod } from "../../../libraries/method.js";
 import { currentTest, type TestRun } from "../../../lifecycle/test-run.js";
 import { isUnderFault } from "../../../stubs/faults.js";
 import { asError, pointAt } from "../../../support/call-site.js";
+import { kitError } from "../../../support/errors.js";
 import { printNotice } from "../../../support/notice.js";
 import { plural } from "../../../support/text.js";
 import type { HeaderPairs } from "../../clients/byte-calls.js";
@@ -106,7 +107,7 @@ export class Recorder {
     const { site, file } = this.setup;
     return pointAt(
       site,
-      new Error(`The recording ${file} was not written: ${problem.replace(/[^.?]$/, "$&.")}`),
+      kitError(`The recording ${file} was not written: ${problem.replace(/[^.?]$/, "$&.")}`),
     );
   }
 
@@ -149,7 +150,7 @@ export class Recorder {
       );
     }
     if (earlier && !(oldBytes && this.bytesAtStart?.equals(oldBytes)))
-      throw new Error("another test has changed it since this one read it. Run this test again");
+      throw kitError("another test has changed it since this one read it. Run this test again");
 
     const composed = compose(calls, setup, earlier);
     if (!earlier) claimFile(file, owner, composed.stored.calls.map(requestKeyOf));

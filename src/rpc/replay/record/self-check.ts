@@ -2,6 +2,7 @@
 import { withPathPrefix } from "../../../messages/compare/difference.js";
 import { printDifferences } from "../../../messages/print/print.js";
 import { sameBytes } from "../../../messages/values.js";
+import { kitError } from "../../../support/errors.js";
 import { CallFit, liveMetadata, liveRequest } from "../play/live-call.js";
 import { Variables } from "../play/variables.js";
 import { detailBytes, fillEnd } from "../recorded-call.js";
@@ -37,7 +38,7 @@ export function checkReplays(
         what,
         mismatches.map((each) => describer.difference(each)),
       );
-      throw new Error(
+      throw kitError(
         `${call.place}, ${call.method}, would not replay as it was recorded:\n${printDifferences(differences)}\n` +
           "Name that field in keep if it is no secret, or in ignore if it need not match",
       );

@@ -3,6 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { isBase64, wrongValue } from "../../../messages/json/from-json.js";
 import { type Json, PLACEHOLDER } from "../../../messages/json/names.js";
 import { bytesOf, byteStringOf, type Encoding, textOf } from "../../../messages/secrets/values.js";
+import { kitError } from "../../../support/errors.js";
 import { isRecord } from "../../../support/options.js";
 import { isBytesType, isSlot, type Leaf, type LeafType, type Part, type Slot } from "./tree.js";
 
@@ -118,7 +119,7 @@ export function parseLeaf(
   }
   const [, tag = "text", variable] = TYPED.exec(json) ?? [];
   if (tag === tagOf(type)) return variable === undefined ? parseText(json) : [{ variable }];
-  throw new Error(
+  throw kitError(
     `${path()} was recorded as ${tag}, but the schema now says ${type === "other" ? "another type" : type}. Record it anew`,
   );
 }

@@ -13,6 +13,7 @@ import { toJson } from "../../../messages/json/to-json.js";
 import { MAX_DEPTH, pathTo } from "../../../messages/read/reading.js";
 import type { Field, Shape, ValueType } from "../../../messages/shape.js";
 import { standardShape, typeInUrl, wellKnownShape } from "../../../messages/well-known.js";
+import { kitError } from "../../../support/errors.js";
 import { isRecord } from "../../../support/options.js";
 import { camelCase, clip } from "../../../support/text.js";
 import { fillLeaf, NO_VALUES } from "./fill.js";
@@ -83,7 +84,7 @@ class TreeReader {
   private inside<T>(step: string | number, read: () => T): T {
     // A level of `Struct` or of a list is two steps here.
     if (this.steps.push(step) > MAX_DEPTH * 2)
-      throw new Error(`${clip(this.path(), 100)} is nested too deeply`);
+      throw kitError(`${clip(this.path(), 100)} is nested too deeply`);
     const result = read();
     this.steps.pop();
     return result;

@@ -9,6 +9,7 @@ import {
   UNAUTHENTICATED,
 } from "../../../messages/status-codes.js";
 import { asBuffer, isBytes, isDate } from "../../../messages/values.js";
+import { kitTypeError } from "../../../support/errors.js";
 import { suggest } from "../../../support/nearest.js";
 import { badArgument, isRecord } from "../../../support/options.js";
 import type { HeaderPairs } from "../../clients/byte-calls.js";
@@ -216,7 +217,7 @@ export class GivenSecrets {
       isSecret(each) ? pattern.matchesAtAnyDepth(each.path) : pattern.matches(each.path),
     );
     if (uses.length === 0)
-      throw new TypeError(
+      throw kitTypeError(
         `"values" names "${path}", but no request in the recording has that. ${suggest(path, all.filter(isSecret).map(fieldName))}`,
       );
     for (const { tree } of this.accepted(uses, [

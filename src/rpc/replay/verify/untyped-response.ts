@@ -7,6 +7,7 @@ import { type Form, resolveUntyped } from "../../../messages/form.js";
 import { bareName, PLACEHOLDER } from "../../../messages/json/names.js";
 import { asWritten } from "../../../messages/print/print.js";
 import { asBuffer, isBytes } from "../../../messages/values.js";
+import { kitTypeError } from "../../../support/errors.js";
 import type { Rules } from "../rules.js";
 import { type Describer, placeAt } from "../trees/describe.js";
 import { type Bindings, matchLeaf } from "../trees/match.js";
@@ -85,7 +86,7 @@ export function untypedDifferences(
         : each;
     });
   if (isUndecided(found))
-    throw new TypeError(
+    throw kitTypeError(
       `Only a schema can tell whether "${found[0]!.path}" is as recorded. ${GIVE_SCHEMAS}`,
     );
   const all = [...unmatched, ...found];

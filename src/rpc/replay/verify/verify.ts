@@ -10,6 +10,7 @@ import type { WaitLimit } from "../../../lifecycle/wait-limit.js";
 import type { Difference } from "../../../messages/compare/difference.js";
 import { type MetadataInit, metadataPairs } from "../../../messages/metadata.js";
 import { applyPolicy } from "../../../messages/secrets/active-policies.js";
+import { kitError, kitTypeError } from "../../../support/errors.js";
 import { memoize } from "../../../support/memoize.js";
 import { checkChoice } from "../../../support/options.js";
 import { within } from "../../../support/real-clock.js";
@@ -117,9 +118,9 @@ async function playCall(
 
 function refuseIfEmpty(file: string, calls: readonly RecordedCall[]): void {
   if (calls.length === 0)
-    throw new Error(`The recording ${file} has no calls, so it would prove nothing.`);
+    throw kitError(`The recording ${file} has no calls, so it would prove nothing.`);
   if (calls.every(({ status, responses }) => typeof status === "string" && responses.length === 0))
-    throw new Error(`No call in the recording ${file} got an answer, so it would prove nothing.`);
+    throw kitError(`No call in the recording ${file} got an answer, so it would prove nothing.`);
 }
 
 /** Finds each method by its full name, with a schema for its responses if there is one. */
@@ -180,7 +181,7 @@ export async function verifyRecording(
   refuseIfEmpty(file, calls);
   const unknown = calls.find(({ method }) => !methodNamed(method));
   if (unknown && !log?.methods().some(({ kind }) => kind))
-    throw new TypeError(`No schema is known for ${unknown.method}. ${GIVE_SCHEMAS}`);
+    throw kitTypeError(`No schema is known for ${unknown.method}. ${GIVE_SCHEMAS}`);
 
   const secrets = new GivenSecrets(recording, options.values, metadataPairs(options.headers));
   // A value that the user has not given is sent as its placeholder, and may come back as that.
