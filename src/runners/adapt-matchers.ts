@@ -1,8 +1,18 @@
 import { markAssertion } from "../lifecycle/failures.js";
 import { type Matcher, matchers } from "../matchers/index.js";
-import type { MatcherContext, Verdict } from "../matchers/verdict.js";
+import { type MatcherContext, sidesOf, type Verdict } from "../matchers/verdict.js";
 import { type CallSite, callSite, isError, pointAt } from "../support/call-site.js";
+import { KIT_FAILURE, kitError } from "../support/errors.js";
 import { isThenable } from "../support/thenable.js";
+
+const hasFailed = (context: MatcherContext, { pass }: Verdict): boolean =>
+  pass === (context.isNot ?? false);
+
+/** A result from which the runner makes its own error. */
+function withSides(context: MatcherContext, verdict: Verdict): Verdict {
+  if (!hasFailed(context, verdict)) return verdict;
+  return Object.assign({ [KIT_FAILURE]: true }, verdict, sidesOf(verdict.message()));
+}
 
 /**
  * Throws our own error for a failed matcher. The runner's would be made once the user's line is off the stack,
@@ -15,14 +25,14 @@ function throwIfFailed(
   site: CallSite,
   note?: string,
 ): Verdict {
-  if (verdict.pass !== (context.isNot ?? false)) return verdict;
+  if (!hasFailed(context, verdict)) return verdict;
   const message = note ? `${note}: ${verdict.message()}` : verdict.message();
-  const error = new Error(
+  const error = kitError(
     message,
     verdict.cause === undefined ? undefined : { cause: verdict.cause },
   );
   markAssertion(error);
-  hooks.onFailure?.(error, verdict);
+  hooks.onFailure(error, verdict.pass, sidesOf(verdict.message()));
   throw pointAt(site, error);
 }
 
@@ -33,8 +43,10 @@ interface RunnerHooks {
   note?(): string | undefined;
   /** Called at each use of a matcher. */
   onUse?(name: string, context: MatcherContext): void;
-  /** Sees a failure's error before it is thrown. */
-  onFailure?(error: Error, verdict: Verdict): void;
+  /** Whether the matcher that is starting is an assertion, and not an asymmetric matcher. Unset if the runner cannot tell. */
+  isAssertion?(): boolean;
+  /** Adds what the runner's own failures have to an error that is about to be thrown. */
+  onFailure(error: Error, pass: boolean, sides: ReturnType<typeof sidesOf>): void;
 }
 
 /** The matchers, with failures that point at the user's line under any runner. */
@@ -43,6 +55,7 @@ export function adaptMatchers(hooks: RunnerHooks): Record<string, Matcher> {
     function (this: MatcherContext, received, ...args) {
       hooks.onUse?.(name, this);
       const note = hooks.note?.();
+      const isAssertion = hooks.isAssertion?.();
       let verdict: ReturnType<Matcher>;
       try {
         verdict = matcher.call(this, received, ...args);
@@ -51,10 +64,13 @@ export function adaptMatchers(hooks: RunnerHooks): Record<string, Matcher> {
         if (isThenable(received)) received.then(undefined, () => {});
         throw isError(error) ? pointAt(callSite(), error) : error;
       }
-      if (!isThenable(verdict))
-        return verdict.cause === undefined
-          ? verdict
-          : throwIfFailed(hooks, this, verdict, callSite(), note);
+      if (!isThenable(verdict)) {
+        if (isAssertion || verdict.cause !== undefined)
+          return hasFailed(this, verdict)
+            ? throwIfFailed(hooks, this, verdict, callSite(), note)
+            : verdict;
+        return isAssertion === false ? verdict : withSides(this, verdict);
+      }
       const site = callSite();
       const judged = verdict.then(
         (settled) => throwIfFailed(hooks, this, settled, site, note),

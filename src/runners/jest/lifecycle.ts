@@ -6,9 +6,10 @@ import { runnerInfo } from "../../lifecycle/runner-info.js";
 import { openScopes } from "../../lifecycle/scope.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { currentFile, currentTest, startFile, TestRun } from "../../lifecycle/test-run.js";
-import type { MatcherContext, Verdict } from "../../matchers/verdict.js";
+import type { MatcherContext } from "../../matchers/verdict.js";
 import { setNote } from "../../rpc/replay/file/run-notes.js";
 import { asError, callSite, pointAt } from "../../support/call-site.js";
+import { kitError } from "../../support/errors.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
@@ -54,12 +55,14 @@ function refuseAfterTest(
   const run = currentTest();
   if (!promise || !run?.isEnding) return;
   const problem = `${name}() was not awaited. Under .${promise} it is asynchronous: put "await" in front of expect.`;
-  run.failures.add(pointAt(error ?? callSite(), new Error(problem)));
+  run.failures.add(pointAt(error ?? callSite(), kitError(problem)));
 }
 
 /** As on Jest's own failures, for reporters that read it. */
-function addResult(error: Error, { pass }: Verdict): void {
-  Object.defineProperty(error, "matcherResult", { value: { pass, message: error.message } });
+function addResult(error: Error, pass: boolean, sides: object): void {
+  Object.defineProperty(error, "matcherResult", {
+    value: { pass, message: error.message, ...sides },
+  });
 }
 
 /** Registers the matchers and the end-of-test checks for this test file, once. */

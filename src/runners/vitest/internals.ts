@@ -2,10 +2,19 @@
 import { chai, type RunnerTestCase, type TestContext, TestRunner } from "vitest";
 import { mustAwait } from "../../lifecycle/must-await.js";
 import { callSite, isError, pointAt } from "../../support/call-site.js";
+import { kitError } from "../../support/errors.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { tagOf } from "../../support/realm.js";
 
 let note: string | undefined;
+let isAssertionStarting = false;
+
+/** True once for each `expect(…).matcher()`. An asymmetric matcher inside it gets false. */
+export function takeAssertionStart(): boolean {
+  const isStarting = isAssertionStarting;
+  isAssertionStarting = false;
+  return isStarting;
+}
 
 /** The second argument of the `expect` whose matcher is being called. */
 export const currentNote = (): string | undefined => note;
@@ -48,18 +57,20 @@ export function keepingInlineSnapshots(
 export function requireAwait(name: string): void {
   const inner = (chai.Assertion.prototype as unknown as Record<string, AnyFunction>)[name];
   if (!inner)
-    throw new Error(
+    throw kitError(
       "grpc-testkit does not know this version of Vitest: its matchers are not Chai's. Use Vitest 4.1 or 5.",
     );
   chai.util.addMethod(chai.Assertion.prototype, name, function (this: object, ...args: unknown[]) {
     let result: unknown;
     note = chai.util.flag(this, "message");
+    isAssertionStarting = true;
     try {
       result = inner.apply(this, args);
     } catch (error) {
       throw isError(error) ? pointAt(callSite(), error) : error;
     } finally {
       note = undefined;
+      isAssertionStarting = false;
     }
     const waits = tagOf(result) === "Promise";
     return waits ? mustAwait(`${name}()`, callSite(), result as Promise<unknown>) : result;

@@ -30,6 +30,7 @@ import {
   currentNote,
   hasPassedSoFar,
   requireAwait,
+  takeAssertionStart,
 } from "./internals.js";
 import { watchExpect } from "./watch-expect.js";
 import { watchWrittenLimits } from "./written-limits.js";
@@ -45,7 +46,12 @@ export function registerMatchers(): void {
   state.registered.add(expect);
   setExpectWatcher(watchExpect);
   testTime.watchRunnerWaits = watchWrittenLimits;
-  const matchers = adaptMatchers({ note: currentNote });
+  const matchers = adaptMatchers({
+    note: currentNote,
+    isAssertion: takeAssertionStart,
+    // The message has the diff already, so Vitest must not print its own.
+    onFailure: (error, _pass, sides) => void Object.assign(error, sides, { showDiff: false }),
+  });
   expect.extend(matchers);
   for (const name of Object.keys(matchers)) requireAwait(name);
   expect.addSnapshotSerializer(snapshotSerializer);
