@@ -1,7 +1,9 @@
 // Compares the exported names, and every type that they reach, with api.txt. `--update` records them.
+// It also checks that they are documented and exported.
 import { readFileSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import ts from "typescript";
+import { problemsOfApi } from "./api-docs.mjs";
 
 const entries = Object.entries(JSON.parse(readFileSync("package.json", "utf8")).exports).filter(
   ([, entry]) => entry.import,
@@ -65,5 +67,14 @@ if (process.argv.includes("--update")) {
   console.error(
     "The public API differs from api.txt. If that is meant, run: npm run check:api -- --update",
   );
+  process.exitCode = 1;
+}
+
+const problems = problemsOfApi(
+  checker,
+  entries.map(([, entry]) => program.getSourceFile(entry.import.types)),
+);
+if (problems.length > 0) {
+  console.error(problems.join("\n"));
   process.exitCode = 1;
 }

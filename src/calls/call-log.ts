@@ -16,11 +16,11 @@ import { noteIfGenerated } from "./generated.js";
 
 /** The size limits of a server's log. Past any of them, the log only counts what it would have kept. */
 export interface LogLimits {
-  /** Default 50,000. */
+  /** The most calls to keep. Default 50,000. */
   maxCalls?: number;
-  /** Requests and responses together. Default 50,000. */
+  /** The most requests and responses to keep, counted together. Default 50,000. */
   maxMessages?: number;
-  /** Of messages as serialized. Default 32 MiB. */
+  /** The most bytes of serialized messages to keep. Default 32 MiB. */
   maxBytes?: number;
 }
 

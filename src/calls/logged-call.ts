@@ -2,30 +2,35 @@ import type { StatusDetail } from "../libraries/errors.js";
 import type { LoggedMetadata } from "../messages/metadata.js";
 import type { Trace } from "./trace.js";
 
-/** One call, as its server saw it. */
+/** One call, as its server saw it. A server lists these in `calls`. */
 export interface LoggedCall {
-  /** Such as `users.v1.UserService`. */
+  /** The service's full name, such as `users.v1.UserService`. */
   readonly service: string;
-  /** As in the `.proto` file, such as `GetUser`. */
+  /** The method's name in the `.proto` file, such as `GetUser`. */
   readonly method: string;
-  /** As they were when sent. Past the log's limit, only the first ones. */
+  /** The request messages, as they were when sent. Past the log's limit, only the first ones. */
   readonly requests: readonly any[];
+  /** The response messages, as they were when sent. Past the log's limit, only the first ones. */
   readonly responses: readonly any[];
-  /** How many there were, kept or not. */
+  /** How many requests there were, including those that the log did not keep. */
   readonly requestCount: number;
+  /** How many responses there were, including those that the log did not keep. */
   readonly responseCount: number;
   /** The request's headers. */
   readonly metadata: LoggedMetadata;
   /** The response's headers. */
   readonly headers: LoggedMetadata;
+  /** The response's trailers. */
   readonly trailers: LoggedMetadata;
   /** The gRPC status code. Unset while the call is open. */
   readonly code: number | undefined;
+  /** The status message. Unset while the call is open. */
   readonly message: string | undefined;
   /** What the handler threw. */
   readonly error: unknown;
+  /** How long the call took. Unset while it is open. */
   readonly durationMs: number | undefined;
-  /** From the `traceparent` header. */
+  /** The trace context in the `traceparent` header, if there was one. */
   readonly trace: Trace | undefined;
 }
 

@@ -14,7 +14,7 @@ import type { AnyFunction } from "../support/patch.js";
 import { isThenable } from "../support/thenable.js";
 
 /** A partial message, or a predicate on the whole one. */
-export type Pattern<T> = PartialMessage<T> | AsymmetricMatcher | ((message: T) => boolean);
+export type MessagePattern<T> = PartialMessage<T> | AsymmetricMatcher | ((message: T) => boolean);
 
 /** What a stub or `toHaveReceivedCall` asks of a request: nothing, a partial value or a predicate. */
 export class RequestPattern {

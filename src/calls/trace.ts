@@ -1,6 +1,8 @@
 /** The W3C trace context that a call came with. */
 export interface Trace {
+  /** The trace's id, as 32 hexadecimal digits. */
   traceId: string;
+  /** The id of the caller's span, as 16 hexadecimal digits. */
   spanId: string;
 }
 

@@ -11,6 +11,7 @@ import { TIMED_OUT, wallClock, within } from "../support/real-clock.js";
 import { Driver } from "./driver.js";
 import { VirtualTime } from "./virtual-time.js";
 
+/** The options of `clock.skipWaits()`. */
 export interface SkipWaitsOptions {
   /** What `Date` starts from. Default: the present. */
   now?: Date | number;
@@ -18,13 +19,23 @@ export interface SkipWaitsOptions {
   hrtime?: boolean;
 }
 
-/** Time that costs nothing to wait for. */
+/** The `clock` fixture. It skips the waits in a test, such as deadlines and back-off. */
 export interface Clock extends Closable {
-  /** Until the test ends, time stands still while anything can move, and then jumps to the next timer. */
+  /**
+   * Switches to virtual time until the test ends. Time stands still while any code can run, and
+   * then jumps to the next timer.
+   *
+   * @example
+   * ```ts
+   * clock.skipWaits();
+   * mock.on("getUser").hang();
+   * await expect(users.getUser({}, { timeoutMs: 60_000 })).toHaveGrpcCode("DEADLINE_EXCEEDED");
+   * ```
+   */
   skipWaits(options?: SkipWaitsOptions): void;
-  /** The time since `skipWaits()`. */
+  /** The virtual time that has passed since `skipWaits()`. */
   readonly elapsedMs: number;
-  /** Resolves once nothing can move without time passing. It needs no `skipWaits()`. */
+  /** Resolves once no code can run until time passes. It also works without `skipWaits()`. */
   idle(): Promise<void>;
 }
 
@@ -40,7 +51,7 @@ function startOf(given: unknown): number {
   return time;
 }
 
-/** What the `clock` fixture is. Close it when you are done. */
+/** Creates a `clock` outside the fixtures. Close it when you are done, after everything else. */
 export function createClock(): Clock {
   const scope = new Scope("clock");
   let check = (): void => {};

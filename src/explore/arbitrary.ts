@@ -9,12 +9,28 @@ import { Planner } from "./generate/plans.js";
 import { checkRulesWereRead } from "./generate/rules-check.js";
 import { fastCheck } from "./generate/values.js";
 
+/** The options of `arbitraryMessage()`. */
 export interface ArbitraryOptions {
-  /** `true` gives only messages that obey their protovalidate rules, and `false` only ones that break one. */
+  /**
+   * With `true`, every message obeys its protovalidate rules. With `false`, every message breaks
+   * one.
+   */
   valid?: boolean;
 }
 
-/** A fast-check arbitrary for a protobuf-es message, which favours the edges of each field. */
+/**
+ * Returns a fast-check arbitrary for a protobuf-es message. It favours the edge values of each
+ * field.
+ *
+ * @example
+ * ```ts
+ * import fc from "fast-check";
+ * import { arbitraryMessage } from "grpc-testkit/arbitrary";
+ *
+ * const requests = arbitraryMessage(UserService.method.getUser.input);
+ * fc.assert(fc.property(requests, ({ userId }) => typeof userId === "string"));
+ * ```
+ */
 export function arbitraryMessage<Schema extends DescMessage>(
   schema: Schema,
   options?: ArbitraryOptions,

@@ -5,7 +5,7 @@ import { MAX_DEPTH } from "../messages/read/reading.js";
 import { asError } from "../support/call-site.js";
 import { nodeZlib } from "../support/node-modules.js";
 import { nodeGlobal } from "../support/realm.js";
-import { groupByKey, type Query } from "./logged-request.js";
+import { groupByKey, type HttpQuery } from "./logged-request.js";
 
 export const DEFAULT_MAX_BODY_BYTES = 16 * 1024 * 1024;
 
@@ -87,7 +87,7 @@ function decoderFor(contentType: string): (bytes: Uint8Array) => string {
 }
 
 /** `URLSearchParams` would take every escape for UTF-8. */
-function parseForm(bytes: Buffer, contentType: string): Query {
+function parseForm(bytes: Buffer, contentType: string): HttpQuery {
   const decode = decoderFor(contentType);
   const unescaped = (part: string): string =>
     decode(

@@ -13,24 +13,29 @@ import { checkChoice, checkCount, checkOptions } from "../support/options.js";
 import { DEFAULT_MAX_BODY_BYTES } from "./body.js";
 import { watchFetch } from "./watch-fetch.js";
 
+/** The options of an HTTP or JSON-RPC server. */
 export interface HttpOptions extends Settings, ListenOptions {
   /** `key` and `cert` in PEM form, for HTTPS. */
   tls?: TlsOptions;
   /** A mock refuses a larger body with 413; `serve` leaves it out of the log. Default 16 MiB. */
   maxBodyBytes?: number;
+  /** The size limits of its call log. */
   log?: LogLimits;
   /** Let pages of any origin call it. Preflights are answered, and not logged. */
   cors?: boolean;
 }
 
-/** An HTTP server of a test's. It speaks HTTP/1.1 and HTTP/2. */
+/** An HTTP server that a test has started. It speaks HTTP/1.1 and HTTP/2. */
 export interface HttpServer<Call> extends Closable {
+  /** Its base URL, with no slash at the end. */
   readonly url: string;
-  /** `host:port`. */
+  /** Its `host:port`. */
   readonly address: string;
-  /** The log, in order of arrival. */
+  /** The calls that it has received, in order of arrival. */
   readonly calls: readonly Call[];
+  /** Cuts the open connections, and refuses new ones. */
   stop(): Promise<void>;
+  /** Listens again on the same address, after `stop()`. */
   start(): Promise<void>;
 }
 

@@ -8,15 +8,24 @@ import type { HttpMock } from "./mock.js";
 
 /** Runs and mocks HTTP and JSON-RPC servers. */
 export interface Http extends Closable {
-  /** An HTTP server that answers from stubs. */
+  /**
+   * Starts an HTTP server that answers from stubs.
+   *
+   * @example
+   * ```ts
+   * const api = await http.mock();
+   * api.on("GET /users/:id").reply(200, ({ params }) => ({ id: params.id }));
+   * await fetch(`${api.url}/users/1`);
+   * ```
+   */
   mock(options?: HttpOptions): Promise<HttpMock>;
-  /** A JSON-RPC 2.0 server that answers from stubs. */
+  /** Starts a JSON-RPC 2.0 server that answers from stubs. */
   jsonRpc(options?: HttpOptions): Promise<JsonRpcMock>;
   /** Runs a request listener, such as an Express app, with its calls logged. */
   serve(listener: RequestListener, options?: HttpOptions): Promise<HttpServer<HttpCall>>;
 }
 
-/** What the `http` fixture is. Close it when you are done. */
+/** Creates an `http` outside the fixtures. Close it when you are done. */
 export function createHttp(): Http {
   return httpIn(new Scope("http"));
 }

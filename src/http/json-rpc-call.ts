@@ -5,19 +5,23 @@ import type { LoggedMetadata } from "../messages/metadata.js";
 import type { JsonRpcError, JsonRpcId } from "./json-rpc-protocol.js";
 import { singleExchange } from "./logged-request.js";
 
-/** One JSON-RPC request. A batch gives one entry for each of its members. */
+/** One JSON-RPC request in a log. A batch has one entry for each of its members. */
 export interface JsonRpcCall {
+  /** The method's name. */
   method: string;
   /** An array or an object. Unset if there were none, or if they were past the log's limit. */
   params: any;
+  /** True if the parameters were past the log's limit. */
   paramsDropped: boolean;
-  /** Unset for a notification. */
+  /** The request's id. Unset for a notification. */
   id: JsonRpcId | undefined;
   /** The HTTP request's headers. */
   headers: LoggedMetadata;
+  /** The result that was sent. */
   result: unknown;
   /** The error that was sent. */
   error: JsonRpcError | undefined;
+  /** How long the call took. Unset while it is open. */
   durationMs: number | undefined;
   /** From the `traceparent` header. */
   trace: Trace | undefined;

@@ -1,11 +1,16 @@
 /** JSON-RPC 2.0's envelopes. */
 import { isRecord } from "../support/options.js";
 
+/** The id of a JSON-RPC request. */
 export type JsonRpcId = string | number | null;
 
+/** The error object of a JSON-RPC response. */
 export interface JsonRpcError {
+  /** The error's code, such as -32602 for invalid parameters. */
   code: number;
+  /** A short description. */
   message: string;
+  /** Further details, if there are any. */
   data?: unknown;
 }
 

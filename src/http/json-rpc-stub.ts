@@ -4,13 +4,19 @@ import { badArgument, checkOptions } from "../support/options.js";
 import type { JsonRpcCall } from "./json-rpc-call.js";
 import { toJsonText } from "./response-body.js";
 
-type Json = object | string | number | boolean | null | undefined;
+/** A value that a JSON-RPC stub can send. `undefined` is sent as `null`. */
+export type JsonRpcResult = object | string | number | boolean | null | undefined;
 
+/** Says how a JSON-RPC mock answers the calls that match a pattern. */
 export interface JsonRpcStub extends StubModifiers {
+  /** Answers with a result, or with what a function returns for the parameters. */
   reply(
-    result?: ((params: any, call: JsonRpcCall) => Json | PromiseLike<Json>) | Json,
+    result?:
+      | ((params: any, call: JsonRpcCall) => JsonRpcResult | PromiseLike<JsonRpcResult>)
+      | JsonRpcResult,
     options?: { headers?: MetadataInit },
   ): this;
+  /** Answers with an error. `details` is another name for `data`. */
   fail(
     code: number,
     message: string,

@@ -6,15 +6,17 @@ import { type LoggedMetadata, loggedMetadata } from "../messages/metadata.js";
 import { isSecretField, MASK } from "../messages/secrets/names.js";
 import type { NodeRequest } from "../network/http-server.js";
 
-export type Query = Readonly<Record<string, string | string[]>>;
+/** A URL's query parameters. A repeated key has an array. */
+export type HttpQuery = Readonly<Record<string, string | string[]>>;
 
 /** One HTTP request, as its server saw it. */
 export interface HttpCall {
+  /** The HTTP method, such as `GET`. */
   method: string;
-  /** Without the query. */
+  /** The URL's path, without the query. */
   path: string;
-  /** A repeated key gives an array. */
-  query: Query;
+  /** The query parameters. A repeated key has an array. */
+  query: HttpQuery;
   /** The `:name` parts of the stub that answered. */
   params: Readonly<Record<string, string>>;
   /** The request's headers. */
@@ -23,10 +25,11 @@ export interface HttpCall {
   body: any;
   /** True if the body was past the log's limit. */
   bodyDropped: boolean;
-  /** Unset until the response is sent. */
+  /** The response's status code. Unset until the response is sent. */
   status: number | undefined;
   /** What the handler threw. */
   error: unknown;
+  /** How long the call took. Unset while it is open. */
   durationMs: number | undefined;
   /** From the `traceparent` header. */
   trace: Trace | undefined;
@@ -43,7 +46,7 @@ export function groupByKey<T>(pairs: Iterable<readonly [string, T]>): Record<str
   );
 }
 
-export function splitTarget(target: string): { path: string; query: Query } {
+export function splitTarget(target: string): { path: string; query: HttpQuery } {
   const mark = target.indexOf("?");
   return mark < 0
     ? { path: target, query: {} }

@@ -35,10 +35,13 @@ export type BodyPattern =
   | number
   | boolean
   | null;
+/** What a stub asks of a request besides its route and body. */
 export interface HttpStubOptions {
+  /** Headers that the request must have. */
   headers?: MetadataPattern;
   /** The same as `headers`. */
   metadata?: MetadataPattern;
+  /** Query parameters that the request must have. */
   query?: Readonly<Record<string, unknown>> | URLSearchParams;
 }
 

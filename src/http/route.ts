@@ -5,7 +5,7 @@ import { type Fields, isPlain } from "../messages/values.js";
 import { badArgument } from "../support/options.js";
 import { tagOf } from "../support/realm.js";
 import { percentDecoded } from "../support/text.js";
-import { groupByKey, type HttpCall, type Query, splitTarget } from "./logged-request.js";
+import { groupByKey, type HttpCall, type HttpQuery, splitTarget } from "./logged-request.js";
 
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY"];
 
@@ -23,7 +23,7 @@ export const canonicalPath = (path: string): string =>
 export class HttpRoute {
   readonly method: string;
   readonly path: string;
-  readonly query: Query;
+  readonly query: HttpQuery;
   private readonly segments: string[];
 
   constructor(readonly text: string) {

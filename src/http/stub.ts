@@ -15,8 +15,10 @@ import {
   streamOf,
 } from "./response-body.js";
 
-type Body = object | string | number | boolean | null | undefined;
+/** A body that an HTTP stub can send. */
+export type HttpBody = object | string | number | boolean | null | undefined;
 
+/** Says how an HTTP mock answers the requests that match a route. */
 export interface HttpStub extends StubModifiers {
   /**
    * A string is sent as text, bytes and a `Blob` as they are, `URLSearchParams` and `FormData` as
@@ -24,7 +26,7 @@ export interface HttpStub extends StubModifiers {
    */
   reply(
     status: number,
-    body?: ((request: HttpCall) => Body | PromiseLike<Body>) | Body,
+    body?: ((request: HttpCall) => HttpBody | PromiseLike<HttpBody>) | HttpBody,
     options?: { headers?: MetadataInit },
   ): this;
   /** Answers with a `Response`'s own status, headers and body. */

@@ -4,6 +4,7 @@ import type { CallOptions as ConnectCallOptions } from "@connectrpc/connect";
 import type { MetadataInit } from "../messages/metadata.js";
 import type { MessageInput } from "../messages/spellings.js";
 
+/** Which sides of a method are streams. */
 export type MethodKind = "unary" | "server_streaming" | "client_streaming" | "bidi_streaming";
 
 export interface GrpcMethodDefinition {
@@ -30,7 +31,7 @@ export type GrpcClientConstructor = new (
  */
 export type Service = DescService | GrpcClientConstructor | object;
 
-/** The types of one method. `…Init` is what may be given for a message. */
+/** The TypeScript types of one method. */
 export interface MethodTypes<
   Kind = MethodKind,
   RequestInit = any,
@@ -38,10 +39,15 @@ export interface MethodTypes<
   ResponseInit = any,
   Response = any,
 > {
+  /** Which sides of the method are streams. */
   kind: Kind;
+  /** What may be written for a request. */
   requestInit: RequestInit;
+  /** A request, as a handler gets it. */
   request: Request;
+  /** What may be written for a response. */
   responseInit: ResponseInit;
+  /** A response, as a client gets it. */
   response: Response;
 }
 
@@ -160,6 +166,7 @@ type MethodsIfTyped<Definition, Instance = unknown> = [keyof Named<Definition>] 
 
 type Untyped = Record<string, MethodTypes>;
 
+/** The options of one call through `client()`, such as `headers`, `timeoutMs` and `signal`. */
 export interface CallOptions extends Omit<ConnectCallOptions, "headers"> {
   /** Request metadata. A key that ends in `-bin` takes bytes. */
   headers?: MetadataInit | ConnectCallOptions["headers"];

@@ -9,8 +9,12 @@ import { currentTest } from "./test-run.js";
 import { testTime } from "./test-time.js";
 import { WaitLimit } from "./wait-limit.js";
 
+/** The options of `eventually()`. */
 export interface EventuallyOptions {
-  /** Default: until shortly before the test's own timeout. Under `clock.skipWaits()`, this counts virtual time. */
+  /**
+   * How long to keep trying. Under `clock.skipWaits()`, this counts virtual time. Default: until
+   * shortly before the test's own timeout.
+   */
   timeoutMs?: number;
 }
 
@@ -18,8 +22,15 @@ const MAX_PAUSE_MS = 50;
 const MAX_VIRTUAL_PAUSE_MS = 10_000;
 
 /**
- * Retries `attempt` until it neither throws nor returns `false`, and returns its result.
- * It waits on the real clock, so it works under fake timers.
+ * Retries `attempt` until it neither throws nor returns `false`, and resolves to its result. It
+ * also works under fake timers.
+ *
+ * @example
+ * ```ts
+ * import { eventually } from "grpc-testkit";
+ *
+ * await eventually(() => expect(mock).toHaveReceivedCall("getUser"));
+ * ```
  */
 export function eventually<T>(
   attempt: () => T | PromiseLike<T>,

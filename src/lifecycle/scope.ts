@@ -10,6 +10,7 @@ import { currentFile, currentTest, type TestRun } from "./test-run.js";
 export interface Closable {
   /** Releases everything, and rejects if an end-of-test check failed. Safe to call again. */
   close(): Promise<void>;
+  /** The same as `close()`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void>;
 }
 

@@ -18,10 +18,14 @@ export interface Checks {
   unusedStubs?: boolean;
 }
 
-/** The defaults that a runner's config gives to every server and mock. */
+/** The options that a runner's config can set for every server and mock. */
 export interface Settings {
-  /** The default for servers and mocks. `GRPC_TESTKIT_TRANSPORT` beats it. */
+  /**
+   * What carries the calls. `GRPC_TESTKIT_TRANSPORT` overrides a config's value, but not a server's
+   * own. Default `"memory"`.
+   */
   transport?: TransportName;
+  /** Switches the end-of-test checks on or off. */
   checks?: Checks;
 }
 

@@ -10,10 +10,13 @@ type Message<T> = unknown extends T
       : PartialMessage<T>
     : never;
 
-/** A record of unknown keys, such as a row of a table, can be checked only when it runs. */
-export type Unchecked<Given> = string extends keyof Given ? Given : never;
+/**
+ * Accepts a record with unknown keys, such as a row of a table. Its fields are checked when the
+ * test runs.
+ */
+export type UncheckedMessage<Given> = string extends keyof Given ? Given : never;
 
-/** `.resolves` leaves the promise in the type. */
+/** The partial message that a matcher accepts for the value given to `expect`. */
 export type ExpectedMessage<Received> =
   | ([Message<Awaited<Received>>] extends [never] ? object : Message<Awaited<Received>>)
   | Partial<Received & object>;
@@ -35,11 +38,13 @@ type ItemOf<Stream> = unknown extends Stream
             ? ItemOf<Inner>
             : unknown;
 
+/** The partial messages that `toReceiveStream` accepts for a stream. */
 export type ExpectedItems<Received, Item = ItemOf<Received>> = readonly (
   | (unknown extends Item ? unknown : Item extends object ? Message<Item> : unknown)
   | AsymmetricMatcher
 )[];
 
+/** Accepts messages of unknown types. Their fields are checked when the test runs. */
 export type UncheckedItems<Given extends readonly unknown[]> = unknown extends Given[number]
   ? Given
   : string extends keyof Given[number]
@@ -53,6 +58,7 @@ type MethodsIn<Received> = "~methods" extends keyof Received
 
 type NamesOf<Methods> = keyof Methods & string;
 
+/** The method names that `toHaveReceivedCall` accepts for a server or mock. */
 export type MethodName<Received, Given extends string> = string extends Given
   ? Given
   : 0 extends 1 & Received
@@ -77,6 +83,7 @@ type AnyPattern = ((request: any) => boolean) | object | string;
 type RequestPattern<Request> =
   Message<Request> | AsymmetricMatcher | ((request: Request) => boolean);
 
+/** The request patterns that `toHaveReceivedCall` accepts for a method. */
 export type CallPattern<Received, Name extends string> = 0 extends 1 & Received
   ? AnyPattern
   : [MethodsIn<Received>] extends [[infer Methods]]

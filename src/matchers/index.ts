@@ -12,6 +12,7 @@ import { toReceiveStream } from "./to-receive-stream.js";
 import type { GrpcMatchers } from "./types.js";
 import type { Verdict } from "./verdict.js";
 
+/** A matcher function, as `expect.extend` takes it. */
 export type Matcher = (this: any, received: any, ...args: any[]) => Verdict | Promise<Verdict>;
 
 /** The matchers, for the `expect.extend` of any Jest-compatible `expect`. */

@@ -11,6 +11,7 @@ import { kitTypeError } from "../support/errors.js";
 import { badArgument, checkOptions } from "../support/options.js";
 import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
+/** The options of `toMatchProto()` and `toEqualProto()`. */
 export interface MessageOptions {
   /** The message's type, for one that came through no server, mock or client of this test. */
   schema?: DescMessage;

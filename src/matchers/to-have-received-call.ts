@@ -15,8 +15,9 @@ import { plural } from "../support/text.js";
 import { checkLaterArrivals, streamsItsRequests } from "./later-arrivals.js";
 import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
+/** The options of `toHaveReceivedCall()`. */
 export interface ReceivedCallOptions {
-  /** Exactly this many. Default: at least one. */
+  /** Exactly this many calls must match. Default: at least one. */
   times?: number;
   /** Request headers that the call must have. */
   metadata?: MetadataPattern;

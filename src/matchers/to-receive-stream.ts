@@ -19,13 +19,15 @@ import { Pairing } from "./pairing.js";
 import { readerOf } from "./streams.js";
 import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
 
+/** The options of `toReceiveStream()`. */
 export interface ReceiveStreamOptions extends MessageOptions {
   /** The status after the messages. Default OK. */
   code?: GrpcCode;
+  /** Lets the messages arrive in any order. */
   anyOrder?: boolean;
-  /** These messages come first, and no end is awaited. */
+  /** Passes once these messages have arrived, without waiting for the stream to end. */
   open?: boolean;
-  /** Default: until shortly before the test's own timeout. */
+  /** How long to wait. Default: until shortly before the test's own timeout. */
   timeoutMs?: number;
 }
 

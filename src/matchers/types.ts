@@ -10,14 +10,15 @@ import type {
   ExpectedItems,
   ExpectedMessage,
   MethodName,
-  Unchecked,
+  UncheckedMessage,
   UncheckedItems,
 } from "./argument-types.js";
 import type { MessageOptions } from "./message-verdict.js";
 import type { ReceivedCallOptions } from "./to-have-received-call.js";
 import type { ReceiveStreamOptions } from "./to-receive-stream.js";
 
-type Received<Self extends { readonly "~received"?: [unknown] }> = NonNullable<
+/** The type of the value that was given to `expect`. */
+export type ReceivedType<Self extends { readonly "~received"?: [unknown] }> = NonNullable<
   Self["~received"]
 >[0];
 
@@ -28,39 +29,77 @@ type Received<Self extends { readonly "~received"?: [unknown] }> = NonNullable<
 export interface GrpcMatchers<R = void, T = any> {
   /** Exists in types only: what `expect` was given. */
   readonly "~received"?: [T];
-  /** The call ended with this code, and its message holds the string or matches the RegExp. */
+  /**
+   * Checks that a call ended with this code, and that its status message contains the string or
+   * matches the RegExp.
+   *
+   * @example
+   * ```ts
+   * await expect(users.getUser({ userId: "9" })).toHaveGrpcCode("NOT_FOUND", /no user/);
+   * ```
+   */
   toHaveGrpcCode(code: GrpcCode, message?: string | RegExp): Promise<void>;
-  /** Exactly these partial messages came, in order, and then OK. */
+  /**
+   * Checks that a stream sends exactly these partial messages, in order, and then ends with OK.
+   *
+   * @example
+   * ```ts
+   * await expect(users.listUsers({})).toReceiveStream([{ name: "Ada" }, { name: "Grace" }]);
+   * ```
+   */
   toReceiveStream<Given extends readonly unknown[] = never>(
-    messages: ExpectedItems<Received<this>> | UncheckedItems<Given>,
+    messages: ExpectedItems<ReceivedType<this>> | UncheckedItems<Given>,
     options?: ReceiveStreamOptions,
   ): Promise<void>;
-  /** These response headers or trailers are there. `-bin` values compare as bytes. */
+  /**
+   * Checks that a call has these response headers or trailers. `-bin` values are compared as bytes.
+   */
   toHaveGrpcMetadata(entries: MetadataPattern): Promise<void>;
-  /** The status carries a detail of this type, with these fields. */
+  /** Checks that a call's status has a detail of this type, with these fields. */
   toHaveGrpcDetail(schema: DescMessage, partial?: object): Promise<void>;
-  /** The named fields of the message match. */
+  /**
+   * Checks the fields of a message that `partial` names, and ignores the others.
+   *
+   * @example
+   * ```ts
+   * expect(await users.getUser({ userId: "1" })).toMatchProto({ name: "Ada" });
+   * ```
+   */
   toMatchProto<Given extends object = never>(
-    partial: ExpectedMessage<Received<this>> | Unchecked<Given>,
+    partial: ExpectedMessage<ReceivedType<this>> | UncheckedMessage<Given>,
     options?: MessageOptions,
   ): R;
-  /** All fields of the message match. */
+  /**
+   * Checks all fields of a message. A field that `message` leaves out must be unset or have its
+   * default.
+   */
   toEqualProto<Given extends object = never>(
-    message: ExpectedMessage<Received<this>> | Unchecked<Given>,
+    message: ExpectedMessage<ReceivedType<this>> | UncheckedMessage<Given>,
     options?: MessageOptions,
   ): R;
-  /** Such a call is in the log of the server or mock. */
+  /**
+   * Checks that a server or mock has received a call to this method or route, with a request that
+   * matches `pattern`.
+   *
+   * @example
+   * ```ts
+   * expect(mock).toHaveReceivedCall("getUser", { userId: "1" }, { times: 2 });
+   * ```
+   */
   toHaveReceivedCall<Name extends string, Given extends object = never>(
-    name: MethodName<Received<this>, Name>,
-    pattern?: CallPattern<Received<this>, Name> | Unchecked<Given>,
+    name: MethodName<ReceivedType<this>, Name>,
+    pattern?: CallPattern<ReceivedType<this>, Name> | UncheckedMessage<Given>,
     options?: ReceivedCallOptions,
   ): R;
-  /** The server gives the recorded messages and statuses for the recorded requests. */
+  /** Sends a recording's requests to a server, and checks that it answers as recorded. */
   toMatchRecording(file: string | URL, options?: RecordingOptions): Promise<void>;
-  /** No generated request crashes a method, hangs it, or breaks a protovalidate rule and gets OK. */
+  /**
+   * Sends generated requests to a server. Checks that none crashes a method, hangs it, or breaks a
+   * protovalidate rule and gets OK.
+   */
   toHandleAnyRequest(service: Service, options?: AnyRequestOptions): Promise<void>;
-  /** The finished process exited with this code. */
+  /** Checks that a finished process exited with this code. */
   toHaveExitCode(code: number): R;
-  /** Some series of the PromQL result has this label. */
+  /** Checks that some series of a PromQL result has this label. */
   toHaveMetricLabel(name: string, value: string | RegExp | AsymmetricMatcher): R;
 }

@@ -15,7 +15,9 @@ export interface MatcherContext {
 
 /** What a matcher returns to `expect.extend`. It holds only text, which survives any worker. */
 export interface Verdict {
+  /** Whether the value matched, without regard to `.not`. */
   pass: boolean;
+  /** Returns the failure message. */
   message(): string;
   /** The error behind the failure. */
   cause?: unknown;

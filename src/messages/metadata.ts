@@ -14,7 +14,8 @@ import {
   sameBytes,
 } from "./values.js";
 
-type MetadataValue = string | Uint8Array;
+/** The value of a header or trailer. A key that ends in `-bin` takes bytes. */
+export type MetadataValue = string | Uint8Array;
 
 /** Headers or trailers to send. A key that ends in `-bin` takes bytes. */
 export type MetadataInit =

@@ -21,13 +21,14 @@ const NAMES = [
   "UNAUTHENTICATED",
 ] as const;
 
-type UpperName = (typeof NAMES)[number] | "CANCELED";
+/** The name of a status code as gRPC writes it, such as `"NOT_FOUND"`. */
+export type GrpcCodeName = (typeof NAMES)[number] | "CANCELED";
 type Pascal<Name extends string> = Name extends `${infer Head}_${infer Tail}`
   ? `${Capitalize<Lowercase<Head>>}${Pascal<Tail>}`
   : Capitalize<Lowercase<Name>>;
 
 /** A status code: a number (Connect's `Code`, grpc-js's `status`), or its name. */
-export type GrpcCode = number | UpperName | Lowercase<UpperName> | Pascal<UpperName>;
+export type GrpcCode = number | GrpcCodeName | Lowercase<GrpcCodeName> | Pascal<GrpcCodeName>;
 
 export const codeName = (code: number): string => NAMES[code] ?? String(code);
 

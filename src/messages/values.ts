@@ -12,7 +12,9 @@ export const isDate = (value: unknown): value is Date => types.isDate(value);
 export const isRegExp = (value: unknown): value is RegExp => types.isRegExp(value);
 export const isMap = (value: unknown): value is Map<unknown, unknown> => types.isMap(value);
 
+/** A matcher that can stand for a value, such as `expect.any(String)`. */
 export interface AsymmetricMatcher {
+  /** Returns whether `other` matches. */
   asymmetricMatch(other: unknown): boolean;
 }
 

@@ -2,7 +2,7 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import type { ServerHttp2Stream } from "node:http2";
 import type { Readable } from "node:stream";
-import { isBytes } from "../messages/values.js";
+import { types } from "node:util";
 import type { AnyFunction } from "../support/patch.js";
 import { unreadIn } from "../support/unread.js";
 import type { NodeRequest, NodeResponse } from "./http-server.js";
@@ -38,7 +38,7 @@ function watchRequest(body: Readable, watcher: ExchangeWatcher): void {
 }
 
 function showData(watcher: ExchangeWatcher, piece: unknown, encoding: unknown): void {
-  if (isBytes(piece)) watcher.responseData(piece);
+  if (types.isUint8Array(piece)) watcher.responseData(piece);
   else if (typeof piece === "string")
     watcher.responseData(
       Buffer.from(piece, typeof encoding === "string" ? (encoding as BufferEncoding) : "utf8"),

@@ -4,7 +4,9 @@ import type { PipeEnd } from "./pipe.js";
 export interface NetworkStats {
   /** Connections accepted so far, open or not. */
   connections: number;
+  /** The bytes that the server has sent. */
   bytesSent: number;
+  /** The bytes that the server has received. */
   bytesReceived: number;
 }
 

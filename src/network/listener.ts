@@ -24,8 +24,12 @@ import type { Link } from "./link.js";
 import { checkNetIsReal, errno, listenOn } from "./node-internals.js";
 import { serverHandle } from "./server-handle.js";
 
+/** Where and how a server listens. */
 export interface ListenOptions {
-  /** `host:port`. Default: one that is unique in this process. A second taker gets `EADDRINUSE`. */
+  /**
+   * Its `host:port`. An address that is in use is an `EADDRINUSE` error. Default: one that is
+   * unique in this process.
+   */
   address?: string;
   /** Bytes that each direction of an in-memory connection buffers. Default 1 MiB. */
   bufferSize?: number;

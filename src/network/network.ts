@@ -13,6 +13,7 @@ import { intercept, type Interception } from "./intercept.js";
 import type { Link, NetworkStats } from "./link.js";
 import { listen, type ListenOptions } from "./listener.js";
 
+/** The options of an in-memory client socket. */
 export interface DialOptions {
   /** Keep writing after the server has ended its side, as with `net.connect`. */
   allowHalfOpen?: boolean;
@@ -22,7 +23,9 @@ export interface DialOptions {
 export interface NetworkServer extends Closable {
   /** `host:port`. Any client in this process can dial it. */
   readonly address: string;
+  /** Its base URL. */
   readonly url: string;
+  /** Returns a client socket that connects to it. */
   dial(options?: DialOptions): net.Socket;
 }
 
@@ -30,18 +33,28 @@ export interface NetworkServer extends Closable {
 export interface Network extends Closable {
   /** Starts a `node:net`, `http`, `https`, `http2` or `tls` server in memory. */
   serve(server: net.Server, options?: ListenOptions): Promise<NetworkServer>;
-  /** The client end of a connection, at once, as `net.connect` gives it. It never leaves memory. */
+  /** Returns a client socket at once, as `net.connect` does. It connects only in memory. */
   dial(address: string, options?: DialOptions): net.Socket;
   /** Until this network closes, every `listen()` in this process binds in memory. */
   intercept(): void;
-  /** Holds all bytes to and from `address`, and lets dials hang. */
+  /**
+   * Holds all bytes to and from `address`, and lets new connections hang, until `heal()`.
+   *
+   * @example
+   * ```ts
+   * network.partition(mock.address);
+   * await expect(users.getUser({}, { timeoutMs: 50 })).toHaveGrpcCode("DEADLINE_EXCEEDED");
+   * network.heal(mock.address);
+   * ```
+   */
   partition(address: string): void;
   /** Ends the partition and the latency at `address`. What was held arrives. */
   heal(address: string): void;
-  /** Returns both ends of every open connection `ECONNRESET`. */
+  /** Resets every open connection to `address`. Both ends get `ECONNRESET`. */
   reset(address: string): void;
   /** Delays bytes by `ms` in each direction, on the test's clock. */
   latency(address: string, ms: number): void;
+  /** Returns the traffic at `address` so far. */
   stats(address: string): NetworkStats;
 }
 

@@ -1,8 +1,9 @@
 import type { Service } from "../libraries/service-types.js";
 import { badArgument, checkOptions } from "../support/options.js";
 
+/** The options of the report. */
 export interface ReportOptions {
-  /** Default `grpc-report`, in the project's root. */
+  /** The folder that the files are written to. Default `grpc-report`, in the project's root. */
   directory?: string;
   /** The least percentage of served methods that must be called, be seen to fail, and be seen to succeed. */
   thresholds?: { methods?: number; errors?: number; ok?: number };

@@ -1,8 +1,10 @@
 import { checkSettings, type Settings } from "../lifecycle/settings.js";
 import { badArgument, checkOptions, isRecord } from "../support/options.js";
 
+/** The name of one of the three suites. */
 export type SuiteName = "unit" | "integration" | "system";
 
+/** The options of one suite. */
 export interface SuiteOptions extends Settings {
   /** Globs that replace the suite's own. */
   include?: string[];

@@ -3,8 +3,9 @@ import { checkOptions } from "../support/options.js";
 import type { BinaryOptions } from "../system/binary/find-binary.js";
 import { startService } from "./start-service.js";
 
+/** The options of `startNats()`. */
 export interface NatsOptions {
-  /** Default `true`. */
+  /** Whether JetStream is on. Default `true`. */
   jetStream?: boolean;
   /** Default: `GRPC_TESTKIT_NATS_VERSION`, or else whichever is installed. */
   version?: string;
@@ -14,6 +15,7 @@ export interface NatsOptions {
 export interface Nats extends Closable {
   /** `nats://127.0.0.1:port`. */
   readonly url: string;
+  /** Its port on 127.0.0.1. */
   readonly port: number;
 }
 
@@ -27,7 +29,7 @@ const BINARY: BinaryOptions = {
   installHint: "apt-get install nats-server, or brew install nats-server",
 };
 
-/** What the `nats` fixture is. Close it when you are done. */
+/** Starts a NATS server outside the fixtures. Close it when you are done. */
 export async function startNats(options: NatsOptions = {}): Promise<Nats> {
   checkOptions("startNats()", options, ["jetStream", "version"]);
   return startService(

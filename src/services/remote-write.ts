@@ -5,9 +5,13 @@ import { wallClock } from "../support/real-clock.js";
 
 const snappy = lazyRequire<{ compress(bytes: Buffer): Buffer }>("snappyjs");
 
+/** One value of a metric. */
 export interface Sample {
+  /** The metric's name. */
   name: string;
+  /** The value. */
   value: number;
+  /** The series' labels. Empty ones are left out. */
   labels?: Readonly<Record<string, string>>;
   /** A `Date`, or milliseconds since 1970. Default: now, on the real clock. */
   timestamp?: number | Date;

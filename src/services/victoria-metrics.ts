@@ -10,6 +10,7 @@ import { remoteWritePayload, type Sample } from "./remote-write.js";
 
 export { remoteWritePayload, type Sample };
 
+/** The options of `startVictoriaMetrics()`. */
 export interface VictoriaMetricsOptions {
   /** Default: `GRPC_TESTKIT_VICTORIA_METRICS_VERSION`, or else whichever is installed. */
   version?: string;
@@ -19,6 +20,7 @@ export interface VictoriaMetricsOptions {
 export interface Series {
   /** With the metric's name as `__name__`. */
   labels: Record<string, string>;
+  /** The sample's value. */
   value: number;
   /** Milliseconds since 1970: the query's time, or for a range selector the sample's. */
   timestamp: number;
@@ -26,16 +28,19 @@ export interface Series {
 
 /** A real VictoriaMetrics server on loopback. */
 export interface VictoriaMetrics extends Closable {
+  /** Its base URL. */
   readonly url: string;
-  /** For Prometheus remote write. */
+  /** The URL for Prometheus remote write. */
   readonly writeUrl: string;
+  /** The URL for instant PromQL queries. */
   readonly queryUrl: string;
   /** Sends the samples by Prometheus remote write. */
   write(samples: readonly Sample[]): Promise<void>;
   /** Makes all that was written so far, by anybody, visible to `query`. */
   flush(): Promise<void>;
   /**
-   * An instant query, by default at this moment. A range selector gives an entry for each sample.
+   * Runs an instant query, by default at this moment. A range selector returns an entry for each
+   * sample.
    */
   query(promql: string, options?: { time?: number | Date }): Promise<Series[]>;
 }
@@ -102,7 +107,7 @@ async function query(
   );
 }
 
-/** What the `victoriaMetrics` fixture is. Close it when you are done. */
+/** Starts a VictoriaMetrics server outside the fixtures. Close it when you are done. */
 export async function startVictoriaMetrics(
   options: VictoriaMetricsOptions = {},
 ): Promise<VictoriaMetrics> {

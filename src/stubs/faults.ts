@@ -1,6 +1,10 @@
 /** How `rpc.eachFault` reaches into the mocks of one run, whatever their protocol. */
 import type { Scope } from "../lifecycle/scope.js";
 
+/**
+ * A fault of `rpc.eachFault()`: a refusal, an answer that is lost after the stub has run, a stream
+ * that is cut, or no answer.
+ */
 export type FaultKind = "unavailable" | "lost-response" | "cut" | "hang";
 
 /** What a call asks for. */

@@ -13,4 +13,5 @@ export function lazyPromise<T>(observe: () => Promise<T>): Promise<T> {
   };
 }
 
+/** A value, or a promise of one. */
 export type Awaitable<T> = T | PromiseLike<T>;

@@ -11,9 +11,11 @@ import { membersOf, stopTree, type Tree } from "./process-tree.js";
 import type { Reaper } from "./reaper.js";
 import { commandLineFor } from "./windows-command.js";
 
+/** Where a child process runs. */
 export interface SpawnOptions {
+  /** Its working folder. Default: this process's. */
   cwd?: string;
-  /** Laid over this process's environment. `undefined` removes a variable. */
+  /** Variables that are added to this process's environment. `undefined` removes one. */
   env?: Readonly<Record<string, string | number | undefined>>;
 }
 
@@ -21,8 +23,11 @@ export interface SpawnOptions {
 export interface FinishedProcess {
   /** `null` if a signal ended it. */
   readonly exitCode: number | null;
+  /** The signal that ended it, or `null`. */
   readonly signal: NodeJS.Signals | null;
+  /** Its standard output. */
   readonly stdout: string;
+  /** Its standard error. */
   readonly stderr: string;
   /** Both streams, in order of arrival. */
   readonly output: string;

@@ -8,7 +8,7 @@ import { describeExit, lastOutput } from "./output.js";
 import { type HealthCheck, probeFor, waitUntilReady } from "./readiness.js";
 import { Reaper } from "./reaper.js";
 import type { RunningProcess, RunOptions, StartOptions } from "./system.js";
-import { type Files, makeTempDir } from "./temp-dir.js";
+import { type TempFiles, makeTempDir } from "./temp-dir.js";
 
 const WAIT_OUTSIDE_TESTS_MS = 60_000;
 
@@ -25,7 +25,7 @@ export interface Processes {
     args: readonly string[],
     options: StartOptions,
   ): Promise<RunningProcess>;
-  tempDir(files: Files): string | Promise<string>;
+  tempDir(files: TempFiles): string | Promise<string>;
 }
 
 /** The part of `system` that is loaded at its first use. */

@@ -14,7 +14,7 @@ import { describeExit, lastOutput } from "./output.js";
  * How to tell that a process is ready: its output matches, a port on this machine takes
  * connections, a URL answers 2xx, or the standard gRPC health service says SERVING.
  */
-export type Ready = RegExp | { port: number } | { http: string } | { grpc: string };
+export type ReadyCheck = RegExp | { port: number } | { http: string } | { grpc: string };
 
 /** Resolves if the server at `address` is healthy. */
 export type HealthCheck = (address: string, signal: AbortSignal) => Promise<void>;
@@ -33,7 +33,7 @@ function connectOnce(port: number, host: string, signal: AbortSignal): Promise<v
   });
 }
 
-export function probeFor(ready: Ready, checkHealth: HealthCheck | undefined): Probe {
+export function probeFor(ready: ReadyCheck, checkHealth: HealthCheck | undefined): Probe {
   if (isRegExp(ready)) {
     const pattern = new RegExp(ready.source, ready.flags.replace(/[gy]/g, ""));
     const attempt: Probe["attempt"] = async ({ output: { text } }) =>

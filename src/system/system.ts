@@ -4,9 +4,10 @@ import { listenOnRealPort } from "../network/listener.js";
 import { withCallerStack } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
 import type { FinishedProcess, SpawnOptions } from "./child.js";
-import type { HealthCheck, Ready } from "./readiness.js";
-import type { Files } from "./temp-dir.js";
+import type { HealthCheck, ReadyCheck } from "./readiness.js";
+import type { TempFiles } from "./temp-dir.js";
 
+/** The options of `system.run()`. */
 export interface RunOptions extends SpawnOptions {
   /** Written to its standard input, which is then closed. */
   input?: string | Uint8Array;
@@ -14,13 +15,15 @@ export interface RunOptions extends SpawnOptions {
   timeoutMs?: number;
 }
 
+/** The options of `system.start()`. */
 export interface StartOptions extends SpawnOptions, Pick<RunOptions, "timeoutMs"> {
   /** What to wait for. Without it, `start` returns once the process exists. */
-  ready?: Ready;
+  ready?: ReadyCheck;
 }
 
 /** A process that runs until it is stopped, or until its test ends. */
 export interface RunningProcess extends Closable {
+  /** Its process id. */
   readonly pid: number;
   /** Both streams so far. */
   readonly output: string;
@@ -36,10 +39,18 @@ export interface RunningProcess extends Closable {
 export interface System extends Closable {
   /** Runs a program to its end. A non-zero exit is a result, not an exception. */
   run(command: string, args?: readonly string[], options?: RunOptions): Promise<FinishedProcess>;
-  /** Starts a program and waits until it is ready. */
+  /**
+   * Starts a program and waits until it is ready.
+   *
+   * @example
+   * ```ts
+   * const port = await system.freePort();
+   * await system.start("node", ["server.js"], { env: { PORT: port }, ready: { port } });
+   * ```
+   */
   start(command: string, args?: readonly string[], options?: StartOptions): Promise<RunningProcess>;
   /** The path of a new folder that holds `files`. */
-  tempDir(files?: Files): Promise<string>;
+  tempDir(files?: TempFiles): Promise<string>;
   /** A port on 127.0.0.1 that is free now. */
   freePort(): Promise<number>;
 }

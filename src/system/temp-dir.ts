@@ -9,9 +9,9 @@ import { badArgument, isRecord } from "../support/options.js";
 import type { Reaper } from "./reaper.js";
 
 /** Contents by relative path. Folders are made as needed. */
-export type Files = Readonly<Record<string, string | Uint8Array>>;
+export type TempFiles = Readonly<Record<string, string | Uint8Array>>;
 
-export function makeTempDir(scope: Scope, reaper: Reaper, files: Files): string {
+export function makeTempDir(scope: Scope, reaper: Reaper, files: TempFiles): string {
   scope.assertOpen();
   if (!isRecord(files))
     throw badArgument("The argument of tempDir()", "an object of paths and contents", files);

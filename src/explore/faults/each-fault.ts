@@ -12,10 +12,11 @@ import { now, TIMED_OUT, within } from "../../support/real-clock.js";
 import { plural } from "../../support/text.js";
 import { type Fault, FaultRun, idOf, type MockCall, type PlannedFault } from "./fault-run.js";
 
+/** The options of `rpc.eachFault()`. */
 export interface EachFaultOptions {
-  /** Default: all but `"hang"`. */
+  /** The kinds of fault to try. Default: all but `"hang"`. */
   kinds?: readonly FaultKind[];
-  /** More runs than this are a failure. Default 100. */
+  /** The most runs that may be needed. Needing more is a failure. Default 100. */
   maxRuns?: number;
   /** With 2, each run that passed is repeated with a second fault at each of its later calls. Default 1. */
   depth?: 1 | 2;

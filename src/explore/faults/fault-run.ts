@@ -3,14 +3,15 @@ import { once } from "node:events";
 import { observing } from "../../lifecycle/observer.js";
 import type { CallTarget, FaultHook, FaultKind, MockWatcher } from "../../stubs/faults.js";
 
-/** One fault that `rpc.eachFault` brings about. */
+/** One fault that `rpc.eachFault()` injects into a call to a mock. */
 export interface Fault {
+  /** What goes wrong with the call. */
   kind: FaultKind;
   /** The service's full name, such as `users.v1.UserService`. For the mocks of `http`, it is "HTTP" or "JSON-RPC". */
   service: string;
   /** As in the `.proto` file, such as `GetUser`. For HTTP, it is the stub's route, such as `GET /users/:id`. */
   method: string;
-  /** Which of the mock's calls of that method, from 0. */
+  /** Which of the mock's calls to that method gets the fault, counted from 0. */
   index: number;
 }
 

@@ -27,14 +27,15 @@ import { Search } from "./search.js";
 import { sendInTurns } from "./turns.js";
 import { type Target, type Trial, Trials } from "./trial.js";
 
+/** The options of `toHandleAnyRequest()`. */
 export interface AnyRequestOptions {
-  /** Default: all of the service's. */
+  /** The names of the methods to try. Default: all of the service's. */
   methods?: readonly string[];
-  /** Requests for each method. Default 100. */
+  /** The number of requests for each method. Default 100. */
   runs?: number;
-  /** Default: a random one, which a failure shows. */
+  /** Repeats an earlier run. Default: a random seed, which a failure shows. */
   seed?: number;
-  /** Sent with every call. */
+  /** Headers to send with every call. */
   headers?: MetadataInit;
   /** Codes that are not a failure. DEADLINE_EXCEEDED also allows a call that never answers. */
   allow?: readonly GrpcCode[];

@@ -22,8 +22,9 @@ export interface CallProblem {
 export interface GeneratedCall {
   /** As in the `.proto` file, such as `GetUser`. */
   method: string;
-  /** As the service's own library has them. A unary call has one. */
+  /** The requests, as the service's own library has them. A unary call has one. */
   requests: any[];
+  /** The responses that arrived. */
   responses: any[];
   /** The gRPC status code. Unset for a stream that was left open. */
   code: number | undefined;

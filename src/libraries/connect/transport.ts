@@ -8,12 +8,14 @@ import { checkChoice } from "../../support/options.js";
 import { allowHardCancel } from "./hard-cancel.js";
 import { connectNode } from "./library.js";
 
-export type ConnectOptions = Omit<
+/** Connect's own transport options, without those that the kit sets. */
+export type ConnectTransportOptions = Omit<
   GrpcTransportOptions,
   "baseUrl" | "sessionManager" | "nodeOptions" | "interceptors"
 >;
 
-export interface WireOptions extends ConnectOptions, Pick<GrpcTransportOptions, "interceptors"> {
+export interface WireOptions
+  extends ConnectTransportOptions, Pick<GrpcTransportOptions, "interceptors"> {
   protocol: "grpc" | "grpc-web" | "connect";
 }
 
@@ -73,7 +75,7 @@ export function openSession(scope: Scope, url: string, nodeOptions: ConnectionOp
   return { httpVersion: "2", sessionManager: session };
 }
 
-export function compressingWith(name: unknown): ConnectOptions {
+export function compressingWith(name: unknown): ConnectTransportOptions {
   const isGzip = checkChoice("compression", name, ["gzip", "br"]) === "gzip";
   const { compressionGzip, compressionBrotli } = connectNode();
   return { sendCompression: isGzip ? compressionGzip : compressionBrotli, compressMinBytes: 0 };

@@ -10,6 +10,7 @@ import { tagOf } from "../../support/realm.js";
 import { readDescriptorSet } from "./descriptor-set.js";
 import { readProtoFiles } from "./proto/read-files.js";
 
+/** The options of `loadService()`. */
 export interface LoadServiceOptions {
   /** Where imports are looked for, before the folders above each `.proto` file. */
   includeDirs?: readonly string[];
@@ -28,8 +29,16 @@ export function serviceIn(registry: FileRegistry, name: string): DescService {
 const isUrl = (value: unknown): value is URL => tagOf(value) === "URL";
 
 /**
- * A protobuf-es service descriptor, with no generated code. `source` is one or more `.proto` paths,
- * or a binary descriptor set: its path, its bytes or the message.
+ * Reads a service with no generated code, and returns its protobuf-es descriptor. `source` is one
+ * or more `.proto` paths, or a binary descriptor set: its path, its bytes or the message.
+ *
+ * @example
+ * ```ts
+ * import { loadService } from "grpc-testkit";
+ *
+ * const Users = loadService("proto/users.proto", "users.v1.UserService");
+ * const mock = await rpc.mock(Users);
+ * ```
  */
 export function loadService(
   source: string | URL | readonly (string | URL)[] | Uint8Array | FileDescriptorSet,

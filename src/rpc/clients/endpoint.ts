@@ -32,16 +32,17 @@ import { CLIENT_OPTIONS, type ClientOptions } from "./client-options.js";
 import { createGrpcClient } from "./grpc-client.js";
 import { withStartTracking, remoteCallCounter, startTrackingInterceptor } from "./watch-calls.js";
 
-/** Something to call: a server of ours, or one that already runs. */
+/** A server that can be called: one that the kit runs, or one that is already running. */
 export interface Endpoint {
-  /** `host:port`. */
+  /** Its `host:port`. */
   readonly address: string;
+  /** Its base URL. */
   readonly url: string;
-  /** A typed client in Connect's shape, for any kind of service. */
+  /** Returns a typed client with Connect's API, for any kind of service. */
   client<S extends Service>(service: S, options?: ClientOptions): Client<S>;
-  /** A Connect `Transport`, to hand to application code. */
+  /** Returns a Connect `Transport`, to pass to application code. */
   transport(options?: ClientOptions): Transport;
-  /** An ordinary grpc-js client, to hand to application code. */
+  /** Returns an ordinary grpc-js client, to pass to application code. */
   grpcClient<C extends GrpcClientConstructor>(
     Constructor: C,
     channelOptions?: Record<string, unknown>,

@@ -28,15 +28,20 @@ export interface OpenStream<
 > extends Closable {
   /** Sends the message as it is now. */
   send(message: Request): void;
-  /** The next message that neither `next` nor `respond` has taken. */
+  /**
+   * Resolves to the next message that neither `next` nor `respond` has taken. Rejects if the call
+   * ends first.
+   */
   next(): Promise<Response>;
-  /** Says that no more messages follow. */
+  /** Tells the server that no more messages follow. */
   end(): void;
+  /** Cancels the call. */
   cancel(): void;
-  /** All messages so far. */
+  /** All messages that have arrived so far. */
   readonly received: readonly Response[];
+  /** The latest message that has arrived. */
   readonly last: Response | undefined;
-  /** Answers each incoming message in the background. Give `undefined` for no answer. */
+  /** Answers each incoming message in the background. Return `undefined` to send no answer. */
   respond(responder: (message: Response) => Request | void | PromiseLike<Request | void>): void;
   /** A client stream's response, or all messages of a bidirectional one, once the call ends. */
   result(): Promise<Result>;

@@ -1,6 +1,6 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import type { HandlerContext } from "@connectrpc/connect";
-import type { Pattern } from "../../calls/pattern.js";
+import type { MessagePattern } from "../../calls/pattern.js";
 import type { MethodKind, MethodsOf, MethodTypes } from "../../libraries/service-types.js";
 import type { MetadataInit, MetadataPattern } from "../../messages/metadata.js";
 import type { GrpcCode } from "../../messages/status-codes.js";
@@ -8,8 +8,11 @@ import type { StubModifiers } from "../../stubs/stub.js";
 import type { Awaitable } from "../../support/thenable.js";
 import type { RpcServer } from "../servers/serve.js";
 
+/** The metadata that a stub sends with its answer. */
 export interface ReplyOptions {
+  /** Response headers. */
   headers?: MetadataInit;
+  /** Response trailers. */
   trailers?: MetadataInit;
 }
 
@@ -17,36 +20,50 @@ export interface ReplyOptions {
 export type ErrorDetail =
   { desc: DescMessage; value: object } | { type: string; value: Uint8Array };
 
+/** The options of a stub's `fail()`. */
 export interface FailOptions extends ReplyOptions {
+  /** The rich error details of the status. */
   details?: readonly ErrorDetail[];
 }
 
+/** The options of a stub's `stream()`. */
 export interface StreamOptions extends FailOptions {
   /** The status after the messages. Default OK. */
   code?: GrpcCode;
+  /** The status message, for a `code` other than OK. */
   message?: string;
 }
 
-type Many<T> = Iterable<T> | AsyncIterable<T>;
+/** An array, a generator or any other iterable, synchronous or not. */
+export type AnyIterable<T> = Iterable<T> | AsyncIterable<T>;
 type ByKind<M extends MethodTypes, Kinds, Then, Else> = MethodKind extends M["kind"]
   ? any
   : M["kind"] extends Kinds
     ? Then
     : Else;
-type Asked<M extends MethodTypes> = ByKind<M, "client_streaming", M["request"][], M["request"]>;
-type Input<M extends MethodTypes> = ByKind<
+/** What the function of `reply()` gets: the request, or all requests of a client stream. */
+export type StubRequest<M extends MethodTypes> = ByKind<
+  M,
+  "client_streaming",
+  M["request"][],
+  M["request"]
+>;
+/** What a handler gets: the request, or the stream of requests. */
+export type StubInput<M extends MethodTypes> = ByKind<
   M,
   "client_streaming" | "bidi_streaming",
   AsyncIterable<M["request"]>,
   M["request"]
 >;
-type Output<M extends MethodTypes> = ByKind<
+/** What a handler returns: the response, or the stream of responses. */
+export type StubOutput<M extends MethodTypes> = ByKind<
   M,
   "server_streaming" | "bidi_streaming",
-  Many<M["responseInit"]>,
+  AnyIterable<M["responseInit"]>,
   Awaitable<M["responseInit"]>
 >;
-type Reply<M extends MethodTypes> =
+/** What the function of `reply()` returns. On a bidirectional stream, `undefined` sends nothing. */
+export type StubReply<M extends MethodTypes> =
   M["responseInit"] | (M["kind"] extends "bidi_streaming" ? undefined : never);
 
 /** Says how a mock answers the calls that fit a pattern. */
@@ -56,7 +73,7 @@ export interface RpcStub<M extends MethodTypes = MethodTypes> extends StubModifi
    * function gets all requests. On a bidirectional stream, each request gets this answer.
    */
   reply(
-    response: (request: Asked<M>, context: HandlerContext) => Awaitable<Reply<M>>,
+    response: (request: StubRequest<M>, context: HandlerContext) => Awaitable<StubReply<M>>,
     options?: ReplyOptions,
   ): this;
   reply(response: M["responseInit"], options?: ReplyOptions): this;
@@ -64,13 +81,14 @@ export interface RpcStub<M extends MethodTypes = MethodTypes> extends StubModifi
   stream(
     messages: [M["kind"]] extends ["unary" | "client_streaming"]
       ? "this method answers with one message: use reply()"
-      : | Many<M["responseInit"]>
-        | ((input: Input<M>, context: HandlerContext) => Many<M["responseInit"]>),
+      : | AnyIterable<M["responseInit"]>
+        | ((input: StubInput<M>, context: HandlerContext) => AnyIterable<M["responseInit"]>),
     options?: StreamOptions,
   ): this;
+  /** Ends the call with this status. */
   fail(code: GrpcCode, message?: string, options?: FailOptions): this;
   /** Answers with a handler in Connect's shape. */
-  handle(handler: (input: Input<M>, context: HandlerContext) => Output<M>): this;
+  handle(handler: (input: StubInput<M>, context: HandlerContext) => StubOutput<M>): this;
   /** Sends the call to the mock's `upstream`. */
   passThrough(): this;
 }
@@ -79,6 +97,7 @@ export interface RpcStub<M extends MethodTypes = MethodTypes> extends StubModifi
 export interface MessageStub<M extends MethodTypes = MethodTypes> {
   /** Answer one message only. Limited stubs are used first, oldest first. */
   once(): this;
+  /** Answers this many messages only. */
   times(count: number): this;
   /** Wait before answering. Later messages wait their turn. */
   delay(ms: number): this;
@@ -94,8 +113,8 @@ export interface MessageStub<M extends MethodTypes = MethodTypes> {
   /** Answers with these messages. A `code` other than OK then ends the call. */
   stream(
     messages:
-      | Many<M["responseInit"]>
-      | ((message: M["request"], context: HandlerContext) => Many<M["responseInit"]>),
+      | AnyIterable<M["responseInit"]>
+      | ((message: M["request"], context: HandlerContext) => AnyIterable<M["responseInit"]>),
     options?: StreamOptions,
   ): this;
   /** Ends the call with this status. */
@@ -107,12 +126,14 @@ type Merged<Union> = (Union extends unknown ? (each: Union) => void : never) ext
 ) => void
   ? All
   : never;
+/** The types of the methods of a service, or of an array of services, by name. */
 export type AllMethods<S> = 0 extends 1 & S
   ? MethodsOf<S>
   : S extends readonly (infer Each)[]
     ? Merged<MethodsOf<Each>>
     : MethodsOf<S>;
-export type TypesOf<S, Name> = Name extends keyof AllMethods<S>
+/** The types of one method of a mock. */
+export type MethodTypesOf<S, Name> = Name extends keyof AllMethods<S>
   ? Extract<AllMethods<S>[Name], MethodTypes>
   : MethodTypes;
 
@@ -126,15 +147,15 @@ export interface RpcMock<S = any> extends RpcServer {
    */
   on<Name extends (keyof AllMethods<S> & string) | `${string}/${string}`>(
     method: Name,
-    pattern?: Pattern<TypesOf<S, Name>["request"]>,
+    pattern?: MessagePattern<MethodTypesOf<S, Name>["request"]>,
     options?: { metadata?: MetadataPattern },
-  ): RpcStub<TypesOf<S, Name>>;
+  ): RpcStub<MethodTypesOf<S, Name>>;
   /** Starts a stub for the messages of a bidirectional stream. A stub is chosen anew for each. */
   onMessage<Name extends (keyof AllMethods<S> & string) | `${string}/${string}`>(
     method: Name,
-    pattern?: Pattern<TypesOf<S, Name>["request"]>,
+    pattern?: MessagePattern<MethodTypesOf<S, Name>["request"]>,
     options?: { metadata?: MetadataPattern },
-  ): MessageStub<TypesOf<S, Name>>;
+  ): MessageStub<MethodTypesOf<S, Name>>;
   /** Drops all stubs and calls. */
   reset(): void;
 }

@@ -9,6 +9,7 @@ import { badArgument } from "../../support/options.js";
 import type { Side } from "./file/format.js";
 import type { MessageType } from "./trees/read-tree.js";
 
+/** The schemas that a recording needs besides its service's. */
 export interface TypeOptions {
   /** Schemas for what an `Any` or a status detail holds, where the service's own schema does not import them. */
   types?: readonly (DescMessage | Service)[];

@@ -25,13 +25,17 @@ import { openUpstream, relay, type Upstream } from "./relay.js";
 import { type RuleOptions, Rules } from "./rules.js";
 import type { Setup } from "./setup.js";
 
+/** The options of `rpc.mock()`. */
 export interface MockOptions extends RoutesOptions {
   /** The real server, for `passThrough()` and for recording. */
   upstream?: Upstream;
 }
 
+/** The options of `rpc.replay()`. */
 export interface ReplayOptions extends MockOptions, RuleOptions, TypeOptions {
-  /** Default `__recordings__/<test file>/<test name>.json`, beside the test. */
+  /**
+   * The recording's path. Default `__recordings__/<test file>/<test name>.json`, beside the test.
+   */
   file?: string | URL;
   /**
    * `"missing"` records if there is no file, `"new"` adds the calls that the file lacks, `"all"` records

@@ -6,6 +6,7 @@ import { kitTypeError } from "../../support/errors.js";
 import { badArgument } from "../../support/options.js";
 import { isTransportHeader } from "./file/format.js";
 
+/** Which values of a recorded call do not count in matching, and which are secret. */
 export interface RuleOptions {
   /** Field paths, such as `"page.token"` or `"items.*.id"`, that do not count in matching. */
   ignore?: readonly string[];

@@ -29,7 +29,8 @@ import {
 } from "../routes.js";
 import { type IncomingRequest, callOf, watchHttpServer } from "./wire/watch-server.js";
 
-export type AdapterOptions = Omit<ConnectNodeAdapterOptions, "routes">;
+/** The options of Connect's own Node adapter, such as `interceptors` and `readMaxBytes`. */
+export type ConnectAdapterOptions = Omit<ConnectNodeAdapterOptions, "routes">;
 
 /** The outermost interceptor. It sees what the wire cannot: the real error, and the sent objects. */
 function observing(route: Route, log: RpcLog): Interceptor {
@@ -82,7 +83,7 @@ function headerSender(response: NodeResponse, tracked: CallTracking): () => void
 }
 
 export interface ConnectServerOptions {
-  adapter: AdapterOptions;
+  adapter: ConnectAdapterOptions;
   tls: TlsOptions | undefined;
   cors: boolean;
   onUnknown?(path: string): void;

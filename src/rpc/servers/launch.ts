@@ -24,7 +24,9 @@ import { Application, ApplicationPort } from "./application-server.js";
 import type { RpcServer } from "./serve.js";
 import { trustFor } from "./tls.js";
 
+/** The options of `rpc.launch()`. */
 export interface LaunchOptions extends Settings {
+  /** The size limits of its call log. */
   log?: LogLimits;
   /** The port to talk to, where several listen and more than one, or none, speaks HTTP/2. */
   port?: number;
@@ -32,7 +34,7 @@ export interface LaunchOptions extends Settings {
   services?: readonly Service[];
 }
 
-/** An application that has started itself. */
+/** An application that `rpc.launch()` has started. */
 export interface LaunchedServer<App = unknown> extends Omit<RpcServer, "stop" | "start"> {
   /** What its start-up code returned. */
   readonly app: App;

@@ -35,19 +35,22 @@ import { checkServerTls, trustFor } from "./tls.js";
 
 /** A grpc-js `Server` that is not bound yet. */
 export interface GrpcServer {
+  /** Identifies a grpc-js `Server` by its type. The kit does not call it. */
   bindAsync(...args: any[]): unknown;
+  /** Identifies a grpc-js `Server` by its type. Add your services before you serve it. */
   addService(...args: any[]): unknown;
 }
 
+/** A function that registers Connect routes, as Connect's own adapters take it. */
 export type Routes = (router: ConnectRouter) => unknown;
 
-/** A server, served or mocked. */
+/** A server that `rpc.serve()` or `rpc.mock()` has started. */
 export interface RpcServer extends Endpoint, Closable {
-  /** The log, in order of arrival. */
+  /** The calls that it has received, in order of arrival. */
   readonly calls: readonly LoggedCall[];
-  /** Goes down as a dying process does: connections are cut, and new ones refused. */
+  /** Stops as if its process had died: open connections are cut, and new ones are refused. */
   stop(): Promise<void>;
-  /** Comes back on the same address. */
+  /** Listens again on the same address, after `stop()`. */
   start(): Promise<void>;
 }
 

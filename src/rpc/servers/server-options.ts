@@ -3,19 +3,20 @@ import type { LogLimits } from "../../calls/call-log.js";
 import type { Service } from "../../libraries/service-types.js";
 import type { Settings } from "../../lifecycle/settings.js";
 import type { ListenOptions } from "../../network/listener.js";
-import type { AdapterOptions } from "./connect-server.js";
+import type { ConnectAdapterOptions } from "./connect-server.js";
 
 /** The options of any server or mock. */
 export interface ServerOptions extends Settings, ListenOptions {
   /** `key` and `cert` in PEM form. Add `ca` and `requestCert: true` for mutual TLS. */
   tls?: TlsOptions;
+  /** The size limits of its call log. */
   log?: LogLimits;
   /** For a grpc-js `Server`, which brings no schema: its services, in any form that has one. */
   services?: readonly Service[];
 }
 
 /** The options of Connect routes and of mocks. Connect's own are among them. */
-export interface RoutesOptions extends Omit<ServerOptions, "services">, AdapterOptions {
+export interface RoutesOptions extends Omit<ServerOptions, "services">, ConnectAdapterOptions {
   /** Also answer `grpc.health.v1.Health` with SERVING. */
   health?: boolean;
   /** Also answer server reflection, v1 and v1alpha. */
@@ -52,7 +53,7 @@ export const ROUTES_OPTIONS: readonly string[] = [
   ...CONNECT_OPTIONS,
 ];
 
-export function connectOptionsOf(options: RoutesOptions): AdapterOptions {
+export function connectOptionsOf(options: RoutesOptions): ConnectAdapterOptions {
   return Object.fromEntries(
     Object.entries(options).filter(
       ([key, value]) => value !== undefined && CONNECT_OPTIONS.includes(key),

@@ -10,6 +10,7 @@ import { planSuites, SUITE_NAMES, type SuiteName, type SuiteOptions } from "../s
 /** Options of a Jest project. */
 export type JestProject = Record<string, any>;
 
+/** The options of `suites()`: defaults for all suites, and options for each by its name. */
 export interface JestSuitesOptions
   extends Settings, Partial<Record<SuiteName, SuiteOptions & JestProject>> {
   /**
@@ -49,7 +50,16 @@ function globToRegExp(glob: string): string {
   );
 }
 
-/** The projects `unit`, `integration` and `system`, for Jest's `projects`. */
+/**
+ * Returns the projects `unit`, `integration` and `system`, for Jest's `projects`.
+ *
+ * @example
+ * ```ts
+ * import { suites } from "grpc-testkit/jest-config";
+ *
+ * export default { projects: suites({ unit: { transport: "direct" } }) };
+ * ```
+ */
 export function suites(options: JestSuitesOptions = {}): JestProject[] {
   checkOptions("suites()", options, ["transport", "checks", "shared", ...SUITE_NAMES]);
   const { transport, checks, shared = {}, ...each } = options;

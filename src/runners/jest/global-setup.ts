@@ -7,7 +7,7 @@ import {
 } from "../../rpc/replay/file/unused.js";
 import { sharedState } from "../../support/shared-state.js";
 import { RUN_FOLDER_VARIABLE } from "../report-keys.js";
-import { type GlobalConfig, isFilteredRun } from "./filtered-run.js";
+import { type JestGlobalConfig, isFilteredRun } from "./filtered-run.js";
 
 const previous = sharedState("jest-run", (): { end?: () => void } => ({}));
 
@@ -15,7 +15,7 @@ const previous = sharedState("jest-run", (): { end?: () => void } => ({}));
  * For Jest's `globalSetup`. It lets the workers see that two tests record to one file, and lists the
  * recordings that a whole run has not used.
  */
-export default function globalSetup(config: GlobalConfig): void {
+export default function globalSetup(config: JestGlobalConfig): void {
   // In watch mode, one process has many runs.
   previous.end?.();
   const folder = newRunFolder();

@@ -32,18 +32,26 @@ export interface TestWithFixtures {
   (name: string, body: (fixtures: Fixtures) => unknown, timeoutMs?: number): void;
   /** The fixtures come after a row's values. */
   each: {
-    <Row extends readonly [unknown, ...unknown[]]>(rows: readonly Row[]): Each<[...Row, Fixtures]>;
-    <Row>(rows: readonly Row[]): Each<[Row, Fixtures]>;
-    (table: TemplateStringsArray, ...cells: unknown[]): Each<[any, Fixtures]>;
+    <Row extends readonly [unknown, ...unknown[]]>(
+      rows: readonly Row[],
+    ): EachTest<[...Row, Fixtures]>;
+    <Row>(rows: readonly Row[]): EachTest<[Row, Fixtures]>;
+    (table: TemplateStringsArray, ...cells: unknown[]): EachTest<[any, Fixtures]>;
   };
+  /** Runs only this test in its file. */
   only: TestWithFixtures;
+  /** Skips this test. */
   skip: TestWithFixtures;
+  /** Runs this test at the same time as the file's other concurrent tests. */
   concurrent: TestWithFixtures;
+  /** Passes only if the test fails. */
   failing: TestWithFixtures;
+  /** Lists a test that is not written yet. */
   todo(name: string): void;
 }
 
-type Each<Args extends unknown[]> = (
+/** Defines a test for each row of a table. */
+export type EachTest<Args extends unknown[]> = (
   name: string,
   body: (...args: Args) => unknown,
   timeoutMs?: number,
@@ -122,6 +130,16 @@ function wrap(api: any, alone: boolean): TestWithFixtures {
 /**
  * Jest's `test`, with the fixtures `rpc`, `network`, `clock`, `http`, `system`, `nats` and
  * `victoriaMetrics`.
+ *
+ * @example
+ * ```ts
+ * import { expect, test } from "grpc-testkit/jest";
+ *
+ * test("an unknown user", async ({ rpc }) => {
+ *   const users = (await rpc.serve(routes)).client(UserService);
+ *   await expect(users.getUser({ userId: "9" })).toHaveGrpcCode("NOT_FOUND");
+ * });
+ * ```
  */
 export const test: TestWithFixtures = wrap(base, false);
 

@@ -6,17 +6,26 @@ import { checkReportOptions, type ReportOptions } from "../../report/options.js"
 import { writeReport } from "../../report/write-report.js";
 import { kitError } from "../../support/errors.js";
 import { REPORT_FOLDER } from "../report-keys.js";
-import { type GlobalConfig, isFilteredRun } from "./filtered-run.js";
+import { type JestGlobalConfig, isFilteredRun } from "./filtered-run.js";
 import { type FileFindings, keyFor, prefixFor } from "./report-folder.js";
 
-interface TestFile {
+export type { JestGlobalConfig };
+
+/** The parts of Jest's `Test` that the reporter reads. */
+export interface JestTestFile {
+  /** The test file's full path. */
   path: string;
+  /** The project that it runs in. */
   context: { config: { id?: string; displayName?: { name: string } } };
 }
 
-interface FileResult {
+/** The parts of Jest's `TestResult` that the reporter reads. */
+export interface JestFileResult {
+  /** The text of all the file's failures. */
   failureMessage?: string | null;
+  /** Set if the file failed outside its tests. */
   testExecError?: unknown;
+  /** The result of each test. */
   testResults: {
     ancestorTitles: string[];
     title: string;
@@ -34,19 +43,21 @@ export default class GrpcReporter {
   private error: Error | undefined;
 
   constructor(
-    private readonly config: GlobalConfig,
+    private readonly config: JestGlobalConfig,
     private readonly options: ReportOptions = {},
   ) {
     checkReportOptions(options);
   }
 
+  /** Creates the folder in which the workers leave their calls. */
   onRunStart(): void {
     if (!this.config.watch && !this.config.watchAll) files.clear();
     this.folder = mkdtempSync(join(tmpdir(), "grpc-testkit-report-"));
     process.env[REPORT_FOLDER] = this.folder;
   }
 
-  onTestResult({ path, context: { config } }: TestFile, result: FileResult): void {
+  /** Collects the calls of one test file. */
+  onTestResult({ path, context: { config } }: JestTestFile, result: JestFileResult): void {
     const found = this.take(path);
     const file = [config.displayName?.name, relative(this.config.rootDir, path)]
       .filter(Boolean)
@@ -79,6 +90,7 @@ export default class GrpcReporter {
     files.set(`${config.id} ${file}`, { path, tests, outside: found ? [found.outside] : [] });
   }
 
+  /** Writes the report, and checks the thresholds. */
   async onRunComplete(): Promise<void> {
     delete process.env[REPORT_FOLDER];
     rmSync(this.folder, { recursive: true, force: true });
@@ -102,6 +114,7 @@ export default class GrpcReporter {
     if (unmet.length > 0) this.error = kitError(unmet.join("\n"));
   }
 
+  /** Returns the error for an unmet threshold, which fails the run. */
   getLastError(): Error | undefined {
     return this.error;
   }

@@ -40,6 +40,16 @@ const makers = Object.entries({ ...IMMEDIATE_FIXTURES, ...STARTED_FIXTURES });
 /**
  * Vitest's `test`, with the fixtures `rpc`, `network`, `clock`, `http`, `system`, `nats` and
  * `victoriaMetrics`.
+ *
+ * @example
+ * ```ts
+ * import { expect, test } from "grpc-testkit/vitest";
+ *
+ * test("an unknown user", async ({ rpc }) => {
+ *   const users = (await rpc.serve(routes)).client(UserService);
+ *   await expect(users.getUser({ userId: "9" })).toHaveGrpcCode("NOT_FOUND");
+ * });
+ * ```
  */
 export const test = base.extend({
   grpcTestkit: [supervised, { auto: true }],

@@ -21,6 +21,7 @@ import "./matcher-types.js";
 export type VitestSuiteOptions = SuiteOptions &
   Omit<TestUserConfig, "include" | "name" | "projects">;
 
+/** The options of the Vitest plugin. */
 export interface GrpcTestkitOptions extends Settings {
   /** Three projects, `unit`, `integration` and `system`, that inherit the root config. */
   suites?: boolean | Partial<Record<SuiteName, VitestSuiteOptions>>;
@@ -66,6 +67,14 @@ function projectFor(
 
 /**
  * The Vitest plugin. It registers the matchers for every test file, and can split them into suites.
+ *
+ * @example
+ * ```ts
+ * import { grpcTestkit } from "grpc-testkit/config";
+ * import { defineConfig } from "vitest/config";
+ *
+ * export default defineConfig({ plugins: [grpcTestkit({ suites: true })] });
+ * ```
  */
 export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
   checkOptions("grpcTestkit()", options, ["transport", "checks", "suites", "report"]);

@@ -10,22 +10,26 @@ import { extractExecutable } from "./archive.js";
 import { download, isDigest, verify } from "./download.js";
 import { withLock } from "./lock.js";
 
-/**
- * This machine, in Go's words, which release files mostly use: `linux`, `darwin`, `windows`;
- * `amd64`, `arm64`.
- */
+/** The platform and the version to download. It uses Go's names, as most release files do. */
 export interface BinaryTarget {
+  /** Such as `linux`, `darwin` or `windows`. */
   os: string;
+  /** Such as `amd64` or `arm64`. */
   arch: string;
+  /** The option `version`. */
   version: string;
 }
 
 /** A text in which `{os}`, `{arch}` and `{version}` are filled in, or a function. */
-type PerTarget = string | ((target: BinaryTarget) => string);
+export type PerTarget = string | ((target: BinaryTarget) => string);
 
+/** The options of `ensureBinary()`. */
 export interface BinaryOptions {
-  /** The program's name on `PATH`. `GRPC_TESTKIT_<NAME>_BIN` gives a path that beats all else. */
+  /**
+   * The program's name on `PATH`. A path in `GRPC_TESTKIT_<NAME>_BIN` overrides every other source.
+   */
   name: string;
+  /** The version to download. */
   version: string;
   /** Of the executable, or of a `.tar.gz` or `.zip` that holds it. */
   url?: PerTarget;

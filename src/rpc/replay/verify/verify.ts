@@ -28,6 +28,7 @@ import { Schedule } from "./schedule.js";
 import { GivenSecrets, type RealValue } from "./secrets-given.js";
 import { GIVE_SCHEMAS } from "./untyped-response.js";
 
+/** The options of `toMatchRecording()`. */
 export interface RecordingOptions extends RuleOptions, TypeOptions {
   /** Headers to send, such as the credentials that the recording lacks. A call that was recorded without one goes without. */
   headers?: MetadataInit;
