@@ -17,6 +17,9 @@ export default defineConfig({
     include: ["test/{unit,integration,system}/**/*.test.ts"],
     env: { PATH: resolve(".cache/bin") + delimiter + process.env.PATH },
     maxWorkers: "100%",
+    // Node loads the build itself, as it does an installed package. Coverage needs Vitest to load it.
+    server: { deps: { external: process.argv.includes("--coverage") ? [] : [/\/dist\/esm\//] } },
+    forceRerunTriggers: ["**/dist/esm/*.js", "**/vitest.config.ts"],
     coverage: { include: ["dist/esm/*.js", "src/**"], reporter: ["text-summary", "html"] },
   },
 });

@@ -1,8 +1,11 @@
 // Builds dist/esm and dist/cjs. Bundled, because a setup file of many modules slows every test file.
-import { execFileSync } from "node:child_process";
-import { cpSync, rmSync, writeFileSync } from "node:fs";
+// `--no-types` only bundles. `--watch` bundles after each edit, and runs Vitest in watch mode.
+import { execFileSync, spawn } from "node:child_process";
+import { cpSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { build } from "rolldown";
+import { dirname, join } from "node:path";
+import { build, watch } from "rolldown";
+import { markOutdated, unlessUpToDate } from "./up-to-date.mjs";
 
 const input = {
   index: "src/index.ts",
@@ -21,46 +24,75 @@ const input = {
   reaper: "src/system/reaper-main.ts",
 };
 
-rmSync("dist", { recursive: true, force: true });
-const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
-execFileSync(process.execPath, [tsc], { stdio: "inherit" });
-cpSync("dist/esm", "dist/cjs", { recursive: true });
-writeFileSync("dist/cjs/package.json", '{ "type": "commonjs" }\n');
-
-for (const format of ["esm", "cjs"]) {
-  await build({
-    input,
-    platform: "node",
-    external: /^(?!src\/)[^./]/,
-    transform: { target: "node20" },
-    output: {
-      format,
-      dir: `dist/${format}`,
-      exports: "named",
-      chunkFileNames: "chunk-[name].js",
-      // These and all that they import are what a setup file needs, so they go in one chunk.
-      codeSplitting: {
-        groups: [
-          {
-            name: "core",
-            test: /adapt-matchers|support\/realm|watch-matchers|must-await|test-place|observer|file-end|transcript|libraries\/message-adapter|settings|report-keys/,
-            priority: 1,
-          },
-          // And these are what any test with a fixture needs. The rest is loaded at its first use.
-          { name: "fixtures", test: /fixtures\/fixtures/ },
-        ],
-      },
-      comments: false,
-      // Jest has no import() without a flag.
-      dynamicImportInCjs: false,
-      // Only the coverage run needs them, and runners read them for every stack trace.
-      sourcemap: process.argv.includes("--sourcemap"),
+const bundles = ["esm", "cjs"].map((format) => ({
+  input,
+  platform: "node",
+  external: /^(?!src\/)[^./]/,
+  transform: { target: "node20" },
+  output: {
+    format,
+    dir: `dist/${format}`,
+    exports: "named",
+    chunkFileNames: "chunk-[name].js",
+    // These and all that they import are what a setup file needs, so they go in one chunk.
+    codeSplitting: {
+      groups: [
+        {
+          name: "core",
+          test: /adapt-matchers|support\/realm|watch-matchers|must-await|test-place|observer|file-end|transcript|libraries\/message-adapter|settings|report-keys/,
+          priority: 1,
+        },
+        // And these are what any test with a fixture needs. The rest is loaded at its first use.
+        { name: "fixtures", test: /fixtures\/fixtures/ },
+      ],
     },
-  });
-}
-
-await build({
+    comments: false,
+    // Jest has no import() without a flag.
+    dynamicImportInCjs: false,
+    // Only the coverage run needs them, and runners read them for every stack trace.
+    sourcemap: process.argv.includes("--sourcemap"),
+  },
+}));
+bundles.push({
   input: "src/report/page/page.ts",
   output: { format: "iife", file: "dist/page/page.js", comments: false },
 });
-cpSync("src/report/page/page.css", "dist/page/page.css");
+
+function copyStaticFiles() {
+  for (const folder of ["dist/cjs", "dist/page"]) mkdirSync(folder, { recursive: true });
+  writeFileSync("dist/cjs/package.json", '{ "type": "commonjs" }\n');
+  cpSync("src/report/page/page.css", "dist/page/page.css");
+}
+
+async function bundleAll() {
+  copyStaticFiles();
+  await build(bundles);
+}
+
+async function buildAll() {
+  rmSync("dist", { recursive: true, force: true });
+  const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+  execFileSync(process.execPath, [tsc], { stdio: "inherit" });
+  cpSync("dist/esm", "dist/cjs", { recursive: true });
+  await bundleAll();
+}
+
+if (process.argv.includes("--watch")) {
+  markOutdated("build");
+  await bundleAll();
+  const watcher = watch(bundles).on("event", ({ error }) => error && console.error(error.message));
+  const vitest = join(
+    dirname(createRequire(import.meta.url).resolve("vitest/package.json")),
+    "vitest.mjs",
+  );
+  const filters = process.argv.slice(process.argv.indexOf("--watch") + 1);
+  spawn(process.execPath, [vitest, "--watch", ...filters], { stdio: "inherit" }).on("exit", () =>
+    watcher.close(),
+  );
+} else if (process.argv.includes("--no-types")) {
+  markOutdated("build");
+  await bundleAll();
+} else {
+  const inputs = ["src", "scripts/build.mjs", "tsconfig.json"];
+  await unlessUpToDate("build", { inputs, outputs: ["dist/esm/index.d.ts"] }, buildAll);
+}

@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { delimiter, resolve } from "node:path";
+import { unlessUpToDate } from "./up-to-date.mjs";
 
 const env = { ...process.env, PATH: resolve("node_modules/.bin") + delimiter + process.env.PATH };
 
@@ -32,29 +33,40 @@ const protobufTs = (out) => ({
   opt: "ts_nocheck",
 });
 
-generate("examples", [
-  es("gen", "target=js+dts,import_extension=js"),
-  generic("gen-nice"),
-  protobufTs("gen-protobuf-ts"),
-]);
-generate("test/support", [
-  es("gen", "target=js+dts,import_extension=js"),
-  es("gen-cjs", "target=js+dts,js_import_style=legacy_commonjs"),
-  tsProto("gen-ts-proto", "forceLong=bigint,oneof=unions-value"),
-  generic("gen-ts-proto-generic"),
-  protobufTs("gen-protobuf-ts"),
-  tsProto("gen-ts-proto-flat", "forceLong=string"),
-  tsProto(
-    "gen-ts-proto-named",
-    "forceLong=long,oneof=unions,stringEnums=true,useDate=string,useMapType=true,outputTypeAnnotations=true",
-  ),
-]);
-writeFileSync("test/support/gen-cjs/package.json", '{ "type": "commonjs" }\n');
+function generateAll() {
+  generate("examples", [
+    es("gen", "target=js+dts,import_extension=js"),
+    generic("gen-nice"),
+    protobufTs("gen-protobuf-ts"),
+  ]);
+  generate("test/support", [
+    es("gen", "target=js+dts,import_extension=js"),
+    es("gen-cjs", "target=js+dts,js_import_style=legacy_commonjs"),
+    tsProto("gen-ts-proto", "forceLong=bigint,oneof=unions-value"),
+    generic("gen-ts-proto-generic"),
+    protobufTs("gen-protobuf-ts"),
+    tsProto("gen-ts-proto-flat", "forceLong=string"),
+    tsProto(
+      "gen-ts-proto-named",
+      "forceLong=long,oneof=unions,stringEnums=true,useDate=string,useMapType=true,outputTypeAnnotations=true",
+    ),
+  ]);
+  writeFileSync("test/support/gen-cjs/package.json", '{ "type": "commonjs" }\n');
 
-const types = [
-  "--grpcLib=@grpc/grpc-js",
-  "--importFileExtension=.js",
-  "--outDir=gen-loader",
-  "proto/kit.proto",
-];
-execFileSync("proto-loader-gen-types", types, { cwd: "test/support", env, stdio: "inherit" });
+  const types = [
+    "--grpcLib=@grpc/grpc-js",
+    "--importFileExtension=.js",
+    "--outDir=gen-loader",
+    "proto/kit.proto",
+  ];
+  execFileSync("proto-loader-gen-types", types, { cwd: "test/support", env, stdio: "inherit" });
+}
+
+await unlessUpToDate(
+  "generate",
+  {
+    inputs: ["scripts/generate.mjs", "examples/proto", "test/support/proto"],
+    outputs: ["examples/gen", "test/support/gen", "test/support/gen-loader"],
+  },
+  generateAll,
+);
