@@ -76,7 +76,7 @@ test("Observables are calls, and Nest's RpcException is a status", async () => {
   expect(new RpcException("plain")).toHaveGrpcCode("UNKNOWN", "plain");
   expect(
     await failure(() => expect(throwError(() => new TypeError("bug"))).not.toHaveGrpcCode("OK")),
-  ).toContain("no RPC status");
+  ).toContain("not an RPC status");
   expect(() => expect(of({ id: 1 })).not.toMatchProto({ id: 2 })).toThrow("await the call first");
 
   let isSubscribed = true;

@@ -110,13 +110,13 @@ export const MISTAKES: [written: object, error: RegExp, needs?: Lack][] = [
   [{ ttl: new Date(0) }, /^ttl: .* takes a duration/],
   [{ extra: { a: 1n } }, /^extra\.a: .* takes JSON/],
   [{ extra: [1] }, /^extra: .* takes an object of JSON/],
-  [{ payload: { "@type": "a.test/no.Such" } }, /^payload: .* holds a no\.Such, whose schema/],
+  [{ payload: { "@type": "a.test/no.Such" } }, /^payload: .* holds a no\.Such, but no service schema/],
   [{ limit: "many" }, /^limit: .* takes an int32/],
 ];
 
 /** What an error says where a generator lacks the knowledge. */
 export const LACK_WORDING: Record<Lack, RegExp> = {
-  "enum names": /no schema here gives its names/,
+  "enum names": /no known schema has its names/,
   oneofs: /No schema here names its oneofs/,
   "type names": /whose schema no service here imports/,
 };

@@ -8,6 +8,7 @@ import { Project, ROOT } from "../support/project.js";
 
 const PAGES = [
   "README.md",
+  "CONTRIBUTING.md",
   ...readdirSync(join(ROOT, "docs"))
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
@@ -18,7 +19,14 @@ const blocksOf = (page: string, language: string) =>
     (block) => block[1],
   );
 const filesOf = (page: string) =>
-  Object.fromEntries(blocksOf(page, "ts|js").map((code) => [/^\/\/ (\S+)\n/.exec(code)![1], code]));
+  Object.fromEntries(
+    blocksOf(page, "ts|js|proto").map((code) => [/^\/\/ (\S+)\n/.exec(code)![1], code]),
+  );
+
+const sourceFiles = () =>
+  (readdirSync(join(ROOT, "src"), { recursive: true }) as string[])
+    .filter((file) => file.endsWith(".ts"))
+    .map((file) => `src/${file}`);
 
 const APP = `
   import { memoryRepository, recordingMailer } from "./users/fakes.js";
@@ -64,7 +72,11 @@ test("the code of the pages passes, and type-checks", async () => {
     (page) => !OWN_CONFIG.includes(page) && (hasServers || !page.includes("services")),
   );
   const files = Object.assign({}, ...pages.map(filesOf));
-  const project = stage("pages", files);
+  const project = stage("pages", {
+    ...files,
+    "vitest.config.ts": filesOf("README.md")["vitest.config.ts"],
+    ...examplesInComments(),
+  });
   const testFiles = Object.keys(files).filter((name) => name.endsWith(".test.ts")).length;
   expect((await project.succeeds(bin("vitest"), ["run"])).output).toContain(
     `Test Files  ${testFiles} passed`,
@@ -77,6 +89,31 @@ test("the code of the pages passes, and type-checks", async () => {
   await project.succeeds(bin("tsc"), ["--project", HOME]);
 }, 120_000);
 
+/** What an `@example` in a doc comment may use without declaring it. */
+const EXAMPLE_GLOBALS = `
+  import type * as kit from "grpc-testkit";
+  import type * as vitest from "grpc-testkit/vitest";
+  import type * as app from "./app.js";
+  declare global {
+    const { rpc, http, clock, network, system }: kit.Fixtures;
+    const { routes, UserService }: typeof app;
+    const expect: typeof vitest.expect;
+    const mock: kit.RpcMock<typeof app.UserService>;
+    const users: kit.Client<typeof app.UserService>;
+  }`;
+
+/** Type-checks with the pages' code. */
+function examplesInComments() {
+  const examples = sourceFiles()
+    .flatMap((file) => [...read(file).matchAll(/@example\n *\* ```ts\n([^]*?) *\* ```/g)])
+    .map(([, code], index) => [
+      `example-${index}.ts`,
+      `${code.replace(/^ *\* ?/gm, "")}export {};`,
+    ]);
+  expect(examples.length).toBeGreaterThan(20);
+  return { "example-globals.ts": EXAMPLE_GLOBALS, ...Object.fromEntries(examples) };
+}
+
 test("each Jest config of the docs works", async () => {
   const files = filesOf("docs/jest.md");
   const project = new Project(system, join(HOME, "jest"));
@@ -88,11 +125,32 @@ test("each Jest config of the docs works", async () => {
   }
 });
 
-test("the README's failure is the real one", async () => {
-  const code = filesOf("README.md")["users.test.ts"].replace("Grace", "Alan");
-  const { output } = await stage("failure", { "users.test.ts": code }).run(bin("vitest"), ["run"]);
-  expect(output).toContain(blocksOf("README.md", "text")[0]);
-  expect(output).toContain("❯ users.test.ts:10:");
+test("the failures that the pages show are the real ones", async () => {
+  const start = "docs/getting-started.md";
+  const changes = [
+    ["README.md", 0, "users.test.ts", "Grace", "Alan"],
+    [start, 0, "routes.test.ts", "NOT_FOUND", "INVALID_ARGUMENT"],
+    [start, 1, "hello.test.ts", "Hello, Ada", "Hi, Ada"],
+  ] as const;
+  const files = { ...filesOf("README.md"), ...filesOf(start) };
+  for (const [, , file, from, to] of changes) files[file] = files[file].replace(from, to);
+  const { output } = await stage("failure", files).run(bin("vitest"), ["run"]);
+  for (const [page, block, file, , to] of changes) {
+    expect(output).toContain(blocksOf(page, "text")[block]);
+    const line = files[file].split("\n").findIndex((each) => each.includes(to)) + 1;
+    expect(output).toContain(`❯ ${file}:${line}:`);
+  }
+  // The message has the diff, so Vitest must not add its own.
+  expect(output).not.toMatch(/^- Expected$|^Expected: "/m);
+});
+
+test("each common error is one that the kit has", () => {
+  const source = sourceFiles().map(read).join("\n");
+  const parts = [...read("docs/common-errors.md").matchAll(/^### `(.*)`$/gm)].flatMap(([, text]) =>
+    text.split("…").map((part) => part.trim()),
+  );
+  expect(parts.length).toBeGreaterThan(15);
+  expect(parts.filter((part) => !source.includes(part))).toEqual([]);
 });
 
 test.for(PAGES)("the links of %s lead somewhere", (page) => {

@@ -38,7 +38,7 @@ test.for([
 test("the kit works under node:test", async () => {
   expect(
     (await project.succeeds("node", ["--test", "node-test.mjs", "clock.node.mjs"])).output,
-  ).toMatch(/pass 15/);
+  ).toMatch(/pass \d\d\n# fail 0\n# cancelled 0/);
 });
 
 test("tsc accepts the fixtures and matchers, and infers each kind of service", async () => {

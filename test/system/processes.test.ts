@@ -64,7 +64,7 @@ test("a child that exits, or is late, fails with its output", async ({ system })
   await expect(
     system.start(node, ["-e", FOREVER], { ready: { port }, timeoutMs: 500 }),
   ).rejects.toThrow(
-    /was not ready after 500 ms. Waited for port \d+; the last try gave: connect ECONNREFUSED/,
+    /was not ready after 500 ms. Waited for port \d+; the last try failed with: connect ECONNREFUSED/,
   );
   await expect(system.run(node, ["-e", FOREVER], { timeoutMs: 50 })).rejects.toThrow(
     "was still running after 50 ms",

@@ -111,7 +111,7 @@ test("a stub that cannot work is an error at its line", async ({ rpc }) => {
 test.for([
   ["no answer", (mock) => mock.on("say"), "has no answer"],
   ["a misspelt reply", (mock) => mock.on("say").reply(() => ({ txet: "" })), 'Did you mean "text"'],
-  ["no reply", (mock) => mock.on("say").reply(() => {}), "gave a bad response"],
+  ["no reply", (mock) => mock.on("say").reply(() => {}), "returned a bad response"],
   [
     "a throwing predicate",
     (mock) => mock.on("say", (note) => note.a.b).reply({}),

@@ -102,7 +102,7 @@ describe.each(GENERATORS)("$name", ({ service, lacks }) => {
       })(),
     );
     expect(await failure(() => expect(late).not.toHaveGrpcCode("OK"))).toMatch(
-      /no RPC status: TypeError: txet: /,
+      /not an RPC status: TypeError: txet: /,
     );
   });
 

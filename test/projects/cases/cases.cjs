@@ -4,7 +4,7 @@ const { join } = require("node:path");
 const { Code, ConnectError } = require("@connectrpc/connect");
 const grpc = require("@grpc/grpc-js");
 const { loadSync } = require("@grpc/proto-loader");
-const { eventually } = require("grpc-testkit");
+const { eventually, GrpcTestkitError } = require("grpc-testkit");
 const { EchoService, NoteSchema, ThingService } = require("./gen/kit_pb.js");
 
 const EchoClient = grpc.loadPackageDefinition(loadSync(join(__dirname, "gen/kit.proto"))).kit.v1
@@ -40,6 +40,20 @@ function serveGrpcJs(rpc, handlers, options) {
 
 // prettier-ignore
 module.exports = (expect, timers) => [
+  { name: "the kit's own failures can be told, and a failed matcher has both sides", async run({ rpc }) {
+    const client = await echo(rpc);
+    const thrown = async (work) => { try { await work(); } catch (error) { return error; } };
+    const sides = (error) => { const { expected, actual } = error.matcherResult ?? error; return [expected, actual]; };
+    const note = await client.say({ text: "a" });
+    const fields = await thrown(() => expect(note).toMatchProto({ text: "b" }));
+    const code = await thrown(() => expect(client.say({})).toHaveGrpcCode("ABORTED"));
+    const option = await thrown(() => rpc.serve(routes, { nope: 1 }));
+    const status = await thrown(() => client.say({ text: "missing" }));
+    expect([fields, code].map(sides)).toEqual([['text: "b"', 'text: "a"'], ["ABORTED (10)", "OK (0)"]]);
+    expect([fields, code, option, status, new Error("mine"), undefined].map((each) => each instanceof GrpcTestkitError)).toEqual([true, true, true, false, false, false]);
+    expect(option.constructor).toBe(TypeError);
+    expect([note]).not.toEqual([expect.toMatchProto({ text: "b" })]);
+  } },
   { name: "every spelling of a code", async run({ rpc }) {
     const client = await echo(rpc);
     for (const code of [5, "NOT_FOUND", "NotFound", "not_found"]) await expect(client.say({ text: "missing" })).toHaveGrpcCode(code, /such/);
@@ -111,7 +125,7 @@ module.exports = (expect, timers) => [
   { name: "a response where a call belongs", fails: ["a call's promise (do not await it first)"], async run({ rpc }) {
     expect(await (await echo(rpc)).say({})).not.toHaveGrpcCode("ABORTED"); // here
   } },
-  { name: "an error that is no status", fails: ["an error that is no RPC status: Error: ENOENT"], async run() {
+  { name: "an error that is no status", fails: ["an error that is not an RPC status: Error: ENOENT"], async run() {
     await expect(require("node:fs/promises").readFile("/no/such/file")).not.toHaveGrpcCode("OK"); // here
   } },
   { name: "a client's bug that Connect wraps", fails: ["no RPC status: TypeError: broken"], async run({ rpc }) {
@@ -168,7 +182,7 @@ module.exports = (expect, timers) => [
     await server.client(EchoService).say({ id: 1 });
     expect(server).toHaveReceivedCall("say", { id: 2 }); // here
   } },
-  { name: "no call, while one is on its way", fails: ["toHaveReceivedCall() passed only because it came too soon. It expected not a call of say", "await clock.idle()"], async run({ rpc }) {
+  { name: "no call, while one is on its way", fails: ["toHaveReceivedCall() passed only because it came too soon. It expected no call of say", "await clock.idle()"], async run({ rpc }) {
     const server = await rpc.serve(routes);
     server.client(EchoService).say({}).catch(swallow);
     expect(server).not.toHaveReceivedCall("say"); // here
@@ -254,7 +268,7 @@ module.exports = (expect, timers) => [
     mock.on("say").reply((note) => ({ text: note.address.city })); // here
     await mock.client(EchoService).say({}).catch(swallow);
   } },
-  { name: "a stub that gives a fraction for an int32", fails: ["gave a bad response", "id: kit.v1.Note.id takes an int32, but got 1.5."], async run({ rpc }) {
+  { name: "a stub that gives a fraction for an int32", fails: ["returned a bad response", "id: kit.v1.Note.id takes an int32, but got 1.5."], async run({ rpc }) {
     const mock = await rpc.mock(EchoClient);
     mock.on("say").reply(() => ({ id: 1.5 })); // here
     await mock.client(EchoService).say({}).catch(swallow);
@@ -287,7 +301,7 @@ module.exports = (expect, timers) => [
     mock.on("say").times(2).reply({}); // here
     await mock.client(EchoService).say({});
   } },
-  { name: "an HTTP response as a call", fails: ["must be an RPC, but it gave an HTTP response with the status 500"], async run({ http }) {
+  { name: "an HTTP response as a call", fails: ["must be an RPC, but it resolved to an HTTP response with the status 500"], async run({ http }) {
     const api = await http.mock();
     api.on("GET /").reply(500);
     await expect(fetch(api.url)).toHaveGrpcCode("OK"); // here

@@ -32,7 +32,7 @@ test.for([
   [{ code: 5, details: "a response's own fields" }, [5], "do not await it first"],
   [() => Promise.allSettled([Promise.reject(gone)]), [0], "with a failure among them"],
   [() => undefined, [0], "must be the call that it starts"],
-  [new TypeError("a bug"), [2], "an error that is no RPC status: TypeError: a bug"],
+  [new TypeError("a bug"), [2], "an error that is not an RPC status: TypeError: a bug"],
 ] as const)("%o with %o fails under not too", async ([received, args, wording]) => {
   for (const assertion of [expect(received), expect(received).not])
     expect(await failure(() => assertion.toHaveGrpcCode(...(args as [never])))).toContain(wording);
@@ -40,6 +40,6 @@ test.for([
 
 test("a server that has started is no call that ended with OK", async ({ http }) => {
   expect(await failure(() => expect(http.mock()).toHaveGrpcCode("OK"))).toContain(
-    "it gave a server",
+    "it resolved to a server",
   );
 });

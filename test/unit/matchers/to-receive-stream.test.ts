@@ -39,5 +39,5 @@ test("anyOrder moves an earlier pair where a later message needs its partner", a
 
 test("a grpc-js call with a callback is no empty stream", async ({ rpc }) => {
   const call = (await rpc.serve(echoServer())).grpcClient(EchoClient).say({}, () => {});
-  expect(() => expect(call).toReceiveStream([])).toThrow("gives its one response to its callback");
+  expect(() => expect(call).toReceiveStream([])).toThrow("passes its one response to its callback");
 });

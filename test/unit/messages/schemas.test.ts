@@ -44,7 +44,7 @@ describe.each(GENERATORS.filter(isDefinition))("a served Server of $name", ({ na
     expect(server).not.toHaveReceivedCall("get", { anInt32: 1700000060 });
     expect(server.calls[0].responses[0]).not.toMatchProto({ anInt32: 1700000060 });
     expect(() => expect(server).not.toHaveReceivedCall("get", { role: "ROLE_ADMIN" })).toThrow(
-      /strings|named/.test(name) ? "Received: 1 such call" : "no schema here gives its names",
+      /strings|named/.test(name) ? "Received: 1 such call" : "no known schema has its names",
     );
   });
 
