@@ -110,7 +110,7 @@ export const MISTAKES: [written: object, error: RegExp, needs?: Lack][] = [
   [{ ttl: new Date(0) }, /^ttl: .* takes a duration/],
   [{ extra: { a: 1n } }, /^extra\.a: .* takes JSON/],
   [{ extra: [1] }, /^extra: .* takes an object of JSON/],
-  [{ payload: { "@type": "a.test/no.Such" } }, /^payload: .* holds a no\.Such, but no service schema/],
+  [{ payload: { "@type": "a.test/no.Such" } }, /^payload: .* holds a no\.Such, but no service/],
   [{ limit: "many" }, /^limit: .* takes an int32/],
 ];
 

@@ -92,12 +92,10 @@ test("the code of the pages passes, and type-checks", async () => {
 /** What an `@example` in a doc comment may use without declaring it. */
 const EXAMPLE_GLOBALS = `
   import type * as kit from "grpc-testkit";
-  import type * as vitest from "grpc-testkit/vitest";
   import type * as app from "./app.js";
   declare global {
     const { rpc, http, clock, network, system }: kit.Fixtures;
     const { routes, UserService }: typeof app;
-    const expect: typeof vitest.expect;
     const mock: kit.RpcMock<typeof app.UserService>;
     const users: kit.Client<typeof app.UserService>;
   }`;
@@ -106,10 +104,13 @@ const EXAMPLE_GLOBALS = `
 function examplesInComments() {
   const examples = sourceFiles()
     .flatMap((file) => [...read(file).matchAll(/@example\n *\* ```ts\n([^]*?) *\* ```/g)])
-    .map(([, code], index) => [
-      `example-${index}.ts`,
-      `${code.replace(/^ *\* ?/gm, "")}export {};`,
-    ]);
+    .map(([, code]) => code.replace(/^ *\* ?/gm, ""))
+    .map((code) =>
+      code.includes("import { expect")
+        ? code
+        : `import { expect } from "grpc-testkit/vitest";\n${code}`,
+    )
+    .map((code, index) => [`example-${index}.ts`, code]);
   expect(examples.length).toBeGreaterThan(20);
   return { "example-globals.ts": EXAMPLE_GLOBALS, ...Object.fromEntries(examples) };
 }

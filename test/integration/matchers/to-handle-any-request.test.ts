@@ -165,7 +165,7 @@ test("like failures are merged, and show the handler's line", async ({ rpc }) =>
   );
 });
 
-test(
+test.concurrent(
   "silence fails, and an endless or quiet stream does not",
   { timeout: 120_000 },
   async ({ rpc }) => {
@@ -186,7 +186,7 @@ test(
   },
 );
 
-test(
+test.concurrent(
   "a slow crash is not taken for the silence that other requests got",
   { timeout: 120_000 },
   async ({ rpc }) => {

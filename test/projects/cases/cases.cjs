@@ -128,7 +128,7 @@ module.exports = (expect, timers) => [
   { name: "an error that is no status", fails: ["an error that is not an RPC status: Error: ENOENT"], async run() {
     await expect(require("node:fs/promises").readFile("/no/such/file")).not.toHaveGrpcCode("OK"); // here
   } },
-  { name: "a client's bug that Connect wraps", fails: ["no RPC status: TypeError: broken"], async run({ rpc }) {
+  { name: "a client's bug that Connect wraps", fails: ["not an RPC status: TypeError: broken"], async run({ rpc }) {
     const interceptors = [() => () => Promise.reject(new TypeError("broken"))];
     await expect((await rpc.serve(routes)).client(EchoService, { interceptors }).say({})).toHaveGrpcCode("UNKNOWN"); // here
   } },
