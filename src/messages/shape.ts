@@ -1,4 +1,5 @@
 import { lazy } from "../support/lazy-require.js";
+import { camelCase, snakeCase } from "../support/text.js";
 
 /** In the order of `FieldDescriptorProto.Type`, from 1. The gaps are group, message and enum. */
 // prettier-ignore
@@ -89,6 +90,20 @@ export class Shape {
     return groups;
   });
 
+  /** For a field or oneof that is written by its other name: its name in the library's objects. */
+  readonly otherNames: () => ReadonlyMap<string, string> = lazy(() => {
+    const names = [
+      ...[...this.fields().values()].map(({ name, protoName }) => [name, protoName]),
+      ...[...this.oneofs().keys()].map((name) => [name]),
+    ] as [string, string?][];
+    const pairs = names.flatMap(([name, protoName = snakeCase(name)]) =>
+      [protoName, camelCase(protoName)].map((other) => [other, name] as const),
+    );
+    return new Map(
+      pairs.filter(([other]) => !this.fields().has(other) && !this.oneofs().has(other)),
+    );
+  });
+
   constructor(
     readonly typeName: string,
     list: () => readonly Field[],
@@ -100,6 +115,14 @@ export class Shape {
     this.isProbed = isProbed;
     this.findType = findType;
   }
+}
+
+/** The library's name for a field or oneof that a user has named as in the `.proto` file, or in camel case. */
+export function ownNameOf(shape: Shape, written: string): string {
+  if (shape.fields().has(written)) return written;
+  // Where only a decoder is known, `address1` may come from `address_1`.
+  const isUnsure = shape.isProbed && shape.fields().has(camelCase(written));
+  return shape.otherNames().get(written) ?? (isUnsure ? camelCase(written) : written);
 }
 
 export const scalarType = (scalar: ScalarType): ValueType => ({ kind: "scalar", scalar });

@@ -131,9 +131,29 @@ type FieldValue<T, Key, Extra> = Key extends "$typeName" | "$unknown" | "$type"
       IsEsMessage<T>
     > | null;
 
+type SnakeCase<Name extends string, Done extends string = ""> =
+  Name extends Lowercase<Name>
+    ? `${Done}${Name}`
+    : Name extends `${infer First}${infer Rest}`
+      ? SnakeCase<Rest, `${Done}${First extends Lowercase<First> ? First : `_${Lowercase<First>}`}`>
+      : never;
+
+type CamelCase<Name extends string> = Name extends `${infer Head}_${infer Rest}`
+  ? `${Head}${CamelCase<Capitalize<Rest>>}`
+  : Name;
+
+/** A field's name in the `.proto` file if the library has it in camel case, and the other way round. */
+type OtherName<Key> = Key extends `${"$" | "_"}${string}`
+  ? never
+  : Key extends string
+    ? SnakeCase<Key> | CamelCase<Key>
+    : never;
+
 /** The variance is stated, since the compiler takes minutes to work it out. */
 type Fields<in out T, in out Extra> = {
-  readonly [Key in keyof T | MemberName<MembersIn<T[keyof T]>>]?: FieldValue<T, Key, Extra>;
+  readonly [
+    Key in keyof T | MemberName<MembersIn<T[keyof T]>> as Key | OtherName<Key>
+  ]?: FieldValue<T, Key, Extra>;
 };
 
 /** Some of a message's fields, in any spelling. */

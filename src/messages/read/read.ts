@@ -19,7 +19,7 @@ import {
   readCondition,
   type ReadContext,
 } from "./reading.js";
-import { type Field, messageType, type Shape, type ValueType } from "../shape.js";
+import { type Field, messageType, ownNameOf, type Shape, type ValueType } from "../shape.js";
 import {
   type Fields,
   hasFields,
@@ -189,7 +189,7 @@ function readOneof(form: MessageForm, name: string, source: unknown, reading: Re
     for (const member of members) if (!fields.has(member.name)) fields.set(member.name, UNSET);
     return;
   }
-  const field = members.find((member) => member.name === choice.name);
+  const field = members.find((member) => member.name === ownNameOf(shape, choice.name!));
   if (!field) {
     const known = suggest(
       choice.name,
@@ -241,12 +241,17 @@ function readFields(source: unknown, shape: Shape, outer: ReadContext): MessageF
   const fields = new Map<string, Form>();
   const form: MessageForm = { kind: "message", source, shape, fields, unknownFields, isWritten };
   for (const key of keysOf(given, shape)) {
-    const field = shape.fields().get(key);
+    const name = isWritten ? ownNameOf(shape, key) : key;
+    if (name !== key && given[name] !== undefined)
+      throw new ConversionError(`"${name}" is the same field. Write only one of the two.`).atPath(
+        key,
+      );
+    const field = shape.fields().get(name);
     if (field) {
       const value = readField(given[key], field, shape, reading);
-      if (value.kind !== "unset" || !fields.has(key)) fields.set(key, value);
-    } else if (shape.oneofs().has(key)) {
-      readOneof(form, key, given[key], reading);
+      if (value.kind !== "unset" || !fields.has(name)) fields.set(name, value);
+    } else if (shape.oneofs().has(name)) {
+      readOneof(form, name, given[key], reading);
     } else if (isWritten) {
       throw noSuchField(shape, key, given[key], reading);
     }

@@ -1,11 +1,13 @@
 import { createRegistry, fromBinary, fromJson, toBinary, toJson } from "@bufbuild/protobuf";
 import { DurationSchema } from "@bufbuild/protobuf/wkt";
+import { loadPackageDefinition } from "@grpc/grpc-js";
+import { loadSync } from "@grpc/proto-loader";
 import { inspect } from "node:util";
 import { expect, test } from "grpc-testkit/vitest";
 import { describe } from "vitest";
 import { failure } from "../../support/failure.js";
 import { EverySchema, ItemSchema } from "../../support/gen/every_pb.js";
-import { GENERATORS } from "../../support/generators.js";
+import { EVERY_PROTO, GENERATORS } from "../../support/generators.js";
 import { LACK_WORDING, MISTAKES, SPELLINGS } from "../../support/message-cases.js";
 import { callInBytes } from "../../support/wire-peer.js";
 
@@ -147,3 +149,27 @@ describe.each(GENERATORS)("$name", ({ service, lacks }) => {
     );
   });
 });
+
+const keepCase = (loadPackageDefinition(loadSync(EVERY_PROTO, { keepCase: true })) as any).every.v1
+  .EveryService;
+
+test.for([...GENERATORS, { name: "keepCase", service: keepCase }])(
+  "$name takes a field by either name",
+  async ({ service }, { rpc }) => {
+    const names = [
+      { an_int32: 7, next: { by_number: { 1: { sku: "a" } } } },
+      { anInt32: 7, next: { byNumber: { 1: { sku: "a" } } } },
+    ];
+    const mock = await rpc.mock(service);
+    for (const [one, other] of [names, names.toReversed()]) {
+      mock.reset();
+      mock.on("get", one).reply(one);
+      const response = await mock.client(service).get(other);
+      expect(response).toEqualProto(one);
+      expect(response).toEqualProto(other);
+      expect(response).not.toMatchProto({ an_int32: 8 });
+      expect(mock).toHaveReceivedCall("get", other);
+    }
+    expect(() => mock.on("get").reply({ an_int32: 1, anInt32: 2 })).toThrow("is the same field");
+  },
+);
