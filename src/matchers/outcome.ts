@@ -5,6 +5,7 @@ import { messageAdapter } from "../libraries/message-adapter.js";
 import { localCause } from "../libraries/errors.js";
 import { askGenerators } from "../libraries/generators.js";
 import { isTaggedMessage } from "../libraries/type-tags.js";
+import { isAssertion } from "../lifecycle/failures.js";
 import { waitLimitMs } from "../lifecycle/test-run.js";
 import { loggedMetadata } from "../messages/metadata.js";
 import { OK } from "../messages/status-codes.js";
@@ -26,9 +27,33 @@ export const SUCCESS: Outcome = {
   status: { code: OK, message: "", details: () => [], crash: () => undefined },
 };
 
+const MAX_CAUSES = 20;
+
+/** An SDK often wraps the status in an error of its own. A failed assertion's cause is not the call's result. */
+function statusAlongCauses(error: unknown): Status | undefined {
+  let link = error;
+  for (let depth = 0; link && !isAssertion(link) && depth < MAX_CAUSES; depth++) {
+    const status = statusOfError(link);
+    if (status) return status;
+    link = (link as Error).cause;
+  }
+  return undefined;
+}
+
 export function outcomeOfError(error: unknown): Outcome {
-  const status = statusOfError(error);
+  const status = statusAlongCauses(error);
   return status ? { status } : { error: localCause(error) ?? error };
+}
+
+/** Says what the error has in place of a status, such as an HTTP code. */
+function describeCodes(error: unknown): string[] {
+  const codes = ["code", "status", "statusCode"]
+    .filter((key) => ["number", "string"].includes(typeof Object(error)[key]))
+    .map((key) => `${key}: ${JSON.stringify(Object(error)[key])}`);
+  if (codes.length === 0) return [];
+  return [
+    `It has ${codes.join(" and ")}. A status has a code from 0 to 16 and a message in "details" or "rawMessage", on the error or along its causes.`,
+  ];
 }
 
 export function notAStatus(
@@ -41,6 +66,7 @@ export function notAStatus(
     () => [
       `Expected: ${verdicts.not}${expected}`,
       `Received: an error that is not an RPC status: ${printError(error)}`,
+      ...describeCodes(error),
       ...more,
     ],
     error,

@@ -43,3 +43,19 @@ test("a server that has started is no call that ended with OK", async ({ http })
     "it resolved to a server",
   );
 });
+
+test("a status is found along an error's causes, and another code is named", async () => {
+  const status = new ConnectError("gone", Code.NotFound, { "x-why": "old" });
+  const wrapped = new Error("outer", { cause: new Error("inner", { cause: status }) });
+  expect(wrapped).toHaveGrpcCode("NOT_FOUND", "gone");
+  expect(wrapped).toHaveGrpcMetadata({ "x-why": "old" });
+  expect(new ConnectError("mine", Code.Aborted, undefined, undefined, status)).toHaveGrpcCode(
+    "ABORTED",
+  );
+
+  const looped = Object.assign(new Error("bad request"), { code: 400 });
+  looped.cause = looped;
+  expect(await failure(() => expect(looped).not.toHaveGrpcCode("OK"))).toContain(
+    "It has code: 400.",
+  );
+});
