@@ -1,3 +1,4 @@
+import type { StatusDetail } from "../libraries/errors.js";
 import { watchTraffic } from "../lifecycle/arrivals.js";
 import { watchExpects } from "../lifecycle/failed-expects.js";
 import { observing } from "../lifecycle/observer.js";
@@ -56,6 +57,8 @@ export interface CallSummary {
   outcome: string | undefined;
   durationMs: number | undefined;
   error: unknown;
+  /** The rich details of a gRPC status. It throws if they cannot be read. */
+  statusDetails?(): StatusDetail[];
 }
 
 /** What the handler threw, unless that was a status of Connect's, which the outcome shows. */

@@ -1,4 +1,4 @@
-import type { StatusDetail } from "../libraries/errors.js";
+import { detailsIn, type StatusDetail } from "../libraries/errors.js";
 import { fullName, type LoggedMethod, streamsRequests } from "../libraries/method.js";
 import { HandlerRun } from "../lifecycle/failed-expects.js";
 import { observing } from "../lifecycle/observer.js";
@@ -164,6 +164,7 @@ export class RpcRecord implements CallRecord<LoggedCall>, CallState {
     return {
       ...entry,
       title: this.name,
+      statusDetails: () => this.details ?? detailsIn([entry.headers, entry.trailers]),
       outcome: code === undefined ? undefined : describeStatus(code, message),
     };
   }

@@ -1,9 +1,11 @@
 import { printBriefly } from "../libraries/message-adapter.js";
+import { printDetail } from "../libraries/status-details.js";
 import { currentTest, type TestRun } from "../lifecycle/test-run.js";
 import { printMetadata } from "../messages/metadata.js";
+import { printFormBriefly } from "../messages/print/print.js";
 import { currentPolicy, printWithSecretsMasked } from "../messages/secrets/active-policies.js";
 import { plural } from "../support/text.js";
-import { CallLog, type CallRecord, crashIn, logsOf } from "./call-log.js";
+import { CallLog, type CallRecord, type CallSummary, crashIn, logsOf } from "./call-log.js";
 import { isGenerated } from "./generated.js";
 
 const MAX_CALLS = 30;
@@ -18,6 +20,16 @@ function messageLines(arrow: string, kept: readonly unknown[], count: number): s
   return lines;
 }
 
+function detailLines({ statusDetails }: CallSummary): string[] {
+  try {
+    return (
+      statusDetails?.().map((detail) => `detail ${printDetail(detail, printFormBriefly)}`) ?? []
+    );
+  } catch {
+    return ["its status details cannot be read"];
+  }
+}
+
 function printCall(record: CallRecord, number: number): string {
   const call = record.summary();
   const metadata = printMetadata(call.metadata);
@@ -27,6 +39,7 @@ function printCall(record: CallRecord, number: number): string {
     ...(metadata ? [metadata] : []),
     ...messageLines("→", call.requests, call.requestCount),
     ...messageLines("←", call.responses, call.responseCount),
+    ...detailLines(call),
     ...(thrown ? [`the handler threw ${printBriefly(thrown).split("\n")[0]}`] : []),
   ];
   const { virtualAt } = record.watch;

@@ -55,8 +55,8 @@ export interface GrpcMatchers<R = void, T = any> {
    * Checks that a call has these response headers or trailers. `-bin` values are compared as bytes.
    */
   toHaveGrpcMetadata(entries: MetadataPattern): Promise<void>;
-  /** Checks that a call's status has a detail of this type, with these fields. */
-  toHaveGrpcDetail(schema: DescMessage, partial?: object): Promise<void>;
+  /** Checks that a call's status has a detail of this type, with these fields. The type is a schema, or a name such as `"google.rpc.ErrorInfo"`. */
+  toHaveGrpcDetail(schema: DescMessage | string, partial?: object): Promise<void>;
   /**
    * Checks the fields of a message that `partial` names, and ignores the others.
    *

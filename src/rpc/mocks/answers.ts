@@ -1,13 +1,17 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { HandlerContext } from "@connectrpc/connect";
 import { statusError } from "../../libraries/connect/errors.js";
+import { messageAdapter } from "../../libraries/message-adapter.js";
 import { type RpcMethod, streamsResponses } from "../../libraries/method.js";
 import { isSchema, protobuf } from "../../libraries/protobuf-es.js";
 import { schemaCodec } from "../../libraries/service.js";
+import { detailShape } from "../../libraries/status-details.js";
 import { checkedPairs } from "../../messages/metadata.js";
+import { readMessage } from "../../messages/read/read.js";
 import { atStep } from "../../messages/read/reading.js";
 import { type GrpcCode, OK, parseCode } from "../../messages/status-codes.js";
 import { checkIsMessage, type Fields, isBytes } from "../../messages/values.js";
+import { encodeMessage } from "../../messages/wire/encode.js";
 import { type Stub, StubBuilder } from "../../stubs/stub.js";
 import { withCallerStackSync } from "../../support/call-site.js";
 import { kitError, kitTypeError } from "../../support/errors.js";
@@ -54,12 +58,17 @@ function fixedResponse(method: RpcMethod, message: unknown): () => Message {
 
 /** A detail as Connect sends it. */
 function packDetail(detail: ErrorDetail): { type: string; value: Uint8Array } {
-  if (detail && "type" in detail && typeof detail.type === "string" && isBytes(detail.value))
-    return detail;
+  if (detail && "type" in detail && typeof detail.type === "string") {
+    const { type, value } = detail;
+    if (isBytes(value)) return { type, value };
+    checkIsMessage("The value of an error detail", value);
+    const shape = detailShape(type);
+    return { type, value: encodeMessage(readMessage(value, shape, "send", messageAdapter), shape) };
+  }
   if (!detail || !("desc" in detail) || !isSchema(detail.desc))
     throw badArgument(
       "An error detail",
-      "{ desc: Schema, value: fields } or { type: name, value: bytes }",
+      "{ desc: Schema, value: fields } or { type: name, value: fields or bytes }",
       detail,
     );
   checkIsMessage("The value of an error detail", detail.value);

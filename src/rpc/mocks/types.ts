@@ -16,9 +16,9 @@ export interface ReplyOptions {
   trailers?: MetadataInit;
 }
 
-/** A rich error detail: a protobuf-es schema with its fields, or a type's name with its bytes. */
+/** A rich error detail: a protobuf-es schema with its fields, or a type's name with its fields or its bytes. */
 export type ErrorDetail =
-  { desc: DescMessage; value: object } | { type: string; value: Uint8Array };
+  { desc: DescMessage; value: object } | { type: string; value: Uint8Array | object };
 
 /** The options of a stub's `fail()`. */
 export interface FailOptions extends ReplyOptions {
