@@ -16,7 +16,7 @@ import { type Stub, StubBuilder } from "../../stubs/stub.js";
 import { withCallerStackSync } from "../../support/call-site.js";
 import { kitError, kitTypeError } from "../../support/errors.js";
 import { isIterable } from "../../support/iterables.js";
-import { badArgument, checkOptions } from "../../support/options.js";
+import { badArgument, checkChoice, checkOptions } from "../../support/options.js";
 import { trackingIn } from "../routes.js";
 import type { ErrorDetail, FailOptions, ReplyOptions, RpcStub, StreamOptions } from "./types.js";
 
@@ -93,6 +93,14 @@ function failure(
   };
 }
 
+/** Throws once the caller has left. */
+async function stayOpen({ signal, values }: HandlerContext): Promise<never> {
+  // With no message, Connect would hold the headers back.
+  trackingIn(values)?.sendHeaders?.();
+  if (!signal.aborted) await new Promise((resolve) => signal.addEventListener("abort", resolve));
+  throw signal.reason;
+}
+
 async function collect(requests: AsyncIterable<unknown>): Promise<unknown[]> {
   const all: unknown[] = [];
   for await (const request of requests) all.push(request);
@@ -138,7 +146,26 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
   }
 
   stream(messages: unknown, options: StreamOptions = {}): this {
-    checkOptions("stream()", options, ["code", "message", "details", "headers", "trailers"]);
+    checkOptions("stream()", options, [
+      "open",
+      "code",
+      "message",
+      "details",
+      "headers",
+      "trailers",
+    ]);
+    const isOpen = checkChoice("open", options.open ?? false, [true, false]);
+    const ending = (["code", "message", "details", "trailers"] as const).find(
+      (key) => options[key] !== undefined,
+    );
+    if (isOpen && ending)
+      throw kitTypeError(
+        `A stream that stays open has no end, so it cannot have "${ending}". Remove one of the two options.`,
+      );
+    if (isOpen && this.isPerMessage)
+      throw kitTypeError(
+        'A call stays open after each onMessage() stub in any case. Remove the option "open".',
+      );
     if (!streamsResponses(this.method.kind)) {
       throw kitTypeError(
         `${this.method.name} answers with one message. Use reply(), not stream().`,
@@ -166,6 +193,7 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
         yield* (
           typeof messages === "function" ? await messages(input, context) : messages
         ) as Responses;
+      if (isOpen) await stayOpen(context);
       if (code !== OK) fail();
     }, options);
   }

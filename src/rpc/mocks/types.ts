@@ -28,6 +28,8 @@ export interface FailOptions extends ReplyOptions {
 
 /** The options of a stub's `stream()`. */
 export interface StreamOptions extends FailOptions {
+  /** Keeps the stream open after the messages, until the caller leaves. */
+  open?: boolean;
   /** The status after the messages. Default OK. */
   code?: GrpcCode;
   /** The status message, for a `code` other than OK. */
