@@ -4,10 +4,10 @@ import { isSchema, protobuf } from "../libraries/protobuf-es.js";
 import { hasRules } from "../libraries/protovalidate.js";
 import { kitTypeError } from "../support/errors.js";
 import { badArgument, checkChoice, checkOptions } from "../support/options.js";
-import { filterWithLimit } from "./generate/filter-with-limit.js";
-import { Planner } from "./generate/plans.js";
-import { checkRulesWereRead } from "./generate/rules-check.js";
-import { fastCheck } from "./generate/values.js";
+import { filterWithLimit } from "../generate/filter-with-limit.js";
+import { Planner } from "../generate/plans.js";
+import { checkRulesWereRead } from "../generate/rules-check.js";
+import { fastCheck } from "../generate/values.js";
 
 /** The options of `arbitraryMessage()`. */
 export interface ArbitraryOptions {

@@ -26,6 +26,8 @@ export interface MethodSpec {
   response: MessageSpec;
   /** Set if Connect can carry the messages as they are. */
   desc?: DescMethod;
+  /** The library's own description of the service, if a schema can be made from it. */
+  source?: object;
   /** The schema, for reflection. */
   file?(): DescFile | undefined;
   /** The library's own decoder of requests, by which a running server is known to use this method. */

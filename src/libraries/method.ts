@@ -52,6 +52,8 @@ export interface RpcMethod extends LoggedMethod {
   readonly request: ConnectCodec;
   readonly response: ConnectCodec;
   readonly identity: object | undefined;
+  /** protobuf-ts's own description of the service, from which a schema can be made. */
+  readonly source: object | undefined;
   /** What Connect is given. */
   readonly desc: DescMethod;
   /** True for a grpc-js service, whose messages Connect carries without knowing their fields. */

@@ -126,6 +126,7 @@ export const protobufTs: Generator = {
     const { typeName, methods } = service;
     return methods.map((method) => ({
       service: typeName,
+      source: service,
       name: method.name,
       aliases: [...new Set([method.localName, lowerFirst(method.name), method.name])],
       kind: kindOf(method.clientStreaming, method.serverStreaming),

@@ -22,7 +22,7 @@ function connectCodec(label: string, spec: MessageSpec, isNative: boolean): Conn
 }
 
 const methodOf = memoize((spec: MethodSpec): RpcMethod => {
-  const { service, name, aliases, kind, identity } = spec;
+  const { service, name, aliases, kind, identity, source } = spec;
   const isNative = spec.desc !== undefined;
   const desc = lazy(() => spec.desc ?? opaqueDesc(service, name, lowerFirst(name), kind));
   return {
@@ -31,6 +31,7 @@ const methodOf = memoize((spec: MethodSpec): RpcMethod => {
     aliases,
     kind,
     identity,
+    source,
     request: connectCodec(`The request of ${name}`, spec.request, isNative),
     response: connectCodec(`The response of ${name}`, spec.response, isNative),
     get desc() {

@@ -12,10 +12,10 @@ import { kitTypeError } from "../../support/errors.js";
 import { badArgument, checkChoice, checkCount } from "../../support/options.js";
 import { now } from "../../support/real-clock.js";
 import { plural } from "../../support/text.js";
-import { Planner } from "../generate/plans.js";
-import { checkRulesWereRead } from "../generate/rules-check.js";
+import { Planner } from "../../generate/plans.js";
+import { checkRulesWereRead } from "../../generate/rules-check.js";
 import { callCode } from "./as-code.js";
-import { describedMethod } from "./described-method.js";
+import { describedMethod } from "../../libraries/described-method.js";
 import { neverSucceeded, refusedThroughout } from "./untested-methods.js";
 import { pathsIn, valueAt } from "./field-paths.js";
 import type { CallProblem, GeneratedCall } from "./problems.js";
@@ -128,7 +128,9 @@ export async function explore(
   const options = checked(given);
   const { runs, seed } = options;
   const all = methodsOf(service);
-  const described = new Map(all.map((method) => [method, describedMethod(method, service)]));
+  const described = new Map(
+    all.map((method) => [method, describedMethod(method, "Requests cannot be generated")]),
+  );
   const target: Target = {
     rawTransport: rawTransportOf(server, false)!,
     log: Reflect.get(server as object, CALL_LOG),

@@ -4,7 +4,7 @@ import { streamsRequests } from "../../libraries/method.js";
 import { protobuf } from "../../libraries/protobuf-es.js";
 import { isBytes } from "../../messages/values.js";
 import { wellKnownShape } from "../../messages/well-known.js";
-import { draftOf } from "../generate/drafts.js";
+import { draftOf } from "../../generate/drafts.js";
 
 const MAX_RUN_LENGTH = 20;
 

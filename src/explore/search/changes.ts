@@ -2,9 +2,9 @@
 import type { DescField, DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
 import { protobuf } from "../../libraries/protobuf-es.js";
 import { wellKnownShape } from "../../messages/well-known.js";
-import { isIndispensable } from "../generate/drafts.js";
-import { groupsOf, type Planner } from "../generate/plans.js";
-import { inTurns, type ValidValues } from "../generate/values.js";
+import { isIndispensable } from "../../generate/drafts.js";
+import { groupsOf, type Planner } from "../../generate/plans.js";
+import { inTurns, type ValidValues } from "../../generate/values.js";
 import {
   type FieldPath,
   innerOf,

@@ -2,8 +2,8 @@
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import { protobuf } from "../../libraries/protobuf-es.js";
 import { wellKnownShape } from "../../messages/well-known.js";
-import { draftOf, finishDraft } from "../generate/drafts.js";
-import { USUAL_DEPTH } from "../generate/plans.js";
+import { draftOf, finishDraft } from "../../generate/drafts.js";
+import { USUAL_DEPTH } from "../../generate/plans.js";
 
 export type FieldPath = readonly DescField[];
 

@@ -1,7 +1,7 @@
 /** Looks for a first request that a method answers with OK, by what its refusals say. */
 import type { DescMethod, Message } from "@bufbuild/protobuf";
-import { isIndispensable } from "../generate/drafts.js";
-import type { Planner } from "../generate/plans.js";
+import { isIndispensable } from "../../generate/drafts.js";
+import type { Planner } from "../../generate/plans.js";
 import type { Changer } from "./changes.js";
 import {
   type FieldPath,

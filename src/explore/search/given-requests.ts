@@ -10,7 +10,7 @@ import { OK } from "../../messages/status-codes.js";
 import { checkIsMessage, type Fields, isBytes, isPlain } from "../../messages/values.js";
 import { asError } from "../../support/call-site.js";
 import { badArgument, isRecord } from "../../support/options.js";
-import { draftOf } from "../generate/drafts.js";
+import { draftOf } from "../../generate/drafts.js";
 import type { Change } from "./changes.js";
 import { type FieldPath, innerOf } from "./field-paths.js";
 import type { Answered } from "./known-values.js";

@@ -2,7 +2,7 @@
 import type { DescField, DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
 import { fitInteger, is64Bit, SCALAR_TYPES } from "../../messages/shape.js";
 import { wellKnownShape } from "../../messages/well-known.js";
-import { draftOf } from "../generate/drafts.js";
+import { draftOf } from "../../generate/drafts.js";
 import { type FieldPath, lastOf, pathsIn, valueAt } from "./field-paths.js";
 import { isOwnId, isReference, roleOf, subjectOf, subjectOfMethod, wordsOf } from "./names.js";
 

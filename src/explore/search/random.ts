@@ -1,5 +1,5 @@
 import type { Arbitrary } from "fast-check";
-import { sample, SeededNumbers } from "../generate/sample.js";
+import { sample, SeededNumbers } from "../../generate/sample.js";
 
 /** Random choices that are the same for the same seed. */
 export class Random {

@@ -2,7 +2,7 @@
 import type { DescMethod, Message } from "@bufbuild/protobuf";
 import { streamsRequests } from "../../libraries/method.js";
 import { ALREADY_EXISTS } from "../../messages/status-codes.js";
-import type { Planner } from "../generate/plans.js";
+import type { Planner } from "../../generate/plans.js";
 import { type Change, Changer } from "./changes.js";
 import { type FieldPath, lastOf, startsWith, valueAt, withValue } from "./field-paths.js";
 import { FirstSuccess, type Template } from "./first-success.js";

@@ -1,7 +1,7 @@
 /** Smaller forms of a request. fast-check can shrink only what it made itself, and the edges are ours. */
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import { isBytes } from "../../messages/values.js";
-import { draftOf, finishDraft, isIndispensable } from "../generate/drafts.js";
+import { draftOf, finishDraft, isIndispensable } from "../../generate/drafts.js";
 
 /** Without a half, then without a quarter, and so on. */
 function* shorter<T>(items: readonly T[]): Generator<T[]> {

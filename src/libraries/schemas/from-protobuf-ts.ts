@@ -148,4 +148,4 @@ const fileOf = memoize(({ typeName, methods }: ServiceType): DescFile => {
 
 /** Returns `undefined` for a service of another generator. */
 export const protobufTsFile = (service: unknown): DescFile | undefined =>
-  isServiceType(service) ? fileOf(service) : undefined;
+  service && isServiceType(service) ? fileOf(service) : undefined;

@@ -1,6 +1,6 @@
 /** A message as its fields' values, which is easy to vary. A list is an array, and a map is its entries. */
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
-import { lazyRequire } from "../../support/lazy-require.js";
+import { lazyRequire } from "../support/lazy-require.js";
 
 const reflection = lazyRequire<typeof import("@bufbuild/protobuf/reflect")>(
   "@bufbuild/protobuf/reflect",

@@ -1,4 +1,4 @@
-import type { ScalarType } from "../../messages/shape.js";
+import type { ScalarType } from "../messages/shape.js";
 import { bytesValues, stringValues } from "./texts.js";
 import { fastCheck, floatValues, integerValues, type Values } from "./values.js";
 

@@ -1,5 +1,5 @@
 import type { Arbitrary } from "fast-check";
-import { kitError } from "../../support/errors.js";
+import { kitError } from "../support/errors.js";
 
 const MAX_TRIES = 2000;
 

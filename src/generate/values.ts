@@ -1,8 +1,8 @@
 /** What to try for one value: something ordinary, the edges, and then anything. */
 import type { DescEnum } from "@bufbuild/protobuf";
 import type { Arbitrary } from "fast-check";
-import { isUnsigned, is64Bit, type ScalarType } from "../../messages/shape.js";
-import { lazyOptional } from "../../support/lazy-require.js";
+import { isUnsigned, is64Bit, type ScalarType } from "../messages/shape.js";
+import { lazyOptional } from "../support/lazy-require.js";
 
 export const fastCheck: () => typeof import("fast-check") = lazyOptional(
   "fast-check",

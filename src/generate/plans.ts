@@ -1,11 +1,11 @@
 /** What to try for a message. Its rules give hints, and protovalidate says which of those are valid. */
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import type { Arbitrary } from "fast-check";
-import { tracksPresence } from "../../libraries/protobuf-es.js";
-import { rulesOf, type Violation, violationsOf } from "../../libraries/protovalidate.js";
-import { SCALAR_TYPES } from "../../messages/shape.js";
-import { wellKnownShape } from "../../messages/well-known.js";
-import { kitError } from "../../support/errors.js";
+import { tracksPresence } from "../libraries/protobuf-es.js";
+import { rulesOf, type Violation, violationsOf } from "../libraries/protovalidate.js";
+import { SCALAR_TYPES } from "../messages/shape.js";
+import { wellKnownShape } from "../messages/well-known.js";
+import { kitError } from "../support/errors.js";
 import { listValues, mapValues, validValues } from "./collections.js";
 import { type Draft, finishDraft, isIndispensable } from "./drafts.js";
 import { filterWithLimit } from "./filter-with-limit.js";
@@ -51,7 +51,7 @@ export class Planner {
   private readonly plans = new Map<string, Plan>();
   private readonly fieldPlans = new Map<string, ValidValues>();
 
-  /** Without `judges`, every message counts as valid. */
+  /** Without `checksRules`, every message counts as valid. */
   constructor(private readonly checksRules: boolean) {}
 
   violations(schema: DescMessage, message: Message): Violation[] {
@@ -86,16 +86,16 @@ export class Planner {
       );
     const drafts = (pick: "any" | "valid"): Arbitrary<Draft> =>
       fc.tuple(...groups.map((group) => oneOf(group, pick))).map((entries) => new Map(entries));
-    const complaint = (draft: Draft): string | undefined =>
+    const rejectionReason = (draft: Draft): string | undefined =>
       this.violations(schema, finish(draft))[0]?.toString();
     const valid = filterWithLimit(
       drafts("valid"),
-      complaint,
+      rejectionReason,
       `No valid ${schema.typeName} was found`,
     );
 
     let base: Draft = new Map(groups.map(([field]) => [field!, plans.get(field!)!.ordinary[0]]));
-    if (complaint(base)) base = sample(valid, 1, 1)[0]!;
+    if (rejectionReason(base)) base = sample(valid, 1, 1)[0]!;
     const edgesOf = (field: DescField): unknown[] =>
       (base.has(field) ? [] : plans.get(field)!.ordinary.slice(0, 1)).concat(
         plans.get(field)!.edges,
@@ -165,10 +165,10 @@ export class Planner {
     const { parent } = field;
     const rules = rulesOf(field);
     const unset = isIndispensable(field) ? [] : [undefined];
-    const complaint = (value: unknown): string | undefined =>
+    const rejectionReason = (value: unknown): string | undefined =>
       this.fieldViolations(field, value)[0]?.toString();
     const isDeep = depth >= USUAL_DEPTH && field.message && !wellKnownShape(field.message.typeName);
-    if (isDeep && unset.length > 0 && !complaint(undefined))
+    if (isDeep && unset.length > 0 && !rejectionReason(undefined))
       return {
         ordinary: unset,
         edges: [],
@@ -183,7 +183,7 @@ export class Planner {
         : unset),
       ...values.edges,
     ]);
-    const fits = (value: unknown): boolean => !complaint(value);
+    const fits = (value: unknown): boolean => !rejectionReason(value);
     const ordinary = [...values.ordinary.slice(0, MAX_ORDINARY), ...edges].filter(fits);
     // Rules may refuse all of the usual values, and leave only an edge such as the empty text.
     if (!values.ordinary.includes(ordinary[0])) ordinary.unshift(...validValues(values, fits, 1));
@@ -192,7 +192,7 @@ export class Planner {
         ...sample(
           filterWithLimit(
             values.valid,
-            complaint,
+            rejectionReason,
             `No valid ${parent.typeName}.${field.name} was found`,
           ),
           1,

@@ -1,8 +1,8 @@
 /** Well-known types whose fields have rules of their own. What breaks those is not a request that a client sends. */
 import type { DescMessage, JsonValue, Message } from "@bufbuild/protobuf";
-import { protobuf } from "../../libraries/protobuf-es.js";
-import { SCALAR_TYPES } from "../../messages/shape.js";
-import { wellKnownShape } from "../../messages/well-known.js";
+import { protobuf } from "../libraries/protobuf-es.js";
+import { SCALAR_TYPES } from "../messages/shape.js";
+import { wellKnownShape } from "../messages/well-known.js";
 import { scalarValues } from "./scalars.js";
 import { boundsOf, fastCheck, named, type Values } from "./values.js";
 
