@@ -37,6 +37,10 @@ const library = lazyOptional<{ createValidator(): Validator }>(
 );
 const validator = lazy(() => library().createValidator());
 
+export function loadValidator(): void {
+  validator();
+}
+
 export function violationsOf(schema: DescMessage, message: Message): Violation[] {
   const { kind, error, violations = [] } = validator().validate(schema, message);
   if (kind === "error")

@@ -18,6 +18,7 @@ import { kitError, kitTypeError } from "../../support/errors.js";
 import { isIterable } from "../../support/iterables.js";
 import { badArgument, checkChoice, checkOptions } from "../../support/options.js";
 import { trackingIn } from "../routes.js";
+import { generatedReply } from "./generated-reply.js";
 import type { ErrorDetail, FailOptions, ReplyOptions, RpcStub, StreamOptions } from "./types.js";
 
 type Responses = Iterable<unknown> | AsyncIterable<unknown>;
@@ -143,6 +144,12 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
     };
     const each: Answer = (request, context) => answers.bidi_streaming([request], context);
     return this.withMetadata(this.isPerMessage ? each : answers[this.method.kind], options);
+  }
+
+  generate(partial?: unknown, options?: ReplyOptions): this {
+    checkOptions("generate()", options, ["headers", "trailers"]);
+    const make = withCallerStackSync(() => generatedReply(this.method, partial));
+    return this.reply(async () => asChecked(await make()), options);
   }
 
   stream(messages: unknown, options: StreamOptions = {}): this {

@@ -6,7 +6,7 @@ import { MockChecks } from "../../stubs/mock-checks.js";
 import type { CallSite } from "../../support/call-site.js";
 import { kitTypeError } from "../../support/errors.js";
 import { suggest } from "../../support/nearest.js";
-import { badArgument, checkOptions } from "../../support/options.js";
+import { badArgument, checkChoice, checkOptions } from "../../support/options.js";
 import { hostRoutes, openRpcLog } from "../servers/serve.js";
 import { connectOptionsOf, ROUTES_OPTIONS, type RoutesOptions } from "../servers/server-options.js";
 import type { AnswerSources } from "./byte-answers.js";
@@ -39,10 +39,10 @@ export async function mock(
   scope: Scope,
   site: CallSite,
   services: unknown,
-  options: RoutesOptions = {},
+  options: RoutesOptions & { validate?: boolean } = {},
   answerSourcesFor: (checks: MockChecks) => AnswerSources = () => NO_UPSTREAM,
 ): Promise<RpcMock> {
-  checkOptions("rpc.mock()", options, [...ROUTES_OPTIONS, "upstream"]);
+  checkOptions("rpc.mock()", options, [...ROUTES_OPTIONS, "upstream", "validate"]);
   const methods = mockedMethods(services);
 
   const log = openRpcLog(scope, site, options);
@@ -54,12 +54,18 @@ export async function mock(
   );
   const watcher = watcherFor(scope);
   const shared = connectOptionsOf(options);
-  const routes = [...mocked.values()].map((each) => ({
-    method: each.method,
-    handler: watcher ? withFaults(each.method, each.handler(), watcher) : each.handler(),
-    options: shared,
-    isMock: true,
-  }));
+  const withValidation =
+    checkChoice("validate", options.validate ?? false, [true, false]) &&
+    (await import("./validation.js")).validating(methods, scope, site);
+  const routes = [...mocked].map(([method, each]) => {
+    const handler = withValidation ? withValidation(method, each.handler()) : each.handler();
+    return {
+      method,
+      handler: watcher ? withFaults(method, handler, watcher) : handler,
+      options: shared,
+      isMock: true,
+    };
+  });
   const server = await hostRoutes(log, routes, options, (path) => {
     checks.unmatched(
       () => path.slice(1),

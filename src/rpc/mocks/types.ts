@@ -79,6 +79,8 @@ export interface RpcStub<M extends MethodTypes = MethodTypes> extends StubModifi
     options?: ReplyOptions,
   ): this;
   reply(response: M["responseInit"], options?: ReplyOptions): this;
+  /** Answers with a made-up message that has every field set and obeys its rules. It is the same in each run, and `partial` overrides it. */
+  generate(partial?: M["responseInit"], options?: ReplyOptions): this;
   /** Sends these messages, and then the status in `options`. */
   stream(
     messages: [M["kind"]] extends ["unary" | "client_streaming"]
@@ -112,6 +114,8 @@ export interface MessageStub<M extends MethodTypes = MethodTypes> {
     options?: ReplyOptions,
   ): this;
   reply(response: M["responseInit"], options?: ReplyOptions): this;
+  /** Answers with a made-up message that has every field set and obeys its rules. It is the same in each run, and `partial` overrides it. */
+  generate(partial?: M["responseInit"], options?: ReplyOptions): this;
   /** Answers with these messages. A `code` other than OK then ends the call. */
   stream(
     messages:

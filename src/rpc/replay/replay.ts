@@ -29,6 +29,8 @@ import type { Setup } from "./setup.js";
 export interface MockOptions extends RoutesOptions {
   /** The real server, for `passThrough()` and for recording. */
   upstream?: Upstream;
+  /** Fails the test for a request or a reply that breaks a protovalidate rule. */
+  validate?: boolean;
 }
 
 /** The options of `rpc.replay()`. */
@@ -52,6 +54,7 @@ export interface ReplayOptions extends MockOptions, RuleOptions, TypeOptions {
 const MODES = ["missing", "new", "all", "none"] as const;
 const OWN_OPTIONS = [
   "upstream",
+  "validate",
   "file",
   "record",
   "ignore",
