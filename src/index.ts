@@ -22,6 +22,7 @@ export type { HttpCall, HttpQuery } from "./http/logged-request.js";
 export type { BodyPattern, HttpMock, HttpStubOptions } from "./http/mock.js";
 export type { HttpBody, HttpStub } from "./http/stub.js";
 export type { ConnectTransportOptions } from "./libraries/connect/transport.js";
+export type { ProtobufjsSchema } from "./libraries/schemas/from-protobufjs.js";
 export { loadService, type LoadServiceOptions } from "./libraries/schemas/load-service.js";
 export type {
   CallOptions,

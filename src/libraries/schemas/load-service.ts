@@ -8,6 +8,7 @@ import { suggest } from "../../support/nearest.js";
 import { badArgument, checkOptions } from "../../support/options.js";
 import { tagOf } from "../../support/realm.js";
 import { readDescriptorSet } from "./descriptor-set.js";
+import { isProtobufjsSchema, type ProtobufjsSchema, readProtobufjs } from "./from-protobufjs.js";
 import { readProtoFiles } from "./proto/read-files.js";
 
 /** The options of `loadService()`. */
@@ -30,7 +31,8 @@ const isUrl = (value: unknown): value is URL => tagOf(value) === "URL";
 
 /**
  * Reads a service with no generated code, and returns its protobuf-es descriptor. `source` is one
- * or more `.proto` paths, or a binary descriptor set: its path, its bytes or the message.
+ * or more `.proto` paths, a protobufjs `Root` or its JSON, or a binary descriptor set: its path, its
+ * bytes or the message.
  *
  * @example
  * ```ts
@@ -41,7 +43,8 @@ const isUrl = (value: unknown): value is URL => tagOf(value) === "URL";
  * ```
  */
 export function loadService(
-  source: string | URL | readonly (string | URL)[] | Uint8Array | FileDescriptorSet,
+  source:
+    string | URL | readonly (string | URL)[] | Uint8Array | FileDescriptorSet | ProtobufjsSchema,
   name: string,
   options?: LoadServiceOptions,
 ): DescService {
@@ -52,6 +55,7 @@ export function loadService(
     const { includeDirs = [] } = options ?? {};
     if (!Array.isArray(includeDirs))
       throw badArgument("includeDirs", "an array of folders", includeDirs);
+    if (isProtobufjsSchema(source)) return serviceIn(readProtobufjs(source, name), name);
     const parts = (Array.isArray(source) ? source : [source]).map((part) =>
       isUrl(part) ? fileURLToPath(part.href) : part,
     );
@@ -65,7 +69,7 @@ export function loadService(
       return serviceIn(readProtoFiles(parts, includeDirs), name);
     throw badArgument(
       "The first argument of loadService()",
-      ".proto paths, or a descriptor set",
+      ".proto paths, a descriptor set, or a protobufjs Root or its JSON",
       source,
     );
   });
