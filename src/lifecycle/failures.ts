@@ -4,38 +4,46 @@ import { kitError, markAsKits } from "../support/errors.js";
 /** Past this many, further failures of one owner are counted. The first ones name the cause. */
 const MAX_KEPT = 20;
 
+/** The same for two failures with one cause, such as one stub's crash in two calls. */
+const causeOf = (error: Error): string => `${error.message}\n${framesOf(error)[0]}`;
+
 /** Failures that happened where throwing would not reach the test. */
 export class Failures {
-  private kept: Error[] = [];
+  /** Each list has the failures of one cause, and its first one is reported. */
+  private kept = new Map<string, Set<Error>>();
   private more = 0;
 
   get hasAny(): boolean {
-    return this.kept.length > 0;
+    return this.kept.size > 0;
   }
 
   add(error: Error): void {
     if (error instanceof AggregateError && error.name === "Failures") {
       for (const part of error.errors as Error[]) this.add(part);
-    } else if (this.kept.includes(error)) {
       return;
-    } else if (this.kept.length < MAX_KEPT) {
-      this.kept.push(error);
-    } else {
-      this.more++;
     }
+    const alike = this.kept.get(causeOf(error));
+    if (alike) alike.add(error);
+    else if (this.kept.size < MAX_KEPT) this.kept.set(causeOf(error), new Set([error]));
+    else this.more++;
   }
 
   /** Returns true if the error was in the list. */
   remove(error: Error): boolean {
-    const index = this.kept.indexOf(error);
-    return index >= 0 && this.kept.splice(index, 1).length > 0;
+    const alike = this.kept.get(causeOf(error));
+    if (!alike?.delete(error)) return false;
+    if (alike.size === 0) this.kept.delete(causeOf(error));
+    return true;
   }
 
   /** Returns the failures, and empties the list. */
   take(): Error[] {
-    const taken = this.kept;
+    const taken = [...this.kept.values()].map((alike) => {
+      const [first] = alike;
+      return alike.size === 1 ? first! : withContext(`This happened ${alike.size} times:`, first!);
+    });
     if (this.more > 0) taken.push(kitError(`${this.more} more failures are not shown.`));
-    this.kept = [];
+    this.kept = new Map();
     this.more = 0;
     return taken;
   }
