@@ -1,9 +1,11 @@
 import { printBriefly } from "../libraries/message-adapter.js";
 import { printDetail } from "../libraries/status-details.js";
+import type { Closable, Scope } from "../lifecycle/scope.js";
 import { currentTest, type TestRun } from "../lifecycle/test-run.js";
 import { printMetadata } from "../messages/metadata.js";
 import { printFormBriefly } from "../messages/print/print.js";
 import { currentPolicy, printWithSecretsMasked } from "../messages/secrets/active-policies.js";
+import { asError, framesOf } from "../support/call-site.js";
 import { plural } from "../support/text.js";
 import { CallLog, type CallRecord, type CallSummary, crashIn, logsOf } from "./call-log.js";
 import { isGenerated } from "./generated.js";
@@ -30,15 +32,19 @@ function detailLines({ statusDetails }: CallSummary): string[] {
   }
 }
 
-function printCall(record: CallRecord, number: number): string {
+export function printCall(
+  record: CallRecord,
+  number: number,
+  { withMessages = true } = {},
+): string {
   const call = record.summary();
   const metadata = printMetadata(call.metadata);
   const time = call.durationMs === undefined ? "" : `, ${call.durationMs.toFixed(1)} ms`;
   const thrown = crashIn(call);
   const details = [
     ...(metadata ? [metadata] : []),
-    ...messageLines("→", call.requests, call.requestCount),
-    ...messageLines("←", call.responses, call.responseCount),
+    ...(withMessages ? messageLines("→", call.requests, call.requestCount) : []),
+    ...(withMessages ? messageLines("←", call.responses, call.responseCount) : []),
     ...detailLines(call),
     ...(thrown ? [`the handler threw ${printBriefly(thrown).split("\n")[0]}`] : []),
   ];
@@ -96,4 +102,33 @@ function listCalls(
 export function transcriptOf(test: TestRun): string {
   const calls = printWithSecretsMasked(test, () => printCalls(logsOf(test), test.startedAt));
   return [calls, ...test.notes.map((note) => note())].filter(Boolean).join("\n\n");
+}
+
+const logsWithin = (scope: Scope): CallLog<unknown>[] =>
+  logsOf(undefined).filter((log) => log.scope.isWithin(scope));
+
+/** The current test's transcript, or else the calls of the open servers in `scope`. Empty if there are none. */
+export function transcriptFor(scope: Scope): string {
+  const test = currentTest();
+  return test ? transcriptOf(test) : (printCalls(logsWithin(scope), 0, "so far") ?? "");
+}
+
+/** As `scope.closable()`. Where no runner shows a transcript, the error of `close()` has it. */
+export function closableWithTranscript(scope: Scope): Closable {
+  const close = (): Promise<void> => {
+    if (currentTest() || scope.test) return scope.close();
+    const logs = logsWithin(scope);
+    return scope.close().catch((error: unknown) => {
+      const transcript = printCalls(logs, 0, "so far");
+      throw transcript ? withText(asError(error), transcript) : error;
+    });
+  };
+  return { close, [Symbol.asyncDispose]: close };
+}
+
+function withText(error: Error, text: string): Error {
+  const frames = framesOf(error);
+  Reflect.set(error, "message", `${error.message}\n\n${text}`);
+  Reflect.set(error, "stack", [`${error.name}: ${error.message}`, ...frames].join("\n"));
+  return error;
 }

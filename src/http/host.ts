@@ -1,6 +1,7 @@
 import type { TlsOptions } from "node:tls";
 import { type CallLog, type LogLimits, withLog } from "../calls/call-log.js";
 import { checkOpenCalls } from "../calls/open-calls.js";
+import { closableWithTranscript } from "../calls/transcript.js";
 import { watchTraffic } from "../lifecycle/arrivals.js";
 import type { Closable, Scope } from "../lifecycle/scope.js";
 import { type Checks, resolveSettings, type Settings } from "../lifecycle/settings.js";
@@ -115,5 +116,5 @@ export async function startHttpServer<Call>(
   watchTraffic(scope, traffic);
   scope.defer(watchFetch());
   log.address = address;
-  return withLog({ address, url, stop, start, ...scope.closable() }, log);
+  return withLog({ address, url, stop, start, ...closableWithTranscript(scope) }, log);
 }

@@ -1,4 +1,6 @@
 import type { RequestListener } from "node:http";
+import { logLiveIfAsked } from "../calls/live-log.js";
+import { closableWithTranscript } from "../calls/transcript.js";
 import { type Closable, Scope } from "../lifecycle/scope.js";
 import { withCallerStack } from "../support/call-site.js";
 import type { HttpOptions, HttpServer, HttpSetup } from "./host.js";
@@ -27,7 +29,7 @@ export interface Http extends Closable {
 
 /** Creates an `http` outside the fixtures. Close it when you are done. */
 export function createHttp(): Http {
-  return httpIn(new Scope("http"));
+  return httpIn(logLiveIfAsked(new Scope("http")));
 }
 
 export function httpIn(scope: Scope): Http {
@@ -48,6 +50,6 @@ export function httpIn(scope: Scope): Http {
       start("http.jsonRpc()", options, (servers, setup) => servers.mockJsonRpc(setup)),
     serve: (listener, options) =>
       start("http.serve()", options, (servers, setup) => servers.serveHttp(setup, listener)),
-    ...scope.closable(),
+    ...closableWithTranscript(scope),
   };
 }

@@ -4,7 +4,7 @@ import { isGenerated } from "../calls/generated.js";
 import { RpcLog } from "../calls/rpc-log.js";
 import type { RpcRecord } from "../calls/rpc-record.js";
 import { fullName } from "../libraries/method.js";
-import { type Observer, observing } from "../lifecycle/observer.js";
+import { addObserver, type Observer } from "../lifecycle/observer.js";
 import { serverKeyOf } from "../lifecycle/started-calls.js";
 import { currentTest, type TestRun } from "../lifecycle/test-run.js";
 import { testTime } from "../lifecycle/test-time.js";
@@ -56,8 +56,9 @@ export class Collector implements Observer {
   private readonly logs = new Set<CallLog<unknown>>();
   private readonly callers = new Callers();
 
+  private readonly stopObserving = addObserver(this);
+
   constructor() {
-    observing.observer = this;
     for (const log of logsOf(undefined)) this.onLog(log);
   }
 
@@ -130,7 +131,7 @@ export class Collector implements Observer {
   takeFile(): ReportData {
     for (const { call } of this.open.values()) this.count(call, this.ofFile);
     for (const log of this.logs) this.ofFile.logs.add(log);
-    if (observing.observer === this) observing.observer = undefined;
+    this.stopObserving();
     return this.take(this.ofFile);
   }
 

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import type net from "node:net";
 import type { TlsOptions } from "node:tls";
 import { type LogLimits, withLog } from "../../calls/call-log.js";
+import { closableWithTranscript } from "../../calls/transcript.js";
 import { registerSchemas } from "../../libraries/known-types.js";
 import { methodsOf } from "../../libraries/service.js";
 import type { Service } from "../../libraries/service-types.js";
@@ -179,5 +180,5 @@ export async function launch(
       : undefined,
     httpVersion: speaksHttp2(port) ? "2" : "1.1",
   });
-  return withLog({ ...endpoint, app, ...scope.closable() }, port.log);
+  return withLog({ ...endpoint, app, ...closableWithTranscript(scope) }, port.log);
 }

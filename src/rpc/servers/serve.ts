@@ -3,6 +3,7 @@ import type { ConnectRouter } from "@connectrpc/connect";
 import { withLog } from "../../calls/call-log.js";
 import type { LoggedCall } from "../../calls/logged-call.js";
 import { RpcLog } from "../../calls/rpc-log.js";
+import { closableWithTranscript } from "../../calls/transcript.js";
 import { assistGrpcJsClients } from "../../libraries/grpc-js/channels.js";
 import { isGrpcJsServer } from "../../libraries/grpc-js/internals.js";
 import { registerSchemas } from "../../libraries/known-types.js";
@@ -107,7 +108,7 @@ async function host(
     assistGrpcJsClients(scope);
     if (direct) direct.running = true;
   };
-  return withLog({ ...createEndpoint(target), stop, start, ...scope.closable() }, log);
+  return withLog({ ...createEndpoint(target), stop, start, ...closableWithTranscript(scope) }, log);
 }
 
 export function hostRoutes(
