@@ -8,6 +8,20 @@ type Handler = (request: NodeRequest, response: NodeResponse) => void;
 export const isPreflight = (method: string | undefined, headers: IncomingHttpHeaders): boolean =>
   method === "OPTIONS" && headers["access-control-request-method"] !== undefined;
 
+/** Adds "origin" to the handler's own `Vary`, whether that is set already or is among the arguments of `writeHead`. */
+function varyingByOrigin(response: NodeResponse, args: unknown[]): unknown[] {
+  const withOrigin = (value: unknown): string =>
+    /(?:^|,)\s*(?:origin|\*)\s*(?:,|$)/i.test(String(value)) ? String(value) : `${value}, origin`;
+  response.setHeader("vary", withOrigin(response.getHeader("vary") ?? "origin"));
+  const changed = ([name, value]: [string, unknown]): [string, unknown] => [
+    name,
+    name.toLowerCase() === "vary" ? withOrigin(value) : value,
+  ];
+  return args.map((arg) =>
+    isRecord(arg) ? Object.fromEntries(Object.entries(arg).map(changed)) : arg,
+  );
+}
+
 /** Lets a page of any origin call `handler`, with credentials, and read all of the response. */
 export function withCors(handler: Handler): Handler {
   return (request, response) => {
@@ -37,7 +51,8 @@ export function withCors(handler: Handler): Handler {
       );
       if (headers.origin !== undefined)
         response.setHeader("access-control-expose-headers", names.join(", "));
-      return writeHead.call(response, status, ...rest);
+      if (headers.origin === undefined) return writeHead.call(response, status, ...rest);
+      return writeHead.call(response, status, ...varyingByOrigin(response, rest));
     };
     handler(request, response);
   };

@@ -203,6 +203,11 @@ export function createEndpoint(target: Target): Endpoint {
       const inner = prepare("transport()", options)();
       // Matchers and the log then know the application's messages.
       const learnMethod = (desc: DescMethod): void => {
+        // Version 1 passes the service first.
+        if (desc?.kind !== "rpc" && "methods" in Object(desc))
+          throw kitTypeError(
+            `This client is of Connect 1, but transport() returns a transport of Connect 2. Make a transport with your own Connect, and give it the server's url: createGrpcTransport({ baseUrl: mock.url, httpVersion: "2" }).`,
+          );
         const methods = [connectMethod(desc)];
         registerSchemas(scope, methods);
         log?.addCalledMethods(methods);

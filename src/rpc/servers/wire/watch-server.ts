@@ -50,7 +50,7 @@ export function watchHttpServer(
     target: string,
     headers: IncomingHttpHeaders,
   ): [RpcRecord, CallWatcher] | undefined => {
-    const [path = "", query = ""] = target.split("?", 2);
+    const [path = "", query = ""] = target.split(/\?(.*)/s);
     const method = methodOf({ httpMethod, path, query, headers });
     if (!method) return undefined;
     const call = log.begin(method, { ...headers });
