@@ -114,7 +114,15 @@ export class MockChecks {
   reportsUnmatched(): boolean {
     // An earlier test that shared this mock has taken its reports with it.
     if (!this.scope.failures.hasAny) this.reports = 0;
-    return this.enabled.unmatched && this.reports++ < MAX_REPORTS;
+    if (!this.enabled.unmatched) return false;
+    if (this.reports === MAX_REPORTS)
+      this.scope.fail(
+        pointAt(
+          this.site,
+          kitError(`Further calls matched no stub. Only the first ${MAX_REPORTS} are counted.`),
+        ),
+      );
+    return this.reports++ < MAX_REPORTS;
   }
 
   /** Reports a call that none of `candidates` took. */
