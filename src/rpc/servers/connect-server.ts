@@ -27,6 +27,7 @@ import {
   trackingIn,
   withTracking,
 } from "../routes.js";
+import { translateWebText } from "./answer-web-text.js";
 import { type IncomingRequest, callOf, watchHttpServer } from "./wire/watch-server.js";
 
 /** The options of Connect's own Node adapter, such as `interceptors` and `readMaxBytes`. */
@@ -141,6 +142,7 @@ export function connectServer(
     arriving = tracked;
     call.isLate = () => tracked.context?.signal.reason?.code === DEADLINE_EXCEEDED;
     const isGrpc = /^application\/grpc(?:\+|$)/.test(request.headers["content-type"] ?? "");
+    translateWebText(request, response);
     if (route.isMock) tracked.sendHeaders = headerSender(response, tracked);
     if (route.isMock && isGrpc && "stream" in response) failWithTrailersOnly(response);
     wakeOnClose(response, tracked);

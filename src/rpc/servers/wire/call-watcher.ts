@@ -23,6 +23,7 @@ import {
   trailersInHeaders,
   type WireStatus,
 } from "./statuses.js";
+import { Base64Decoder, isWebText } from "./web-text.js";
 
 const COMPRESSED = 0x01;
 const CONNECT_END_OF_STREAM = 0x02;
@@ -41,6 +42,7 @@ class Body {
   private readonly whole: Uint8Array[] | undefined;
   private readonly bodyEncoding: string | undefined;
   private readonly packing: WireEncoding;
+  private readonly base64: Base64Decoder | undefined;
   private size = 0;
   private isOver = false;
 
@@ -59,6 +61,7 @@ class Body {
       string | undefined;
     this.bodyEncoding = headers["content-encoding"] as string | undefined;
     this.packing = { isJson };
+    if (isWebText(headers["content-type"])) this.base64 = new Base64Decoder();
     const compressed = { isJson, encoding };
     if (hasEnvelopes)
       this.envelopes = new Envelopes(
@@ -70,11 +73,11 @@ class Body {
 
   /** Whether it holds the start of a message that has not ended. */
   get isCut(): boolean {
-    return this.envelopes?.hasPart ?? false;
+    return Boolean(this.envelopes?.hasPart || this.base64?.hasPart);
   }
 
   add(piece: Uint8Array): void {
-    if (!this.whole) return this.envelopes!.add(piece);
+    if (!this.whole) return this.addEnvelopes(piece);
     this.size += piece.length;
     if (this.size <= this.limit) this.whole.push(Buffer.from(piece));
   }
@@ -85,7 +88,11 @@ class Body {
     const bytes = this.size <= this.limit ? Buffer.concat(this.whole) : undefined;
     const packing = { ...this.packing, encoding: this.bodyEncoding };
     if (!this.envelopes) this.onMessage(0, bytes, packing);
-    else if (bytes) this.envelopes.add(decompressMessage(bytes, packing) ?? new Uint8Array());
+    else if (bytes) this.addEnvelopes(decompressMessage(bytes, packing) ?? new Uint8Array());
+  }
+
+  private addEnvelopes(piece: Uint8Array): void {
+    this.envelopes!.add(this.base64?.add(piece) ?? piece);
   }
 }
 
