@@ -17,12 +17,14 @@ import { listen } from "../../network/listener.js";
 import { asError, type CallSite } from "../../support/call-site.js";
 import { kitTypeError } from "../../support/errors.js";
 import { badArgument, checkChoice, checkOptions } from "../../support/options.js";
+import type { ClientOptions } from "../clients/client-options.js";
 import { createEndpoint, type Endpoint, type Target } from "../clients/endpoint.js";
 import { isPlainGrpc } from "../direct/plain-calls.js";
 import { DirectServer } from "../direct/server.js";
 import { directTransport } from "../direct/transport.js";
 import { collectRoutes, type Route } from "../routes.js";
 import { connectServer } from "./connect-server.js";
+import type { FetchApp } from "./fetch-server.js";
 import { grpcJsServer } from "./grpc-js-server.js";
 import {
   connectOptionsOf,
@@ -67,7 +69,7 @@ async function host(
   log: RpcLog,
   server: net.Server,
   options: RoutesOptions,
-  routes?: readonly Route[],
+  { routes, defaults }: { routes?: readonly Route[]; defaults?: ClientOptions } = {},
 ): Promise<RpcServer> {
   const { scope } = log;
   const { transport } = resolveSettings(options);
@@ -90,6 +92,7 @@ async function host(
     scope,
     address,
     log,
+    defaults,
     url: url + (options.requestPathPrefix ?? ""),
     tls: tls && trustFor(tls, new URL(url).hostname),
     directTransport(clientOptions, wire) {
@@ -133,7 +136,7 @@ export function hostRoutes(
       onUnknown,
     }),
     options,
-    routes,
+    { routes },
   );
 }
 
@@ -149,14 +152,20 @@ export async function serve(
     log.givenMethods = [options.services ?? []].flat().flatMap(methodsOf);
     return host(log, grpcJsServer(source, options.tls, log), options);
   }
+  if (typeof (source as Partial<FetchApp> | undefined)?.fetch === "function") {
+    const { fetchServer } = await import("./fetch-server.js");
+    const { server, log } = fetchServer(scope, site, source as FetchApp, options);
+    // A `Response` has no trailers, which gRPC needs.
+    return host(log, server, options, { defaults: { protocol: "connect" } });
+  }
   if (typeof (source as { listen?: unknown } | undefined)?.listen === "function")
     throw kitTypeError(
-      `rpc.serve() takes Connect routes or a grpc-js Server, not an application. ${USE_LAUNCH}`,
+      `rpc.serve() takes Connect routes, a grpc-js Server or { fetch }, not an application. ${USE_LAUNCH}`,
     );
   if (typeof source !== "function" || "service" in source) {
     throw badArgument(
       "The first argument of rpc.serve()",
-      "Connect routes, (router) => void, or a grpc-js Server",
+      "Connect routes, (router) => void, a grpc-js Server or { fetch }",
       source,
     );
   }

@@ -11,7 +11,7 @@ export interface ServerOptions extends Settings, ListenOptions {
   tls?: TlsOptions;
   /** The size limits of its call log. */
   log?: LogLimits;
-  /** For a grpc-js `Server`, which brings no schema: its services, in any form that has one. */
+  /** For a grpc-js `Server` or a fetch handler, which expose no schema: their services, in any form that has one. */
   services?: readonly Service[];
 }
 
@@ -22,6 +22,12 @@ export interface RoutesOptions extends Omit<ServerOptions, "services">, ConnectA
   /** Also answer server reflection, v1 and v1alpha. */
   reflection?: boolean;
   /** Let pages of any origin call it. Preflights are answered, and not logged. */
+  cors?: boolean;
+}
+
+/** The options of a handler from `Request` to `Response`. */
+export interface FetchOptions extends ServerOptions {
+  /** Lets pages of any origin call it. */
   cors?: boolean;
 }
 
