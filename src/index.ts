@@ -89,7 +89,7 @@ export type { RealValue } from "./rpc/replay/verify/secrets-given.js";
 export type { RecordingOptions } from "./rpc/replay/verify/verify.js";
 export type { ConnectAdapterOptions } from "./rpc/servers/connect-server.js";
 export type { FetchApp } from "./rpc/servers/fetch-server.js";
-export type { LaunchedServer, LaunchOptions } from "./rpc/servers/launch.js";
+export type { LaunchedServer, LaunchOptions } from "./rpc/launch/launch.js";
 export type { GrpcServer, Routes, RpcServer } from "./rpc/servers/serve.js";
 export type { FetchOptions, RoutesOptions, ServerOptions } from "./rpc/servers/server-options.js";
 export type { SuiteName, SuiteOptions } from "./runners/suites.js";

@@ -26,7 +26,7 @@ const RUNNERS =
 const POLL_MS = 50;
 
 /** The file that set the timer: the first one after the frames of our hook and of Node's timers. */
-function callerOfTimer(): string {
+export function callerOfTimer(): string {
   const files = filesAbove(callerOfTimer, 16);
   const hook = files.findIndex((file) => file.includes("node:internal/async_hooks"));
   const isNodes = (file: string): boolean =>

@@ -1,5 +1,17 @@
 import { sharedState } from "../support/shared-state.js";
 
+/** An import whose own modules have been evaluated anew. */
+export interface FreshImport {
+  exports: Promise<unknown>;
+  /** Called once the application has started, or has failed to. */
+  onStarted?(): unknown;
+  /** Called once the application has closed. */
+  onClosed?(): void;
+}
+
+/** Imports the file at an absolute path, and evaluates it and the project's own modules under it anew. */
+export type FreshImporter = (path: string) => FreshImport | Promise<FreshImport>;
+
 /** What a runner tells the rest of the kit about the present run. With no runner, it is empty. */
 export interface RunnerInfo {
   /** The test file that is running. */
@@ -8,6 +20,8 @@ export interface RunnerInfo {
   runFolder?: string;
   /** Whether the runner was told that it runs in CI, as by `jest --ci`. */
   isCi?: boolean;
+  /** Set if the runner has a module system of its own. */
+  importAnew?: FreshImporter;
 }
 
 export const runnerInfo: RunnerInfo = sharedState("runner-info", () => ({}));

@@ -1,7 +1,8 @@
+import { errorMonitor } from "node:events";
 import type net from "node:net";
 import { watchTraffic } from "../lifecycle/arrivals.js";
 import type { Scope } from "../lifecycle/scope.js";
-import { currentTest } from "../lifecycle/test-run.js";
+import { currentTest, isConcurrent } from "../lifecycle/test-run.js";
 import { sharedRefCounted } from "../support/patch.js";
 import { recogniseNodeErrors } from "../support/realm.js";
 import { sharedState } from "../support/shared-state.js";
@@ -10,7 +11,7 @@ import { bind, type Binding, unbind, unusedPort } from "./address-book.js";
 import { Connections } from "./connections.js";
 import { hookDials } from "./dial.js";
 import { hookDns } from "./dns-hook.js";
-import { noteRealListener, wantsRealPort } from "./listener.js";
+import { noteRealListener, SHARED_PORTS, wantsRealPort } from "./listener.js";
 import { hookListen, type ListenRequest, type ServerHandle } from "./node-internals.js";
 import { failingHandle, serverHandle } from "./server-handle.js";
 import { createSocketFile } from "./socket-file.js";
@@ -46,6 +47,12 @@ const hookListens = sharedRefCounted("listen-hook", () =>
   }),
 );
 
+function explainSharedPorts(error: Error): void {
+  const { message, stack } = error;
+  error.message += `. ${SHARED_PORTS}`;
+  error.stack = stack?.replace(message, () => error.message);
+}
+
 function placeOf(server: net.Server): number | string {
   const address = server.address()!;
   return typeof address === "string" ? address : address.port;
@@ -80,7 +87,10 @@ export function intercept(
     }
     const endpoint = port < 0 ? { path: host } : { host, port: port || unusedPort() };
     const binding = bind(endpoint, { ipv6Only });
-    if (!binding) return failingHandle("EADDRINUSE");
+    if (!binding) {
+      if (isConcurrent()) server.once(errorMonitor, explainSharedPorts);
+      return failingHandle("EADDRINUSE");
+    }
     const removeFile = port < 0 ? createSocketFile(host) : undefined;
     if (typeof removeFile === "string") {
       unbind(binding);

@@ -3,6 +3,7 @@ import net from "node:net";
 import type { Traffic } from "../lifecycle/arrivals.js";
 import { observing } from "../lifecycle/observer.js";
 import type { Scope } from "../lifecycle/scope.js";
+import { isConcurrent } from "../lifecycle/test-run.js";
 import { kitError } from "../support/errors.js";
 import { checkCount } from "../support/options.js";
 import { recogniseNodeErrors } from "../support/realm.js";
@@ -54,6 +55,9 @@ const real = sharedState("real-listeners", () => ({
   periods: new Map<string, ListeningPeriod>(),
 }));
 
+export const SHARED_PORTS =
+  "Concurrent tests share the ports of their process. Give each test another port, or do not run them concurrently.";
+
 export const wantsRealPort = (server: net.Server): boolean => real.servers.has(server);
 
 export async function listenOnRealPort(
@@ -96,7 +100,7 @@ function hold(scope: Scope, { address, bufferSize }: ListenOptions, secure: bool
     endpoint = { ...endpoint, port: unusedPort() };
   const binding = bind(endpoint, { bufferSize });
   if (!binding) {
-    const message = `listen EADDRINUSE: address already in use ${formatAddress(endpoint)}`;
+    const message = `listen EADDRINUSE: address already in use ${formatAddress(endpoint)}${isConcurrent() ? `. ${SHARED_PORTS}` : ""}`;
     throw Object.assign(kitError(message), {
       code: "EADDRINUSE",
       errno: errno("EADDRINUSE"),

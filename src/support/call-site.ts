@@ -7,7 +7,7 @@ export interface CallSite {
 }
 
 // Frames of this package (installed, or in its own checkout), of other packages, and of Node.
-const ownFolder = /^(?:file:\/\/)?(.*[/\\])(?:dist|src)[/\\]/.exec(import.meta.url)?.[1];
+export const ownFolder = /^(?:file:\/\/)?(.*[/\\])(?:dist|src)[/\\]/.exec(import.meta.url)?.[1];
 const foreignFrame = /node_modules|\(node:|at (?:async )?node:|<anonymous>\)?$|\(index \d+\)/;
 
 export function isUserFrame(frame: string): boolean {

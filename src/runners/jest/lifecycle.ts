@@ -91,6 +91,7 @@ export function install(): void {
   const { testPath: testFile } = expect.getState();
   const runFolder = process.env[RUN_FOLDER_VARIABLE];
   Object.assign(runnerInfo, { testFile, runFolder, isCi: isCi() });
+  runnerInfo.importAnew = async (path) => (await import("./import-anew.js")).importAnew(path);
   const noteResult = (isComplete: boolean): void => {
     if (runFolder) setNote(runFolder, "tests", testFile!, { file: testFile, isComplete });
   };

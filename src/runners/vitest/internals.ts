@@ -154,3 +154,15 @@ export async function annotateFinished(
 export function hasPassedSoFar({ result }: RunnerTestCase): boolean {
   return result?.state === "pass" || (result?.state === "run" && !Reflect.get(result, "pending"));
 }
+
+/** The modules that Vitest's module runner has loaded, by id. */
+export function evaluatedModules(): Map<
+  string,
+  { promise?: unknown; exports?: unknown; evaluated?: boolean }
+> {
+  const modules = Reflect.get(globalThis, "__vitest_worker__")?.evaluatedModules?.idToModuleMap;
+  if (modules) return modules;
+  throw kitError(
+    "grpc-testkit does not know this version of Vitest: it does not list its modules. Use Vitest 4.1 or 5.",
+  );
+}

@@ -46,6 +46,7 @@ export function registerMatchers(): void {
   state.registered.add(expect);
   setExpectWatcher(watchExpect);
   testTime.watchRunnerWaits = watchWrittenLimits;
+  runnerInfo.importAnew = async (path) => (await import("./import-anew.js")).importAnew(path);
   const matchers = adaptMatchers({
     note: currentNote,
     isAssertion: takeAssertionStart,

@@ -8,6 +8,7 @@ import { methodsOf } from "../../libraries/service.js";
 import type { Service } from "../../libraries/service-types.js";
 import { waitForArrivals } from "../../lifecycle/arrivals.js";
 import { withContext } from "../../lifecycle/failures.js";
+import type { FreshImport } from "../../lifecycle/runner-info.js";
 import { Scope } from "../../lifecycle/scope.js";
 import { resolveSettings, type Settings } from "../../lifecycle/settings.js";
 import { waitLimitMs } from "../../lifecycle/test-run.js";
@@ -16,14 +17,27 @@ import { intercept } from "../../network/intercept.js";
 import { kitError } from "../../support/errors.js";
 import { Signal } from "../../support/signal.js";
 import { asError, type CallSite } from "../../support/call-site.js";
-import { badArgument, checkCount, checkOptions } from "../../support/options.js";
+import { checkCount, checkOptions } from "../../support/options.js";
 import { sharedRefCounted } from "../../support/patch.js";
 import { TIMED_OUT, within } from "../../support/real-clock.js";
 import { sharedState } from "../../support/shared-state.js";
 import { createEndpoint } from "../clients/endpoint.js";
-import { Application, ApplicationPort } from "./application-server.js";
-import type { RpcServer } from "./serve.js";
-import { trustFor } from "./tls.js";
+import { Application, ApplicationPort } from "../servers/application-server.js";
+import type { RpcServer } from "../servers/serve.js";
+import { trustFor } from "../servers/tls.js";
+import {
+  entryPath,
+  IMPORT_ADVICE,
+  importEntry,
+  importsModule,
+  refuseCachedImport,
+} from "./entry.js";
+import {
+  applyEnvironment,
+  checkEnvironment,
+  clearTimersAtClose,
+  removeListenersAtClose,
+} from "./process-state.js";
 
 /** The options of `rpc.launch()`. */
 export interface LaunchOptions extends Settings {
@@ -33,11 +47,13 @@ export interface LaunchOptions extends Settings {
   port?: number;
   /** Schemas for the log of a server that brings none. It also learns them from `client()`. */
   services?: readonly Service[];
+  /** Variables that are added to `process.env` until the application closes. `undefined` removes one. */
+  env?: Readonly<Record<string, string | number | undefined>>;
 }
 
 /** An application that `rpc.launch()` has started. */
 export interface LaunchedServer<App = unknown> extends Omit<RpcServer, "stop" | "start"> {
-  /** What its start-up code returned. */
+  /** What its start-up function returned, or its entry file's exports. */
   readonly app: App;
 }
 
@@ -49,6 +65,19 @@ const START_MS = 30_000;
 
 const launching = sharedState("launching", () => new AsyncLocalStorage<object>());
 const useLaunching = sharedRefCounted("launch-context", () => () => launching.disable());
+
+const starts = sharedState("launch-queue", (): { last: Promise<unknown> } => ({
+  last: Promise.resolve(),
+}));
+
+/** A process has one environment and one cache of modules, so launches that change those take turns. */
+function oneAtATime<T>(start: () => Promise<T>): Promise<T> {
+  // One that an application's own start-up code makes would wait for itself.
+  if (launching.getStore()) return start();
+  const result = starts.last.then(start);
+  starts.last = result.catch(() => {});
+  return result;
+}
 
 const speaksHttp2 = ({ servers }: ApplicationPort): boolean =>
   servers.some((server) => "updateSettings" in server);
@@ -103,13 +132,10 @@ export async function launch(
   boot: unknown,
   options: LaunchOptions = {},
 ): Promise<LaunchedServer> {
-  if (typeof boot !== "function")
-    throw badArgument(
-      "The first argument of rpc.launch()",
-      "a function that starts the application",
-      boot,
-    );
-  checkOptions("rpc.launch()", options, ["transport", "checks", "log", "port", "services"]);
+  const path = typeof boot === "function" ? undefined : entryPath(boot);
+  checkOptions("rpc.launch()", options, ["transport", "checks", "log", "port", "services", "env"]);
+  const { env = {} } = options;
+  checkEnvironment(env);
   if (options.port !== undefined) checkCount("port", options.port, 1);
   const { transport, checks } = resolveSettings(options);
   const services = [options.services ?? []].flat().flatMap(methodsOf);
@@ -121,11 +147,15 @@ export async function launch(
   const listened = new Signal();
   let isStarting = true;
   scope.defer(useLaunching());
+  const isApplication = (): boolean => launching.getStore() === application;
+  // The application may need its variables and modules while it closes, so these are undone after that.
+  const processState = new Scope("application", scope);
+  removeListenersAtClose(processState, isApplication);
+  if (path) clearTimersAtClose(processState, isApplication);
   const cutConnections = intercept(scope, {
     tcp: transport === "tcp",
     // Start-up code may lose its async context, as through a queue that was made earlier.
-    priority: () =>
-      launching.getStore() === application ? 4 : isStarting && !launching.getStore() ? 2 : 0,
+    priority: () => (isApplication() ? 4 : isStarting && !launching.getStore() ? 2 : 0),
     onListening(server, place) {
       application.add(server, place);
       listened.notify();
@@ -134,14 +164,23 @@ export async function launch(
 
   let app: unknown;
   scope.defer(() => closeApp(app, cutConnections));
-  let waitingFor = "its function to finish";
+  let waitingFor = path ? "its entry file to finish" : "its function to finish";
   const isReady = (): boolean =>
     [...application.ports].some(
       ([place, port]) => isListening(port) && place === (options.port ?? place),
     );
+  let imported: FreshImport | undefined;
+  const run = async (): Promise<unknown> => {
+    if (!path) return (boot as () => unknown)();
+    imported = await importEntry(path);
+    if (processState.closing) imported.onClosed?.();
+    else processState.defer(() => imported!.onClosed?.());
+    return imported.exports;
+  };
   const start = async (): Promise<void> => {
-    app = await launching.run(application, boot as () => unknown);
+    app = await launching.run(application, run);
     if (scope.closing) return closeApp(app, cutConnections);
+    refuseCachedImport(boot, app);
     waitingFor = options.port
       ? `an HTTP or gRPC server to listen on port ${options.port}`
       : "an HTTP or gRPC server to listen";
@@ -150,13 +189,24 @@ export async function launch(
     await waitForArrivals((owner) => owner === scope);
   };
   const limitMs = waitLimitMs(undefined, START_MS);
-  if ((await within(limitMs, start())) === TIMED_OUT) {
+  const startOrTimeOut = async (): Promise<unknown> => {
+    const noteVariables = applyEnvironment(processState, env);
+    try {
+      return await within(limitMs, start());
+    } finally {
+      noteVariables();
+      await imported?.onStarted?.();
+    }
+  };
+  const result = await (path || options.env ? oneAtATime(startOrTimeOut) : startOrTimeOut());
+  if (result === TIMED_OUT) {
     const ports =
       application.ports.size > 0
         ? ` It listens on ${[...application.ports.keys()].join(", ")}.`
         : "";
+    const advice = importsModule(boot) ? `\n${IMPORT_ADVICE}` : "";
     throw kitError(
-      `rpc.launch() gave up after ${Math.round(limitMs)} ms, waiting for ${waitingFor}.${ports}`,
+      `rpc.launch() gave up after ${Math.round(limitMs)} ms, waiting for ${waitingFor}.${ports}${advice}`,
     );
   }
   isStarting = false;
