@@ -1,4 +1,4 @@
-import { errorMonitor } from "node:events";
+import { errorMonitor, type EventEmitter } from "node:events";
 import type net from "node:net";
 import { watchTraffic } from "../lifecycle/arrivals.js";
 import type { Scope } from "../lifecycle/scope.js";
@@ -88,7 +88,7 @@ export function intercept(
     const endpoint = port < 0 ? { path: host } : { host, port: port || unusedPort() };
     const binding = bind(endpoint, { ipv6Only });
     if (!binding) {
-      if (isConcurrent()) server.once(errorMonitor, explainSharedPorts);
+      if (isConcurrent()) (server as EventEmitter).once(errorMonitor, explainSharedPorts);
       return failingHandle("EADDRINUSE");
     }
     const removeFile = port < 0 ? createSocketFile(host) : undefined;

@@ -12,8 +12,8 @@ import { RealTicks } from "./real-ticks.js";
 
 const state = sharedState("grpc-js-channels", () => ({
   scopes: new Set<Scope>(),
-  /** The way to undo the patch of each copy, by its path. */
-  patched: new Map<string, (() => void)[]>(),
+  /** For each copy of grpc-js, the functions that undo its patches. */
+  patched: new Map<object, (() => void)[]>(),
   /** Channels that have reached one of our servers, and the listening period that they last saw. */
   users: new Map<Channel, ListeningPeriod>(),
   ticks: new RealTicks(),
@@ -47,10 +47,10 @@ export function assistGrpcJsClients(scope: Scope): void {
     scope.defer(() => release(scope));
     state.scopes.add(scope);
   }
-  for (const { path, grpc } of loadedCopies()) {
-    if (state.patched.has(path)) continue;
-    state.patched.set(path, [
-      watchChannels(path, { onUse, onStart }),
+  for (const { grpc, channelModule } of loadedCopies()) {
+    if (state.patched.has(grpc)) continue;
+    state.patched.set(grpc, [
+      watchChannels(channelModule, { onUse, onStart }),
       // It schedules its first look at the channel with `setImmediate`.
       patch(
         grpc.Client.prototype,

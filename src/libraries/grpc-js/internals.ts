@@ -3,10 +3,8 @@
  * to end a client's back-off, or to tell when a message is serialized.
  */
 import type net from "node:net";
-import { dirname, join } from "node:path";
 import type { Server, ServerInterceptor, StatusObject } from "@grpc/grpc-js";
 import { kitError } from "../../support/errors.js";
-import { requireHere } from "../../support/lazy-require.js";
 import { type AnyFunction, patch, undoAll } from "../../support/patch.js";
 import type { Grpc } from "./library.js";
 
@@ -164,10 +162,8 @@ interface ChannelListener {
 }
 
 /** Watches every channel of this copy of grpc-js. */
-export function watchChannels(entryPath: string, { onUse, onStart }: ChannelListener): () => void {
-  const { prototype } = requireHere(
-    join(dirname(entryPath), "internal-channel.js"),
-  ).InternalChannel;
+export function watchChannels(channelModule: any, { onUse, onStart }: ChannelListener): () => void {
+  const prototype = channelModule?.InternalChannel?.prototype ?? {};
   const undo = ["createCall", "getConnectivityState"].map((name) => {
     if (!prototype[name] || !prototype.enterIdle) throw unsupported("InternalChannel.enterIdle");
     return patch(

@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import type * as GrpcJs from "@grpc/grpc-js";
 import { lazyOptional, requireHere } from "../../support/lazy-require.js";
 
@@ -9,26 +9,30 @@ const installed = lazyOptional<Grpc>("@grpc/grpc-js", "A grpc-js server or clien
 const ENTRY = join("build", "src", "index.js");
 
 interface Copy {
-  path: string;
   grpc: Grpc;
+  /** The exports of its private `internal-channel.js`. */
+  channelModule: unknown;
 }
 
-let scan = { stamp: "", copies: [] as Copy[] };
+const copies = new Map<Grpc, Copy>();
+let lastStamp = "";
 
 /**
- * Every copy of grpc-js that this process has loaded, with the path of its entry. It loads none.
+ * Every copy of grpc-js that this process has loaded. It loads none. A copy stays listed, since Jest
+ * hides its cache while modules are isolated.
  */
 export function loadedCopies(): Copy[] {
   const { cache } = requireHere;
   const paths = Object.keys(cache);
   const stamp = `${paths.length} ${paths.at(-1)}`;
-  if (stamp === scan.stamp) return scan.copies;
-  const copies = paths
-    .filter((path) => path.endsWith(ENTRY))
-    .map((path) => ({ path, grpc: cache[path]!.exports as Grpc }))
-    .filter(({ grpc }) => Object.hasOwn(grpc ?? {}, "ServerInterceptingCall"));
-  scan = { stamp, copies };
-  return copies;
+  for (const path of stamp === lastStamp ? [] : paths.filter((each) => each.endsWith(ENTRY))) {
+    const grpc = cache[path]!.exports as Grpc;
+    const channelModule: unknown = cache[join(dirname(path), "internal-channel.js")]?.exports;
+    if (Object.hasOwn(grpc ?? {}, "ServerInterceptingCall") && !copies.has(grpc))
+      copies.set(grpc, { grpc, channelModule });
+  }
+  lastStamp = stamp;
+  return [...copies.values()];
 }
 
 const owners = new WeakMap<object, Grpc>();

@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { pathToFileURL } from "node:url";
 import { jest } from "@jest/globals";
+import { loadedCopies } from "../../libraries/grpc-js/library.js";
 import type { FreshImport } from "../../lifecycle/runner-info.js";
 import { kitError } from "../../support/errors.js";
 import { requireHere } from "../../support/lazy-require.js";
@@ -22,6 +23,8 @@ function shareGrpcJs(entry: string): () => void {
   const grpc: unknown = requireHere(path);
   // The test has mocked it, and that stays so.
   if (grpc !== jest.requireActual(path)) return () => {};
+  // The kit cannot find it in the cache once the isolation has begun.
+  loadedCopies();
   jest.doMock(path, () => grpc);
   return () => void jest.dontMock(path);
 }
