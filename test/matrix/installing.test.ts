@@ -139,3 +139,60 @@ test("npm adds it to an app that has only grpc-js, in two copies", async ({ syst
   project.write({ "vitest.config.ts": CONFIG });
   expect((await project.succeeds("vitest", ["run"])).output).toContain("4 passed");
 });
+
+test("npm adds it to an app that has protobuf-es 1 and Connect 1", async ({ system }) => {
+  const project = await Project.create(system);
+  await project.install(
+    ...asLocked("vitest"),
+    "@bufbuild/protobuf@1.10",
+    "@connectrpc/connect@1",
+    "@connectrpc/connect-node@1",
+  );
+  await project.install(project.pack());
+  project.copy("examples/greeter/greeter.proto", "greeter.proto");
+  project.write({
+    "vitest.config.ts": CONFIG,
+    "a.test.ts": `
+      import { MethodKind, proto3 } from "@bufbuild/protobuf";
+      import { createPromiseClient } from "@connectrpc/connect";
+      import { createGrpcTransport } from "@connectrpc/connect-node";
+      import { loadService } from "grpc-testkit";
+      import { expect, test } from "grpc-testkit/vitest";
+
+      const type = (name, field) => proto3.makeMessageType("greeter.v1." + name, [{ no: 1, name: field, kind: "scalar", T: 9 }]);
+      const sayHello = { name: "SayHello", I: type("HelloRequest", "name"), O: type("HelloReply", "message"), kind: MethodKind.Unary };
+      const Greeter = { typeName: "greeter.v1.Greeter", methods: { sayHello } };
+
+      test("a client of version 1", async ({ rpc }) => {
+        const mock = await rpc.mock(loadService("greeter.proto", Greeter.typeName));
+        mock.on("sayHello").fail("NOT_FOUND");
+        mock.on("sayHello", { name: "Ada" }).reply({ message: "Hello" });
+        const client = createPromiseClient(Greeter, createGrpcTransport({ baseUrl: mock.url, httpVersion: "2" }));
+        expect((await client.sayHello({ name: "Ada" })).message).toBe("Hello");
+        await expect(client.sayHello({})).toHaveGrpcCode("NOT_FOUND");
+        await expect(createPromiseClient(Greeter, mock.transport()).sayHello({})).rejects.toThrow(/Connect 1.*mock.url/);
+      });`,
+  });
+  await project.succeeds("vitest", ["run"]);
+  expect(project.versionOf("@bufbuild/protobuf")).toMatch(/^1\.10/);
+});
+
+test("under pnpm, it finds the project's protovalidate", async ({ system }) => {
+  const [project, tools] = [await Project.create(system), await Project.create(system)];
+  await tools.install("pnpm@10");
+  const packages = [project.pack(), ...asLocked("@bufbuild/protovalidate", "@bufbuild/protobuf")];
+  await project.succeeds(join(tools.folder, "node_modules/.bin/pnpm"), [
+    "add",
+    `--store-dir=${tools.folder}/store`,
+    "--config.hoist=false",
+    ...packages,
+  ]);
+  project.copy("test/support/ruled.proto", "ruled.proto");
+  project.write({
+    "a.mjs": `import { createRpc, loadService } from "grpc-testkit";
+      const rpc = createRpc();
+      await rpc.mock(loadService("ruled.proto", "ruled.v1.Accounts"), { validate: true });
+      await rpc.close();`,
+  });
+  await project.succeeds("node", ["a.mjs"]);
+});

@@ -98,6 +98,7 @@ test.for(["22", "24"])(
       "differential",
       "like-tcp",
       "system/calls",
+      "system/launch",
     ];
     expect(await system.run("node", args, { cwd: ROOT, env: { PATH } })).toHaveExitCode(0);
   },

@@ -1,0 +1,1 @@
+exports.timer = require("./start.cjs")(process.env.PORT);

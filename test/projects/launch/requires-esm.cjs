@@ -1,0 +1,1 @@
+require("./starts-on-require.mjs");

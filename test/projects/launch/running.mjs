@@ -1,0 +1,3 @@
+import start from "./start.cjs";
+
+export const timer = start(await Promise.resolve(process.env.PORT));

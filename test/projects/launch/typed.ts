@@ -1,0 +1,3 @@
+import { timer as started } from "./running.mjs";
+
+export const timer: NodeJS.Timeout = started;
