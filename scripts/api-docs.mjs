@@ -3,22 +3,13 @@ import { relative, resolve } from "node:path";
 import ts from "typescript";
 
 /** The names that a newcomer meets first. Each must have an `@example`. */
-const MAIN_NAMES = new Set([
-  ...[
-    "createRpc",
-    "eventually",
-    "loadService",
-    "grpcTestkit",
-    "suites",
-    "test",
-    "arbitraryMessage",
-  ],
-  ...["Rpc.serve", "Rpc.launch", "Rpc.mock", "Rpc.replay", "Rpc.eachFault", "Rpc.open"],
-  ...["Http.mock", "Clock.skipWaits", "Network.partition", "System.start"],
-  ...["toHaveGrpcCode", "toReceiveStream", "toMatchProto", "toHaveReceivedCall"].map(
-    (name) => `GrpcMatchers.${name}`,
-  ),
-]);
+const MAIN_NAMES = new Set(
+  `createRpc eventually loadService grpcTestkit suites test arbitraryMessage
+  Rpc.serve Rpc.launch Rpc.mock Rpc.replay Rpc.eachFault Rpc.open
+  Http.mock Clock.skipWaits Network.partition System.start
+  GrpcMatchers.toHaveGrpcCode GrpcMatchers.toReceiveStream
+  GrpcMatchers.toMatchProto GrpcMatchers.toHaveReceivedCall`.split(/\s+/),
+);
 
 const isOurs = (node) => resolve(node.getSourceFile().fileName).startsWith(resolve("dist"));
 
