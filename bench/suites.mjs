@@ -4,8 +4,8 @@ import { cpSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { interleave, timeEach } from "./measure.mjs";
 
-/** Gives a function that times one run of `count` copies of a test file. */
-function project(name, source, count, plugin) {
+/** Returns a function that times one run of `count` copies of a test file. */
+export function project(name, source, count, plugin) {
   const cwd = resolve(".cache/bench", name);
   rmSync(cwd, { recursive: true, force: true });
   mkdirSync(cwd, { recursive: true });

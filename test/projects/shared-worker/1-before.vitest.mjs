@@ -1,0 +1,6 @@
+import { test } from "grpc-testkit/vitest";
+import { currentState, saved } from "./state.mjs";
+
+test("notes the state", () => {
+  saved.state = currentState();
+});
