@@ -3,7 +3,7 @@
 import { execFileSync, spawn } from "node:child_process";
 import { cpSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { build, watch } from "rolldown";
 import { markOutdated, unlessUpToDate } from "./up-to-date.mjs";
 
@@ -39,7 +39,7 @@ const bundles = ["esm", "cjs"].map((format) => ({
       groups: [
         {
           name: "core",
-          test: /adapt-matchers|support\/realm|watch-matchers|must-await|test-place|observer|file-end|transcript|libraries\/message-adapter|settings|report-keys/,
+          test: /adapt-matchers|support\/realm|watch-matchers|must-await|test-place|observer|file-end|transcript|libraries\/message-adapter|settings|report-keys|runner-info/,
           priority: 1,
         },
         // And these are what any test with a fixture needs. The rest is loaded at its first use.
@@ -59,14 +59,20 @@ bundles.push({
 });
 
 function copyStaticFiles() {
-  for (const folder of ["dist/cjs", "dist/page"]) mkdirSync(folder, { recursive: true });
+  for (const folder of ["dist/cjs", "dist/page", ".cache"]) mkdirSync(folder, { recursive: true });
   writeFileSync("dist/cjs/package.json", '{ "type": "commonjs" }\n');
   cpSync("src/report/page/page.css", "dist/page/page.css");
 }
 
 async function bundleAll() {
   copyStaticFiles();
-  await build(bundles);
+  const [esm] = await build(bundles);
+  // A test checks which of the source's modules a simple test file loads.
+  const modules = esm.output.map(({ fileName, moduleIds = [] }) => [
+    fileName,
+    moduleIds.map((id) => relative(".", id)),
+  ]);
+  writeFileSync(".cache/chunks.json", JSON.stringify(Object.fromEntries(modules)));
 }
 
 async function buildAll() {

@@ -126,3 +126,6 @@ export function strictOwnership(log: RpcLog, { method }: Route): OwnershipCheck 
     protobuf().toBinary(method.desc.output, message),
   );
 }
+
+/** A function that registers Connect routes, as Connect's own adapters take it. */
+export type Routes = (router: ConnectRouter) => unknown;

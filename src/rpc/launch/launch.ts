@@ -23,7 +23,7 @@ import { TIMED_OUT, within } from "../../support/real-clock.js";
 import { sharedState } from "../../support/shared-state.js";
 import { createEndpoint } from "../clients/endpoint.js";
 import { Application, ApplicationPort } from "../servers/application-server.js";
-import type { RpcServer } from "../servers/serve.js";
+import type { RpcServer } from "../servers/host.js";
 import { trustFor } from "../servers/tls.js";
 import {
   entryPath,

@@ -6,7 +6,7 @@ import type { MetadataInit, MetadataPattern } from "../../messages/metadata.js";
 import type { GrpcCode } from "../../messages/status-codes.js";
 import type { StubModifiers } from "../../stubs/stub.js";
 import type { Awaitable } from "../../support/thenable.js";
-import type { RpcServer } from "../servers/serve.js";
+import type { RpcServer } from "../servers/host.js";
 
 /** The metadata that a stub sends with its answer. */
 export interface ReplyOptions {

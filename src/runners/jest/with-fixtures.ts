@@ -1,15 +1,23 @@
+import { createClock } from "../../clock/clock.js";
+import { createNetwork, createSystem } from "../../fixtures/network-and-system.js";
+import { createRpc } from "../../fixtures/rpc.js";
+import { createHttp } from "../../http/http.js";
 import type { Closable } from "../../lifecycle/scope.js";
 import type { TestRun } from "../../lifecycle/test-run.js";
 import { asError } from "../../support/call-site.js";
 import { kitError } from "../../support/errors.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { isThenable } from "../../support/thenable.js";
-import {
-  adoptFixture,
-  type Fixtures,
-  IMMEDIATE_FIXTURES,
-  STARTED_FIXTURES,
-} from "../../fixtures/fixtures.js";
+import { adoptFixture, type Fixtures, STARTED_FIXTURES } from "../../fixtures/fixtures.js";
+
+/** A getter makes these, so they cannot wait for an import. */
+const IMMEDIATE_FIXTURES = {
+  rpc: createRpc,
+  network: createNetwork,
+  clock: createClock,
+  http: createHttp,
+  system: createSystem,
+};
 
 /**
  * Calls a test's body with fixtures that are made as it reads them. Babel and TypeScript rewrite

@@ -4,7 +4,7 @@ import type { GrpcMatchers } from "../../matchers/types.js";
 import {
   adoptFixture,
   type Fixtures,
-  IMMEDIATE_FIXTURES,
+  LOADED_FIXTURES,
   STARTED_FIXTURES,
 } from "../../fixtures/fixtures.js";
 import { registerMatchers, runOf, startClock, superviseTest } from "./lifecycle.js";
@@ -35,7 +35,7 @@ async function supervised({ task, annotate }: TestContext, use: Use): Promise<vo
   });
 }
 
-const makers = Object.entries({ ...IMMEDIATE_FIXTURES, ...STARTED_FIXTURES });
+const makers = Object.entries({ ...LOADED_FIXTURES, ...STARTED_FIXTURES });
 
 /**
  * Vitest's `test`, with the fixtures `rpc`, `network`, `clock`, `http`, `system`, `nats` and
