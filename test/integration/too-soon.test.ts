@@ -7,6 +7,7 @@ import { describe } from "vitest";
 import { EchoClient, signal, unary } from "../support/echo.js";
 import { failure } from "../support/failure.js";
 import { EchoService } from "../support/gen/kit_pb.js";
+import { TRANSPORTS } from "../support/transports.js";
 
 const CLIENTS = {
   "client()": (mock) => mock.client(EchoService).say,
@@ -16,7 +17,7 @@ const CLIENTS = {
   "the application's own grpc-js client": (mock) =>
     unary.bind(undefined, new EchoClient(mock.address, credentials.createInsecure()), "say"),
 };
-const ROWS = ["memory", "direct", "tcp"].flatMap((transport) =>
+const ROWS = TRANSPORTS.flatMap((transport) =>
   Object.keys(CLIENTS).map((client) => [transport, client]),
 );
 

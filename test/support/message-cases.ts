@@ -117,6 +117,6 @@ export const MISTAKES: [written: object, error: RegExp, needs?: Lack][] = [
 /** What an error says where a generator lacks the knowledge. */
 export const LACK_WORDING: Record<Lack, RegExp> = {
   "enum names": /no known schema has its names/,
-  oneofs: /No schema here names its oneofs/,
-  "type names": /whose schema no service here imports/,
+  oneofs: /No known schema has the names of its oneofs/,
+  "type names": /no service in this test imports its schema/,
 };

@@ -8,6 +8,7 @@ import { EveryService } from "../../support/gen/every_pb.js";
 import { EchoService } from "../../support/gen/kit_pb.js";
 import { GENERATORS } from "../../support/generators.js";
 import { session, storedCalls, test } from "../../support/replaying.js";
+import { TRANSPORTS } from "../../support/transports.js";
 
 test("a password may be any but none, and a token must come back as it was given", async ({
   rpc,
@@ -310,7 +311,7 @@ test("a watch that misses its put says which call it waited for", async ({ rpc, 
   );
 });
 
-test.for(["memory", "direct", "tcp"] as const)(
+test.for(TRANSPORTS)(
   "a stream's headers come before its first request, on %s",
   async (transport, { rpc, file }) => {
     const source = new grpc.Server();

@@ -35,7 +35,7 @@ test("a slip fails under not, also where there is no detail to compare", async (
   expect(
     await failure(() => expect(withNotes()).not.toHaveGrpcDetail(NoteSchema, { txet: "" })),
   ).toContain('Did you mean "text"?');
-  expect(
-    await failure(() => expect(withNotes()).not.toHaveGrpcDetail("kit.v1.Note" as never)),
-  ).toContain("must be a protobuf-es message schema");
+  expect(await failure(() => expect(withNotes()).not.toHaveGrpcDetail("kit.v1.Note"))).toContain(
+    'No schema is known for the detail "kit.v1.Note"',
+  );
 });

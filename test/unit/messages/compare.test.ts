@@ -135,7 +135,7 @@ test("a client of a grpc-js service refuses a misspelt field, which proto-loader
   rpc,
 }) => {
   const client = (await rpc.mock(ThingService)).client(LIBRARIES["proto-loader"]);
-  await expect(client.keep({ display_name: "a" })).rejects.toThrow('Did you mean "displayName"?');
+  await expect(client.keep({ displayNme: "a" })).rejects.toThrow('Did you mean "displayName"?');
   await expect(client.keep({ colour: "COLOUR_RDE" })).rejects.toThrow('Did you mean "COLOUR_RED"?');
 });
 
