@@ -89,10 +89,16 @@ export function checkNetIsReal(server: net.Server | undefined): void {
   );
 }
 
+/** The probes share it, and it has no root certificates, since making one takes a millisecond or more. */
+const probeContext = lazy(() => nodeTls().createSecureContext({ ca: [] }));
+
+const tlsSocketOver = (stream: PassThrough | undefined): net.Socket =>
+  new (nodeTls().TLSSocket)(stream as never, { secureContext: probeContext() });
+
 const internals = lazy(() => {
   // TLS wraps a foreign stream in a JSStream: the one way to its class that is not deprecated.
 
-  const probe = new (nodeTls().TLSSocket)(new PassThrough() as never);
+  const probe = tlsSocketOver(new PassThrough());
   const handle = need((probe as { _handle?: { _parent?: object } })._handle?._parent, "JSStream");
   probe.destroy();
   need((net.Server.prototype as PrivateServer)._listen2, "Server._listen2");
@@ -218,7 +224,7 @@ export function ownReadBuffer(socket: net.Socket): Uint8Array | undefined {
 
 /** What all of the kernel's stream handles inherit from. */
 const kernelStreams = lazy(() => {
-  const probe = new (nodeTls().TLSSocket)(undefined as never);
+  const probe = tlsSocketOver(undefined);
   let prototype: object = Reflect.get(probe, "_handle")._parent;
   probe.destroy();
   while (!Object.hasOwn(prototype, "writeUtf8String")) prototype = Object.getPrototypeOf(prototype);

@@ -137,14 +137,14 @@ export class WireReader {
   }
 
   tag(): [number: number, wireType: number] {
-    const tag = Number(this.varint());
+    const tag = this.count();
     if (tag < 8)
       throw kitRangeError("The bytes are not a protobuf message: a field has the number 0.");
     return [Math.floor(tag / 8), tag % 8];
   }
 
   bytes(): Buffer {
-    const from = this.advance(Number(this.varint()));
+    const from = this.advance(this.count());
     return this.buffer.subarray(from, this.at);
   }
 
@@ -173,6 +173,14 @@ export class WireReader {
     else
       throw kitRangeError(`The bytes are not a protobuf message: ${wireType} is not a wire type.`);
     return this.buffer.subarray(from, this.at);
+  }
+
+  /** A tag or a length. Most are one byte, which needs no `bigint`. */
+  private count(): number {
+    const byte = this.buffer[this.at];
+    if (byte === undefined || byte > 127) return Number(this.varint());
+    this.at++;
+    return byte;
   }
 
   private group(): Buffer {
