@@ -5,12 +5,23 @@ import { MEASURES } from "./measures.mjs";
 
 const [pattern = "", only] = process.argv.slice(2);
 
+function withUnit(value, unit) {
+  const [scale, name] = unit
+    ? [1, unit]
+    : value >= 1e6
+      ? [1e6, "s"]
+      : value >= 1e3
+        ? [1e3, "ms"]
+        : [1, "µs"];
+  return `${Number((value / scale).toPrecision(3)).toLocaleString("en-US")} ${name}`;
+}
+
 if (pattern === "--measure") {
   console.log(JSON.stringify(await MEASURES[Number(only)][1]()));
 } else {
   console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`);
-  console.log("| measure | ours (µs) | peer (µs) | ratio |\n| --- | --: | --: | --: |");
-  for (const [index, [name]] of MEASURES.entries()) {
+  console.log("| measure | ours | peer | ratio |\n| --- | --: | --: | --: |");
+  for (const [index, [name, , unit]] of MEASURES.entries()) {
     if (!new RegExp(pattern).test(name)) continue;
     const [ours, peer, ratio = ours / peer] = JSON.parse(
       execFileSync(
@@ -19,7 +30,7 @@ if (pattern === "--measure") {
         { stdio: ["ignore", "pipe", "pipe"] },
       ),
     );
-    const shown = [ours, peer].map((value) => Number(value.toPrecision(3)).toLocaleString("en-US"));
+    const shown = [ours, peer].map((value) => withUnit(value, unit));
     console.log(`| ${name} | ${shown.join(" | ")} | ${ratio.toPrecision(3)} |`);
   }
 }

@@ -3,7 +3,7 @@ import { EchoService } from "../test/support/gen/kit_pb.js";
 import { backOff, instant } from "./clock.mjs";
 import { interleave, timeEach } from "./measure.mjs";
 import { CALLS, recording, replaying } from "./recordings.mjs";
-import { kitConnect, kitGrpcJs, routerTransport } from "./stacks.mjs";
+import { connectByHand, grpcJsByHand, kitConnect, kitGrpcJs, routerTransport } from "./stacks.mjs";
 import { FILES, suites } from "./suites.mjs";
 
 // Each round has a new server, so that its log has room and keeps every message: the costly case.
@@ -59,7 +59,7 @@ async function heap(start) {
   const after = async (rounds) => {
     await timeEach(rounds, () => startCallStop(start));
     globalThis.gc();
-    return process.memoryUsage().heapUsed / 1024;
+    return process.memoryUsage().heapUsed / 2 ** 20;
   };
   const early = await after(1000);
   return [await after(9000), early];
@@ -74,28 +74,63 @@ const tenfold = (size, work) => () =>
   );
 const [direct, memory] = [kitConnect("direct"), kitConnect("memory")];
 
-/** A name, and a function that gives our figure and the peer's. */
+const lifetimes = (start) => () => timeEach(50, () => startCallStop(start));
+
+/** Our test file, the same by hand, and the number of files. */
+const SUITES = {
+  "grpc-js with grpcClient()": [FILES.grpcClient, FILES.grpcJsByHand],
+  "grpc-js with client()": [FILES.grpcJsClient, FILES.grpcJsByHand],
+  Connect: [FILES.connect, FILES.connectByHand],
+  "20 files that never use the kit": [FILES.unused, FILES.unused, 20],
+};
+
+/** A name, a function that returns our figure and the peer's, and their unit unless that is microseconds. */
 export const MEASURES = [
-  ["suite: grpc-js with grpcClient()", suites(12, [FILES.grpcClient, "{}"], [FILES.grpcJsByHand])],
-  ["suite: grpc-js with client()", suites(12, [FILES.grpcJsClient, "{}"], [FILES.grpcJsByHand])],
-  ["suite: Connect", suites(12, [FILES.connect, "{}"], [FILES.connectByHand])],
+  ...["Vitest", "Jest"].flatMap((runner) =>
+    Object.entries(SUITES).map(([name, [ours, peer, count = 12]]) => [
+      `${runner}: ${name}`,
+      suites(runner.toLowerCase(), count, { source: ours, plugin: {} }, { source: peer }),
+    ]),
+  ),
+  ...["grpc-js with grpcClient()", "Connect"].flatMap((name) => {
+    const [ours, peer] = SUITES[name];
+    const test = { isolate: false };
+    const shared = { source: ours, plugin: {}, test };
+    return [
+      [
+        `isolate: false, against by hand with it: ${name}`,
+        suites("vitest", 12, shared, { source: peer, test }),
+      ],
+      [
+        `isolate: false, against by hand without it: ${name}`,
+        suites("vitest", 12, shared, { source: peer }),
+      ],
+    ];
+  }),
   [
-    "suite: with the report, against without",
-    suites(12, [FILES.grpcClient, "{ report: true }"], [FILES.grpcClient, "{}"]),
+    "Vitest: with the report, against without",
+    suites(
+      "vitest",
+      12,
+      { source: FILES.grpcClient, plugin: { report: true } },
+      { source: FILES.grpcClient, plugin: {} },
+    ),
   ],
-  ["suite: 20 files that never use the kit", suites(20, [FILES.unused, "{}"], [FILES.unused])],
+  ["start, call and stop: grpc-js", against(lifetimes, kitGrpcJs, grpcJsByHand)],
+  ["start, call and stop: Connect", against(lifetimes, memory, connectByHand)],
   ["clock: five attempts with back-off and a deadline", backOff],
   ["clock: 1,000 instant calls", instant],
   ["direct: unary call", against(unary(1000), direct, routerTransport)],
   ["direct: streamed message", against(streamed(5000), direct, routerTransport)],
   [
-    "direct: requests a second, generated against fixed",
+    "direct: requests, generated against fixed",
     () =>
       interleave(
         requestsPerSecond(async () => (await timeEach(1, () => generated(2000))) / 2000),
         requestsPerSecond(unary(2000)(direct)),
         7,
       ),
+    "a second",
   ],
   ["ten times 1,000 generated requests", tenfold(1000, generated)],
   ["ten times 4,000 messages", tenfold(4000, (count) => streamed(count)(memory)())],
@@ -106,6 +141,6 @@ export const MEASURES = [
   ]),
   ["ten times 200 calls", tenfold(200, (count) => unary(count)(memory)())],
   ["ten times 50 servers, all open at once", tenfold(50, servers)],
-  ["heap (KiB), Connect: 10,000 rounds to 1,000", () => heap(memory)],
-  ["heap (KiB), grpc-js: 10,000 rounds to 1,000", () => heap(kitGrpcJs)],
+  ["heap, Connect: 10,000 rounds to 1,000", () => heap(memory), "MiB"],
+  ["heap, grpc-js: 10,000 rounds to 1,000", () => heap(kitGrpcJs), "MiB"],
 ];

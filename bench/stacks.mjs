@@ -1,8 +1,13 @@
 // The same service on each stack. `start()` gives { say, count, stop }.
 import { once } from "node:events";
-
+import http2 from "node:http2";
 import { promisify } from "node:util";
 import { createClient, createRouterTransport } from "@connectrpc/connect";
+import {
+  connectNodeAdapter,
+  createGrpcTransport,
+  Http2SessionManager,
+} from "@connectrpc/connect-node";
 import * as grpc from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
 import { createRpc } from "grpc-testkit";
@@ -59,6 +64,33 @@ export async function kitGrpcJs() {
   return usingGrpcJs(
     (await rpc.serve(grpcServer(), { transport: "memory" })).grpcClient(Echo),
     rpc.close,
+  );
+}
+
+export async function grpcJsByHand() {
+  const server = grpcServer();
+  const port = await promisify(server.bindAsync.bind(server))(
+    "127.0.0.1:0",
+    grpc.ServerCredentials.createInsecure(),
+  );
+  const client = new Echo(`127.0.0.1:${port}`, grpc.credentials.createInsecure());
+  return usingGrpcJs(client, () => {
+    client.close();
+    return promisify(server.tryShutdown.bind(server))();
+  });
+}
+
+export async function connectByHand() {
+  const server = http2.createServer(connectNodeAdapter({ routes }));
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const baseUrl = `http://127.0.0.1:${server.address().port}`;
+  const sessionManager = new Http2SessionManager(baseUrl);
+  return usingConnect(
+    createClient(EchoService, createGrpcTransport({ baseUrl, sessionManager })),
+    () => {
+      sessionManager.abort();
+      return once(server.close(), "close");
+    },
   );
 }
 

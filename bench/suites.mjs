@@ -1,29 +1,51 @@
-// Whole runs of Vitest, in projects that have the built package installed.
+// Whole runs of Vitest and Jest, in projects that have the built package installed.
 import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { interleave, timeEach } from "./measure.mjs";
 
+const CONFIGS = {
+  vitest: ({ plugin, test = {} }) => [
+    "vitest.config.js",
+    `${plugin ? 'import { grpcTestkit } from "grpc-testkit/config";' : ""}
+    export default { plugins: [${plugin ? `grpcTestkit(${JSON.stringify(plugin)})` : ""}], test: ${JSON.stringify(test)} };`,
+  ],
+  jest: ({ plugin }) => [
+    "jest.config.json",
+    JSON.stringify({ transform: {}, maxWorkers: 1, ...(plugin && { preset: "grpc-testkit" }) }),
+  ],
+};
+const COMMANDS = {
+  vitest: ["node_modules/vitest/vitest.mjs", "run"],
+  jest: ["node_modules/jest/bin/jest.js"],
+};
+
+const asCommonJs = (source) =>
+  source
+    .replace(/import (?:\* as )?(\w+|\{[^}]*\}) from ("[^"]*");/g, "const $1 = require($2);")
+    .replace('"grpc-testkit/vitest"', '"grpc-testkit/jest"')
+    .replace('"vitest"', '"@jest/globals"');
+
 /** Returns a function that times one run of `count` copies of a test file. */
-export function project(name, source, count, plugin) {
+export function project(name, runner, count, { source, ...config }) {
   const cwd = resolve(".cache/bench", name);
+  const isJest = runner === "jest";
   rmSync(cwd, { recursive: true, force: true });
   mkdirSync(cwd, { recursive: true });
-  for (const file of ["dist", "package.json"])
+  for (const file of ["dist", "package.json", "jest-preset.cjs"])
     cpSync(file, join(cwd, "node_modules/grpc-testkit", file), { recursive: true });
-  for (const file of ["gen/kit_pb.js", "proto/kit.proto"])
-    cpSync(join("test/support", file), join(cwd, file));
+  cpSync(`test/support/${isJest ? "gen-cjs" : "gen"}/kit_pb.js`, join(cwd, "gen/kit_pb.js"));
+  cpSync("test/support/proto/kit.proto", join(cwd, "proto/kit.proto"));
   const write = (file, text) => writeFileSync(join(cwd, file), text);
-  write("package.json", '{ "type": "module" }');
-  write(
-    "vitest.config.js",
-    plugin
-      ? `import { grpcTestkit } from "grpc-testkit/config"; export default { plugins: [grpcTestkit(${plugin})] };`
-      : "export default {};",
-  );
-  for (let file = 0; file < count; file++) write(`${file}.test.js`, source);
-  const vitest = resolve("node_modules/vitest/vitest.mjs");
-  return () => timeEach(1, () => execFileSync(process.execPath, [vitest, "run"], { cwd }));
+  write("package.json", JSON.stringify({ type: isJest ? "commonjs" : "module" }));
+  write(...CONFIGS[runner](config));
+  for (let file = 0; file < count; file++)
+    write(`${file}.test.js`, isJest ? asCommonJs(source) : source);
+  const [script, ...args] = COMMANDS[runner];
+  return () =>
+    timeEach(1, () =>
+      execFileSync(process.execPath, [resolve(script), ...args], { cwd, stdio: "pipe" }),
+    );
 }
 
 const fourTests = (head, fixtures, body) => `${head}
@@ -97,12 +119,6 @@ export const FILES = {
 
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
 
-/** Each side is a test file and, if it has the plugin, that one's options. */
-export const suites =
-  (count, [ours, ourPlugin], [peer, peerPlugin]) =>
-  () =>
-    interleave(
-      project("ours", ours, count, ourPlugin),
-      project("peer", peer, count, peerPlugin),
-      ROUNDS,
-    );
+/** Each side has a test file's `source`. It may also have the `plugin`'s options, and Vitest's own as `test`. */
+export const suites = (runner, count, ours, peer) => () =>
+  interleave(project("ours", runner, count, ours), project("peer", runner, count, peer), ROUNDS);
