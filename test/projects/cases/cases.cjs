@@ -162,7 +162,7 @@ module.exports = (expect, timers) => [
   { name: "a stream in any order", fails: ["index 1 matches no expected message that is left"], async run({ rpc }) {
     await expect((await echo(rpc)).count({ id: 2 })).toReceiveStream([{ id: 1 }, { id: 1 }], { anyOrder: true }); // here
   } },
-  { name: "a unary call as a stream", fails: ["a unary call gives no stream"], async run({ rpc }) {
+  { name: "a unary call as a stream", fails: ["a unary call returns no stream"], async run({ rpc }) {
     await expect((await echo(rpc)).say({})).not.toReceiveStream([]); // here
   } },
   { name: "wrong metadata", fails: ['- metadata x-why: "here"\n  + metadata x-why: "gone"'], async run({ rpc }) {
