@@ -1,0 +1,31 @@
+// A test with only `serve` and `grpcClient`, which writes down every script that its worker has loaded.
+import { writeFileSync } from "node:fs";
+import { Session } from "node:inspector";
+import { promisify } from "node:util";
+import grpc from "@grpc/grpc-js";
+import { loadSync } from "@grpc/proto-loader";
+import { afterAll } from "vitest";
+
+const { Counter } = grpc.loadPackageDefinition(loadSync("counter.proto")).counter.v1;
+
+export function counterServer() {
+  const server = new grpc.Server();
+  server.addService(Counter.service, { add: (call, done) => done(null, call.request) });
+  return server;
+}
+
+export const add = (client) => promisify(client.add.bind(client))({ total: 1 });
+
+export function writeScriptsTo(file) {
+  afterAll(() => {
+    const session = new Session();
+    const urls = [];
+    session.connect();
+    session.on("Debugger.scriptParsed", ({ params }) => urls.push(params.url));
+    session.post("Debugger.enable");
+    session.disconnect();
+    writeFileSync(file, JSON.stringify(urls));
+  });
+}
+
+export { Counter, grpc };
