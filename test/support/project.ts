@@ -204,6 +204,7 @@ export function expectTable(
     '→ { text: "only in a passing test',
     "Unhandled",
     "Serialized Error: { matcherResult",
+    "Serialized Error: { problem",
     "handler for rpc",
     "open handle",
     "did not exit",

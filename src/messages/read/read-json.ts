@@ -35,7 +35,7 @@ export function readJson(source: unknown, reading: ReadContext, inStruct = false
   if (Array.isArray(source)) {
     const items = Array.from(source, (item, index) => {
       if (item === undefined && reading.use === "send")
-        throw ConversionError.expecting("JSON", item).atPath(index);
+        throw ConversionError.atPath(ConversionError.expecting("JSON", item), index);
       return atStep(index, () => part(item));
     });
     return { kind: "list", source, items };

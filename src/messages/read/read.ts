@@ -142,7 +142,8 @@ function readField(source: unknown, field: Field, shape: Shape, reading: ReadCon
   } catch (error) {
     if (!(error instanceof ConversionError)) throw error;
     if (reading.use === "received") return { kind: "other", source };
-    throw error.atPath(
+    throw ConversionError.atPath(
+      error,
       field.name,
       shape.isProbed ? "this field" : `${shape.typeName}.${field.name}`,
     );
@@ -161,7 +162,10 @@ function noSuchField(
     shape.isProbed && member && shape.fields().has(member)
       ? `No known schema has the names of its oneofs, so write the member "${member}" directly.`
       : suggest(key, [...shape.fields().keys(), ...oneofs]);
-  return new ConversionError(`${shape.typeName} has no field "${key}". ${advice}`).atPath(key);
+  return ConversionError.atPath(
+    new ConversionError(`${shape.typeName} has no field "${key}". ${advice}`),
+    key,
+  );
 }
 
 /** A oneof by its own name: `{ case, value }` and the like, a member's name, or nothing. */
@@ -181,11 +185,15 @@ function readOneof(form: MessageForm, name: string, source: unknown, reading: Re
   if (source == null || typeof source === "string")
     choice = { name: source ?? undefined, value: undefined };
   if (!choice)
-    throw ConversionError.expecting("{ case, value }", source).atPath(name, "this oneof");
+    throw ConversionError.atPath(
+      ConversionError.expecting("{ case, value }", source),
+      name,
+      "this oneof",
+    );
 
   if (choice.name === undefined) {
     if (choice.value !== undefined)
-      throw ConversionError.expecting("a case", source).atPath(name, "this oneof");
+      throw ConversionError.atPath(ConversionError.expecting("a case", source), name, "this oneof");
     for (const member of members) if (!fields.has(member.name)) fields.set(member.name, UNSET);
     return;
   }
@@ -195,14 +203,21 @@ function readOneof(form: MessageForm, name: string, source: unknown, reading: Re
       choice.name,
       members.map((member) => member.name),
     );
-    throw new ConversionError(`this oneof has no member "${choice.name}". ${known}`).atPath(name);
+    throw ConversionError.atPath(
+      new ConversionError(`this oneof has no member "${choice.name}". ${known}`),
+      name,
+    );
   }
   if (choice.value !== undefined) {
     fields.set(field.name, readField(choice.value, field, shape, reading));
   } else if (reading.use === "pattern") {
     if (!fields.has(field.name)) fields.set(field.name, present(source));
   } else if (reading.use === "send" && typeof source !== "string") {
-    throw ConversionError.expecting("a value for its case", source).atPath(name, "this oneof");
+    throw ConversionError.atPath(
+      ConversionError.expecting("a value for its case", source),
+      name,
+      "this oneof",
+    );
   }
 }
 
@@ -214,7 +229,7 @@ function checkOneMember({ shape, fields }: MessageForm): void {
     });
     if (set.length < 2) continue;
     const problem = `is in the oneof "${name}" with "${set[0]!.name}", so only one of them can be set.`;
-    throw new ConversionError(`it ${problem}`).atPath(set[1]!.name);
+    throw ConversionError.atPath(new ConversionError(`it ${problem}`), set[1]!.name);
   }
 }
 
@@ -243,7 +258,8 @@ function readFields(source: unknown, shape: Shape, outer: ReadContext): MessageF
   for (const key of keysOf(given, shape)) {
     const name = isWritten ? ownNameOf(shape, key) : key;
     if (name !== key && given[name] !== undefined)
-      throw new ConversionError(`"${name}" is the same field. Write only one of the two.`).atPath(
+      throw ConversionError.atPath(
+        new ConversionError(`"${name}" is the same field. Write only one of the two.`),
         key,
       );
     const field = shape.fields().get(name);

@@ -39,14 +39,16 @@ export function pathTo(path: string, step: string | number): string {
 
 /** A value that cannot be converted. Its path is collected on the way out. */
 export class ConversionError extends TypeError {
-  private readonly steps: (string | number)[] = [];
+  // Private fields and static methods, since Vitest prints every other member of an error.
+  readonly #steps: (string | number)[] = [];
+  #problem: string;
+  /** True if the problem does not start with the name of its field yet. */
+  #lacksFieldName: boolean;
 
-  constructor(
-    private problem: string,
-    /** True if `problem` does not start with the name of its field yet. */
-    private lacksFieldName = false,
-  ) {
+  constructor(problem: string, lacksFieldName = false) {
     super(lacksFieldName ? `The value ${problem}` : problem);
+    this.#problem = problem;
+    this.#lacksFieldName = lacksFieldName;
     markAsKits(this);
   }
 
@@ -55,15 +57,15 @@ export class ConversionError extends TypeError {
     return new ConversionError(`takes ${wanted}, but got ${shown.slice(0, 200)}.${advice}`, true);
   }
 
-  atPath(step: string | number, subject?: string): this {
-    this.steps.unshift(step);
-    if (this.lacksFieldName && subject) {
-      this.problem = `${subject} ${this.problem}`;
-      this.lacksFieldName = false;
+  static atPath(error: ConversionError, step: string | number, subject?: string): ConversionError {
+    error.#steps.unshift(step);
+    if (error.#lacksFieldName && subject) {
+      error.#problem = `${subject} ${error.#problem}`;
+      error.#lacksFieldName = false;
     }
-    const problem = this.lacksFieldName ? `it ${this.problem}` : this.problem;
-    this.message = `${this.steps.reduce(pathTo, "")}: ${problem}`;
-    return this;
+    const problem = error.#lacksFieldName ? `it ${error.#problem}` : error.#problem;
+    error.message = `${error.#steps.reduce(pathTo, "")}: ${problem}`;
+    return error;
   }
 }
 
@@ -72,7 +74,7 @@ export function atStep<T>(step: string | number, convert: () => T): T {
   try {
     return convert();
   } catch (error) {
-    throw error instanceof ConversionError ? error.atPath(step) : error;
+    throw error instanceof ConversionError ? ConversionError.atPath(error, step) : error;
   }
 }
 
