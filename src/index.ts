@@ -95,7 +95,7 @@ export type { RpcServer } from "./rpc/servers/host.js";
 export type { GrpcServer } from "./rpc/servers/serve.js";
 export type { FetchOptions, RoutesOptions, ServerOptions } from "./rpc/servers/server-options.js";
 export type { SuiteName, SuiteOptions } from "./runners/suites.js";
-export type { FaultKind } from "./stubs/faults.js";
+export type { FaultKind } from "./stubs/run-hook.js";
 export type { StubModifiers } from "./stubs/stub.js";
 export { GrpcTestkitError } from "./support/errors.js";
 export type { Awaitable } from "./support/thenable.js";

@@ -1,6 +1,6 @@
 /** Injects the faults of `rpc.eachFault` into an HTTP or JSON-RPC mock. */
 import type { NodeResponse } from "../network/http-server.js";
-import { faultMessage, type WatchedCall } from "../stubs/faults.js";
+import { faultMessage, type WatchedCall } from "../stubs/run-hook.js";
 import { turns, TURNS_FOR_DELIVERY } from "../support/real-clock.js";
 import {
   encodeBody,

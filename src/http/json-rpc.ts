@@ -12,7 +12,7 @@ import {
   loggedMetadata,
 } from "../messages/metadata.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
-import { type MockWatcher, watcherFor } from "../stubs/faults.js";
+import { type MockWatcher, watcherFor } from "../stubs/run-hook.js";
 import { MockChecks } from "../stubs/mock-checks.js";
 import type { Stub } from "../stubs/stub.js";
 import { StubSet } from "../stubs/stub-set.js";

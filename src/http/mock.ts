@@ -10,7 +10,7 @@ import {
 import { asWritten } from "../messages/print/print.js";
 import type { AsymmetricMatcher } from "../messages/values.js";
 import type { NodeRequest, NodeResponse } from "../network/http-server.js";
-import { type MockWatcher, watcherFor } from "../stubs/faults.js";
+import { type MockWatcher, watcherFor } from "../stubs/run-hook.js";
 import { MockChecks } from "../stubs/mock-checks.js";
 import type { Stub } from "../stubs/stub.js";
 import { StubSet } from "../stubs/stub-set.js";

@@ -12,7 +12,7 @@ import {
   pointAt,
 } from "../support/call-site.js";
 import { kitError } from "../support/errors.js";
-import { isUnderFault } from "./faults.js";
+import { isUnderFault } from "./run-hook.js";
 import type { Condition, Stub } from "./stub.js";
 import { type StubSet, UndecidedStub } from "./stub-set.js";
 

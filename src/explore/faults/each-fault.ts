@@ -1,15 +1,13 @@
-import { logsOf } from "../../calls/call-log.js";
 import { printCalls } from "../../calls/transcript.js";
-import { withContext } from "../../lifecycle/failures.js";
-import { Scope } from "../../lifecycle/scope.js";
-import { currentTest, waitLimitMs } from "../../lifecycle/test-run.js";
+import type { Scope } from "../../lifecycle/scope.js";
 import { testTime } from "../../lifecycle/test-time.js";
-import { faultHooks, type FaultKind } from "../../stubs/faults.js";
-import { asError, type CallSite, framesOf, isUserFrame, pointAt } from "../../support/call-site.js";
+import type { FaultKind } from "../../stubs/run-hook.js";
+import { type CallSite, framesOf, isUserFrame, pointAt } from "../../support/call-site.js";
 import { kitError } from "../../support/errors.js";
 import { badArgument, checkChoice, checkCount, checkOptions } from "../../support/options.js";
-import { now, TIMED_OUT, within } from "../../support/real-clock.js";
+import { now } from "../../support/real-clock.js";
 import { plural } from "../../support/text.js";
+import { runBody, timeLimitForRuns } from "../run-body.js";
 import { type Fault, FaultRun, idOf, type MockCall, type PlannedFault } from "./fault-run.js";
 
 /** The options of `rpc.eachFault()`. */
@@ -26,7 +24,6 @@ export interface EachFaultOptions {
 type Body = (scope: Scope, faults: readonly Fault[]) => unknown;
 
 const KINDS: readonly FaultKind[] = ["unavailable", "lost-response", "cut", "hang"];
-const OUTSIDE_TESTS_MS = 120_000;
 /** How long a body may wait for a call that hangs and has no deadline: on the real clock, and on the virtual one. */
 const HANG_MS = 1500;
 const VIRTUAL_HANG_MS = 24 * 3_600_000;
@@ -41,11 +38,9 @@ async function runOnce(
   owner: Scope,
   body: Body,
   planned: readonly PlannedFault[],
-  limitMs: number,
+  endAt: number,
 ): Promise<Outcome> {
-  const startedAt = now();
-  const scope = new Scope("rpc");
-  const forget = owner.defer(() => scope.close());
+  const limitMs = endAt - now();
   let giveUp: (error: Error) => void;
   const givenUp = new Promise<never>((_, reject) => (giveUp = reject));
   const timers: NodeJS.Timeout[] = [];
@@ -63,33 +58,17 @@ async function runOnce(
     // The caller had a timeout of its own after all.
     callerSignal.addEventListener("abort", () => clearTimeout(timer));
   });
-  faultHooks.set(scope, run);
-  const errors: Error[] = [];
-  try {
-    const faults = planned.map(({ kind, call: { service, method, index } }) => ({
-      kind,
-      service,
-      method,
-      index,
-    }));
-    if ((await within(limitMs, Promise.race([body(scope, faults), givenUp]))) === TIMED_OUT)
-      errors.push(
-        kitError(
-          `The body was still running after ${Math.round(limitMs)} ms, when the test's time was up.`,
-        ),
-      );
-  } catch (error) {
-    errors.push(asError(error));
-  }
-  for (const timer of timers) clearTimeout(timer);
-  const test = currentTest();
-  const logs = logsOf(test);
-  forget();
-  await scope.close().catch((error: unknown) => errors.push(asError(error)));
-  // The test's own transcript would show every run at once.
-  for (const log of logs) if (log.scope.isWithin(scope)) test?.logs.delete(log);
-  const [first, second] = errors;
-  const error = first && second ? withContext(second.message, first) : first;
+  const faults = planned.map(({ kind, call: { service, method, index } }) => ({
+    kind,
+    service,
+    method,
+    index,
+  }));
+  const { error, logs, startedAt } = await runBody(owner, endAt, {
+    hook: run,
+    body: (scope) => Promise.race([body(scope, faults), givenUp]),
+    afterBody: () => timers.forEach((timer) => clearTimeout(timer)),
+  });
   return {
     run,
     error,
@@ -138,7 +117,7 @@ export async function eachFault(
   if (!Array.isArray(kinds) || kinds.length === 0)
     throw badArgument("kinds", "an array of faults' names", kinds);
   for (const kind of kinds) checkChoice("A kind of fault", kind, KINDS);
-  const endAt = now() + waitLimitMs(undefined, OUTSIDE_TESTS_MS);
+  const endAt = timeLimitForRuns();
   const failure = (message: string): Error => pointAt(site, kitError(message));
   const faultsAt = (calls: readonly MockCall[]): PlannedFault[] =>
     calls.flatMap((call) =>
@@ -147,7 +126,7 @@ export async function eachFault(
         .map((kind) => ({ call, kind })),
     );
 
-  const first = await runOnce(owner, body, [], endAt - now());
+  const first = await runOnce(owner, body, [], endAt);
   if (first.error)
     throw failure(`The body of rpc.eachFault() fails with no fault:\n${describeFailure(first)}`);
   const { calls } = first.run;
@@ -174,7 +153,7 @@ export async function eachFault(
     for (const plan of plans) {
       if (now() >= endAt) break;
       tried++;
-      const outcome = await runOnce(owner, body, plan, endAt - now());
+      const outcome = await runOnce(owner, body, plan, endAt);
       const report = reportOn(outcome, calls);
       if (report) reports.push(report);
       else passed.push(outcome.run);

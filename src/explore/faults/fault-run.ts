@@ -1,7 +1,7 @@
 /** One run's view of the calls that reach its mocks, and the faults that it brings about. */
 import { once } from "node:events";
 import { observing } from "../../lifecycle/observer.js";
-import type { CallTarget, FaultHook, FaultKind, MockWatcher } from "../../stubs/faults.js";
+import type { CallTarget, RunHook, FaultKind, MockWatcher } from "../../stubs/run-hook.js";
 
 /** One fault that `rpc.eachFault()` injects into a call to a mock. */
 export interface Fault {
@@ -31,7 +31,7 @@ export interface PlannedFault {
 export const idOf = ({ mock, service, method, index }: MockCall): string =>
   `${mock} ${service}/${method} ${index}`;
 
-export class FaultRun implements FaultHook {
+export class FaultRun implements RunHook {
   readonly calls: MockCall[] = [];
   /** The log's record of each call that has suffered its fault. */
   readonly reached: Map<PlannedFault, object | undefined> = new Map();

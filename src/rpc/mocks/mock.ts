@@ -1,7 +1,7 @@
 import { findMethod, fullName, type RpcMethod } from "../../libraries/method.js";
 import { methodsOf } from "../../libraries/service.js";
 import type { Scope } from "../../lifecycle/scope.js";
-import { watcherFor } from "../../stubs/faults.js";
+import { watcherFor } from "../../stubs/run-hook.js";
 import { MockChecks } from "../../stubs/mock-checks.js";
 import type { CallSite } from "../../support/call-site.js";
 import { kitTypeError } from "../../support/errors.js";
@@ -11,7 +11,7 @@ import { openRpcLog } from "../servers/host.js";
 import { hostRoutes } from "../servers/serve-routes.js";
 import { connectOptionsOf, ROUTES_OPTIONS, type RoutesOptions } from "../servers/server-options.js";
 import type { AnswerSources } from "./byte-answers.js";
-import { withFaults } from "./faults.js";
+import { watchedHandler } from "./watched-handler.js";
 import { MockedMethod } from "./mocked-method.js";
 import type { RpcMock } from "./types.js";
 
@@ -62,7 +62,7 @@ export async function mock(
     const handler = withValidation ? withValidation(method, each.handler()) : each.handler();
     return {
       method,
-      handler: watcher ? withFaults(method, handler, watcher) : handler,
+      handler: watcher ? watchedHandler(method, handler, watcher) : handler,
       options: shared,
       isMock: true,
     };

@@ -23,7 +23,7 @@ import { type Handler, trackingIn } from "../routes.js";
 import { type Answer, checkedResponse, RpcStubBuilder } from "./answers.js";
 import { connectInputs, type AnswerSources, asMessageAnswer } from "./byte-answers.js";
 import { conditionFor, type Incoming, keyIn, type RpcCondition } from "./conditions.js";
-import { stubsUsedBy } from "./faults.js";
+import { stubsUsedBy } from "./watched-handler.js";
 
 type RpcStub = Stub<Incoming, Answer>;
 

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, rmSync } from "node:fs";
 import type { RpcMethod } from "../../../libraries/method.js";
 import { currentTest, type TestRun } from "../../../lifecycle/test-run.js";
-import { isUnderFault } from "../../../stubs/faults.js";
+import { isUnderFault } from "../../../stubs/run-hook.js";
 import { asError, pointAt } from "../../../support/call-site.js";
 import { kitError } from "../../../support/errors.js";
 import { printNotice } from "../../../support/notice.js";

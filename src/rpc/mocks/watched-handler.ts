@@ -8,7 +8,7 @@ import {
   faultMessage,
   type MockWatcher,
   type WatchedCall,
-} from "../../stubs/faults.js";
+} from "../../stubs/run-hook.js";
 import type { Stub } from "../../stubs/stub.js";
 import { type Handler, trackingIn } from "../routes.js";
 
@@ -17,7 +17,7 @@ export const stubsUsedBy: WeakMap<HandlerContext, Stub<any, any>[]> = new WeakMa
 
 const injected = (kind: FaultKind): Error => statusError(UNAVAILABLE, faultMessage(kind));
 
-export function withFaults(method: RpcMethod, handler: Handler, watch: MockWatcher): Handler {
+export function watchedHandler(method: RpcMethod, handler: Handler, watch: MockWatcher): Handler {
   const arrive = async (context: HandlerContext): Promise<WatchedCall> => {
     const call = watch(
       { service: method.service, method: method.name },

@@ -1,4 +1,4 @@
-/** How `rpc.eachFault` reaches into the mocks of one run, whatever their protocol. */
+/** How `rpc.eachFault` and `rpc.eachOrder` reach into the mocks of one run, whatever their protocol. */
 import type { Scope } from "../lifecycle/scope.js";
 
 /**
@@ -28,21 +28,21 @@ export interface WatchedCall {
 /** Called for each call of one mock. `record` is the call's entry in the log. */
 export type MockWatcher = (target: CallTarget, record: object | undefined) => WatchedCall;
 
-export interface FaultHook {
-  /** False in the first run, which only watches. */
+export interface RunHook {
+  /** False in a run that only watches or reorders calls. */
   readonly hasFault: boolean;
   /** Called once for each mock. */
   forMock(): MockWatcher;
 }
 
 /** By the scope of the run's `rpc`. */
-export const faultHooks: WeakMap<Scope, FaultHook> = new WeakMap();
+export const runHooks: WeakMap<Scope, RunHook> = new WeakMap();
 
 export const isUnderFault = (scope: Scope): boolean =>
-  faultHooks.get(scope.outermost)?.hasFault ?? false;
+  runHooks.get(scope.outermost)?.hasFault ?? false;
 
-/** Unset for a mock outside `rpc.eachFault`. */
+/** Unset for a mock outside such a run. */
 export const watcherFor = (scope: Scope): MockWatcher | undefined =>
-  faultHooks.get(scope.outermost)?.forMock();
+  runHooks.get(scope.outermost)?.forMock();
 
 export const faultMessage = (kind: FaultKind): string => `the fault "${kind}" of rpc.eachFault()`;
