@@ -7,11 +7,18 @@ export type { Trace } from "./calls/trace.js";
 export { type Clock, createClock, type SkipWaitsOptions } from "./clock/clock.js";
 export type { EachFaultOptions } from "./explore/faults/each-fault.js";
 export type { Fault } from "./explore/faults/fault-run.js";
+export type { EachOrderOptions, EachOrderResult } from "./explore/orders/each-order.js";
 export type { AnyRequestOptions } from "./explore/search/any-request.js";
 export type { GeneratedCall } from "./explore/search/problems.js";
 export type { Fixtures } from "./fixtures/fixtures.js";
 export { createNetwork, createSystem } from "./fixtures/network-and-system.js";
-export { createRpc, type FaultContext, type OpenStreamOf, type Rpc } from "./fixtures/rpc.js";
+export {
+  createRpc,
+  type FaultContext,
+  type OpenStreamOf,
+  type OrderContext,
+  type Rpc,
+} from "./fixtures/rpc.js";
 export type { HttpOptions, HttpServer } from "./http/host.js";
 export { createHttp, type Http } from "./http/http.js";
 export type { JsonRpcMock } from "./http/json-rpc.js";

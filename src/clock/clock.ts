@@ -9,6 +9,7 @@ import { fakeClockOf, hasFakeTimers } from "../support/fake-timers.js";
 import { badArgument, checkChoice, checkOptions } from "../support/options.js";
 import { TIMED_OUT, wallClock, within } from "../support/real-clock.js";
 import { Driver } from "./driver.js";
+import { patchGlobals } from "./virtual-globals.js";
 import { VirtualTime } from "./virtual-time.js";
 
 /** The options of `clock.skipWaits()`. */
@@ -92,7 +93,8 @@ export function createClock(): Clock {
           "clock.skipWaits() is on already, and the process has one clock. Close the other first.",
         );
       if (hasFakeTimers()) throw kitError(FAKE_TIMERS);
-      driver.drive(new VirtualTime(startOf(options?.now), movesHrtime));
+      const startsAt = startOf(options?.now);
+      driver.drive(new VirtualTime((elapsedMs) => patchGlobals(startsAt, elapsedMs, movesHrtime)));
       stopWatchingRunner = testTime.watchRunnerWaits?.();
       testTime.skipped = driver;
       isSkipping = true;

@@ -125,11 +125,18 @@ export class Driver implements SkippedTime {
     const needsPendingWork =
       isQuiet ||
       overdueTo !== undefined ||
+      (isNeverIdle && testTime.heldCalls?.hasAny) ||
       this.followingSince ||
       (nextAt < Infinity && this.owner.isEnding());
     if (!needsPendingWork) return false;
 
     const pending = this.activity.pendingWork();
+    if (testTime.heldCalls?.hasAny) {
+      if (!isNeverIdle && !detector.isIdle(pending)) return pending === "working" && isQuiet;
+      if (this.pollIfChanged()) return false;
+      this.activitySinceLastPoll = true;
+      return this.release([() => testTime.heldCalls!.releaseOne()]);
+    }
     if (pending !== "working" && this.idleWaiters.length > 0) {
       if (detector.isIdle(pending)) return this.release(this.idleWaiters.splice(0));
       if (isQuiet) return false;
@@ -143,15 +150,20 @@ export class Driver implements SkippedTime {
     }
     if (!detector.isIdle(pending)) return isQuiet;
 
-    if (this.activitySinceLastPoll && this.pollers.size > 0) {
-      this.activitySinceLastPoll = false;
-      return this.release([...this.pollers]);
-    }
+    if (this.pollIfChanged()) return false;
     this.owner.check();
     testTime.idleCount++;
     if (nextAt < Infinity) this.fireNext();
     this.noteIdle();
     return nextAt === Infinity;
+  }
+
+  /** Returns true if it has woken a poller. */
+  private pollIfChanged(): boolean {
+    if (!this.activitySinceLastPoll || this.pollers.size === 0) return false;
+    this.activitySinceLastPoll = false;
+    this.release([...this.pollers]);
+    return true;
   }
 
   private release(waiters: (() => void)[]): false {

@@ -96,8 +96,13 @@ export class HeldTimer {
 
   /** Cancels the timer when virtual time ends. An unreferenced one is usually a library's housekeeping, and continues in real time. */
   end(virtualNow: number): void {
+    if (this.timeout.hasRef()) this.clear();
+    else this.continueInRealTime(virtualNow);
+  }
+
+  continueInRealTime(virtualNow: number): void {
     const { timeout } = this;
-    if (timeout.hasRef() || !this.callback) return this.clear();
+    if (!this.callback) return this.clear();
     this.release();
     timeout._idleTimeout = Math.max(Math.ceil(this.virtualTimer.at - virtualNow), 1);
     timeout.refresh();

@@ -22,6 +22,11 @@ export class TimerQueue<Timer> {
     return this.times[0] ?? Infinity;
   }
 
+  /** The timers that are due at `nextTime`. */
+  get next(): Timer[] {
+    return [...(this.byTime.get(this.nextTime) ?? [])];
+  }
+
   /** Takes out the timers that are due at `nextTime`. */
   takeNext(): Timer[] {
     return this.nextTime < Infinity ? this.takeFirst() : [];

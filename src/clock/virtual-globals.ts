@@ -5,7 +5,7 @@ import { patch, undoAll } from "../support/patch.js";
 /** Milliseconds of virtual time since it began. */
 type Elapsed = () => number;
 
-export function patchDate(startsAt: number, elapsedMs: Elapsed): () => void {
+function patchDate(startsAt: number, elapsedMs: Elapsed): () => void {
   const RealDate = Date;
   // A proxy, so that `instanceof` holds. One that is kept tells the real time again afterwards.
   const VirtualDate = new Proxy(RealDate, {
@@ -23,7 +23,7 @@ export function patchDate(startsAt: number, elapsedMs: Elapsed): () => void {
   };
 }
 
-export function patchPerformance(elapsedMs: Elapsed): () => void {
+function patchPerformance(elapsedMs: Elapsed): () => void {
   const origin = Math.ceil(performance.now());
   const holders = new Set([performance, globalThis.performance]);
   return undoAll([...holders].map((each) => patch(each, "now", () => () => origin + elapsedMs())));
@@ -31,7 +31,7 @@ export function patchPerformance(elapsedMs: Elapsed): () => void {
 
 const SECOND = 1_000_000_000n;
 
-export function patchHrtime(elapsedMs: Elapsed): () => void {
+function patchHrtime(elapsedMs: Elapsed): () => void {
   const [origin, uptime] = [process.hrtime.bigint(), process.uptime()];
   const nanos = (): bigint => origin + BigInt(Math.round(elapsedMs() * 1e6));
   // The replacement of `hrtime` copies the `bigint` that it finds, so that goes first.
@@ -45,4 +45,14 @@ export function patchHrtime(elapsedMs: Elapsed): () => void {
     undoBigint,
     patch(process, "uptime", () => () => uptime + elapsedMs() / 1000),
   ]);
+}
+
+/** Returns a function that restores them. */
+export function patchGlobals(
+  startsAt: number,
+  elapsedMs: () => number,
+  movesHrtime: boolean,
+): () => void {
+  const patches = [patchDate(startsAt, elapsedMs), patchPerformance(elapsedMs)];
+  return undoAll(movesHrtime ? [...patches, patchHrtime(elapsedMs)] : patches);
 }

@@ -8,7 +8,6 @@ import {
 } from "../support/real-clock.js";
 import { type Arm, HeldTimer, type NodeTimeout, purposeOf } from "./node-timers.js";
 import { TimerQueue } from "./timer-queue.js";
-import { patchDate, patchHrtime, patchPerformance } from "./virtual-globals.js";
 
 /** One moment, on both clocks. */
 export interface Moment {
@@ -16,7 +15,7 @@ export interface Moment {
   virtual: number;
 }
 
-interface VirtualTimer {
+export interface VirtualTimer {
   since: Moment;
   at: number;
   /** Unset once it is cancelled. */
@@ -29,18 +28,17 @@ const MAX_GRACE_MS = 200;
 /** Holds the virtual time and its timers. The `Driver` decides when it advances. */
 export class VirtualTime {
   elapsedMs = 0;
-  private readonly queue = new TimerQueue<VirtualTimer>();
-  private readonly held = new Set<HeldTimer>();
+  protected readonly queue = new TimerQueue<VirtualTimer>();
+  protected readonly held = new Set<HeldTimer>();
   /** The timers that somebody may wait for. */
   private readonly awaited = new Set<VirtualTimer>();
   /** The real timers of the limits that have expired in virtual time, and are in their grace period. */
   private readonly graces = new Set<NodeJS.Timeout>();
   private readonly undo: () => void;
 
-  constructor(startsAt: number, movesHrtime: boolean) {
-    const elapsedMs = (): number => this.elapsedMs;
-    const patches = [patchDate(startsAt, elapsedMs), patchPerformance(elapsedMs)];
-    this.undo = undoAll(movesHrtime ? [...patches, patchHrtime(elapsedMs)] : patches);
+  /** `patchGlobals` makes `Date` and the like show this time, and returns a function that undoes that. */
+  constructor(patchGlobals: (elapsedMs: () => number) => () => void) {
+    this.undo = patchGlobals(() => this.elapsedMs);
   }
 
   /** When the next timer is due. No timer is due during a limit's grace period. */

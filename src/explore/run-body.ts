@@ -24,6 +24,8 @@ export interface BodyRun {
 export interface BodyOutcome {
   /** What the body threw, and what its fixtures reported when they closed. */
   error: Error | undefined;
+  /** True if the test's time was up before the body ended. */
+  isOutOfTime: boolean;
   /** The logs that the run can have written to. */
   logs: CallLog<unknown>[];
   startedAt: number;
@@ -36,8 +38,10 @@ export async function runBody(owner: Scope, endAt: number, run: BodyRun): Promis
   const forget = owner.defer(() => scope.close());
   runHooks.set(scope, run.hook);
   const errors: Error[] = [];
+  let isOutOfTime = false;
   try {
-    if ((await within(limitMs, Promise.resolve(run.body(scope)))) === TIMED_OUT)
+    isOutOfTime = (await within(limitMs, Promise.resolve(run.body(scope)))) === TIMED_OUT;
+    if (isOutOfTime)
       errors.push(
         kitError(
           `The body was still running after ${Math.round(limitMs)} ms, when the test's time was up.`,
@@ -54,5 +58,6 @@ export async function runBody(owner: Scope, endAt: number, run: BodyRun): Promis
   // The test's own transcript would show every run at once.
   for (const log of logs) if (log.scope.isWithin(scope)) test?.logs.delete(log);
   const [first, second] = errors;
-  return { error: first && second ? withContext(second.message, first) : first, logs, startedAt };
+  const error = first && second ? withContext(second.message, first) : first;
+  return { error, isOutOfTime, logs, startedAt };
 }

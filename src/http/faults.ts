@@ -19,7 +19,7 @@ export async function refuseByFault(
   if (call?.fault === "unavailable")
     send(response, 503, encodeBody({ error: faultMessage(call.fault) }));
   // HTTP does not tell a server the caller's deadline.
-  if (call?.fault === "hang") await call.hang(callerSignal(), false);
+  if (call?.fault === "hang") await call.hang!(callerSignal(), false);
   return call?.fault === "unavailable" || call?.fault === "hang";
 }
 

@@ -134,14 +134,17 @@ class MockedJsonRpcServer {
 
     const { envelopes, isBatch } = parsed;
     const method = envelopes.map((each) => each.request?.method).join(", ");
-    const watched = this.watcher?.({ service: "JSON-RPC", method }, undefined);
+    const params = envelopes.map((each) => each.request?.params);
+    const target = { service: "JSON-RPC", method, request: isBatch ? params : params[0] };
+    const watched = this.watcher?.(target, undefined);
+    if (watched?.waitForTurn) await watched.waitForTurn(callerSignal());
     if (watched && (await refuseByFault(watched, response, callerSignal))) return;
     const answers = await Promise.all(
       envelopes.map((each) => this.answer(each, headers, size / envelopes.length, reply)),
     );
     const texts = answers.filter((text) => text !== undefined);
     const json = isBatch ? `[${texts.join(",")}]` : texts[0];
-    if (texts.length > 0) watched?.noteCuttable();
+    if (texts.length > 0) watched?.noteCuttable?.();
     if (watched?.fault) {
       for (const stub of reply.succeeded) stub.giveBackUse();
       return resetExchange(watched, response, 200, jsonBody(json ?? ""), reply.headers);

@@ -141,6 +141,7 @@ class MockedApi {
     }
 
     const watched = this.watcher?.({ service: "HTTP", method: this.routeOf(call) }, record);
+    if (watched?.waitForTurn) await watched.waitForTurn(callerSignal());
     if (watched && (await refuseByFault(watched, response, callerSignal))) return;
 
     let stub: Stub<HttpCall, HttpAnswer> | undefined;
@@ -164,7 +165,7 @@ class MockedApi {
     try {
       await handlerRun.run(async () => {
         const { status, given, body } = await answer.make(call);
-        if (watched && hasCuttableBody(response, status, body)) watched.noteCuttable();
+        if (watched && hasCuttableBody(response, status, body)) watched.noteCuttable?.();
         if (watched?.fault) {
           if (!asksForRetry(status)) stub.giveBackUse();
           return resetExchange(watched, response, status, body, answer.headers);

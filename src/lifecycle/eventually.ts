@@ -69,10 +69,11 @@ async function retry<T>(
     }
     if (isLastTry) break;
     // Virtual time could jump past a state between two tries, so there we try before each jump.
-    const { skipped } = testTime;
-    if (skipped)
-      await limit.race(skipped.nextPoll(Math.min(tries * 2, MAX_VIRTUAL_PAUSE_MS), tries === 1));
-    else await within(Math.min(tries * 2, MAX_PAUSE_MS), limit.over);
+    const { skipped, paced } = testTime;
+    const pauseMs = Math.min(tries * 2, skipped ? MAX_VIRTUAL_PAUSE_MS : MAX_PAUSE_MS);
+    const time = skipped ?? paced;
+    if (time) await limit.race(time.nextPoll(pauseMs, tries === 1));
+    else await within(pauseMs, limit.over);
     if (test?.finished) break;
   }
   throw withContext(`eventually() gave up after ${Math.round(limit.ms)} ms. The last try:`, last);

@@ -19,9 +19,19 @@ export interface RunnerWait {
   intervalMs: number | undefined;
 }
 
+/** The calls that `rpc.eachOrder` holds. Whenever nothing can move, one of them goes on before time does. */
+export interface HeldCalls {
+  readonly hasAny: boolean;
+  releaseOne(): void;
+}
+
 interface TestTime {
   /** Set while `skipWaits()` is on. */
   skipped?: SkippedTime;
+  /** Set during a run of `rpc.eachOrder` on the real clock. */
+  paced?: Pick<SkippedTime, "nextPoll">;
+  /** Set during any run of `rpc.eachOrder`. */
+  heldCalls?: HeldCalls;
   /** How often a clock has found that nothing can move. */
   idleCount: number;
   runnerWaits: Set<RunnerWait>;

@@ -58,6 +58,9 @@ const real = sharedState("real-listeners", () => ({
 export const SHARED_PORTS =
   "Concurrent tests share the ports of their process. Give each test another port, or do not run them concurrently.";
 
+/** Why no server may use `tcp`, by the outermost scope. */
+export const tcpRefusals: WeakMap<Scope, string> = new WeakMap();
+
 export const wantsRealPort = (server: net.Server): boolean => real.servers.has(server);
 
 export async function listenOnRealPort(
@@ -131,6 +134,8 @@ export async function listen(
   options: ListenOptions & { tcp?: boolean; secure?: boolean },
 ): Promise<Listener> {
   checkNetIsReal(server);
+  if (options.tcp && tcpRefusals.has(scope.outermost))
+    throw kitError(tcpRefusals.get(scope.outermost)!);
   scope.defer(recogniseNodeErrors());
   const secure = options.secure ?? false;
   if (options.bufferSize !== undefined) checkCount("bufferSize", options.bufferSize, 1);

@@ -1,4 +1,5 @@
 /** How `rpc.eachFault` and `rpc.eachOrder` reach into the mocks of one run, whatever their protocol. */
+import type { CallRecord } from "../calls/call-log.js";
 import type { Scope } from "../lifecycle/scope.js";
 
 /**
@@ -13,20 +14,24 @@ export interface CallTarget {
   service: string;
   /** Such as `GetUser` or `GET /users/:id`. */
   method: string;
+  /** What was sent, for a call that has no entry in the log yet. */
+  request?: unknown;
 }
 
 /** One call that has reached a mock. */
 export interface WatchedCall {
   /** The fault to inject into this call, if any. */
-  readonly fault: FaultKind | undefined;
+  readonly fault?: FaultKind;
   /** Tells that the answer has a part after which it could be cut. */
-  noteCuttable(): void;
-  /** Never answers. Resolves once the caller has left. */
-  hang(callerSignal: AbortSignal, hasDeadline: boolean): Promise<void>;
+  noteCuttable?(): void;
+  /** Set with a fault. It never answers, and resolves once the caller has left. */
+  hang?(callerSignal: AbortSignal, hasDeadline: boolean): Promise<void>;
+  /** Resolves when the call may reach its stub. Each later use waits for one message of its stream. */
+  waitForTurn?(callerSignal: AbortSignal): Promise<void> | undefined;
 }
 
 /** Called for each call of one mock. `record` is the call's entry in the log. */
-export type MockWatcher = (target: CallTarget, record: object | undefined) => WatchedCall;
+export type MockWatcher = (target: CallTarget, record: CallRecord | undefined) => WatchedCall;
 
 export interface RunHook {
   /** False in a run that only watches or reorders calls. */

@@ -1,3 +1,4 @@
+import { testTime } from "../lifecycle/test-time.js";
 import type { Difference } from "../messages/compare/difference.js";
 import { type CallSite, callSite } from "../support/call-site.js";
 import { kitTypeError } from "../support/errors.js";
@@ -43,7 +44,8 @@ export class Stub<Call, Answer> {
     signal: () => AbortSignal,
   ): Promise<Answer | undefined> {
     const { answer } = this;
-    const waitMs = this.delayMs - Math.max(Date.now() - arrivedAt, 0);
+    // The time for which `eachOrder` has held the call differs from run to run.
+    const waitMs = this.delayMs - (testTime.heldCalls ? 0 : Math.max(Date.now() - arrivedAt, 0));
     if (answer !== "hang" && waitMs <= 0) return answer;
     const callerSignal = signal();
     if (!callerSignal.aborted) {

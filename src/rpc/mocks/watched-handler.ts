@@ -1,4 +1,4 @@
-/** Injects the faults of `rpc.eachFault` into an RPC mock. */
+/** Gives the calls of an RPC mock the faults of `rpc.eachFault`, and the turns of `rpc.eachOrder`. */
 import type { HandlerContext } from "@connectrpc/connect";
 import { statusError } from "../../libraries/connect/errors.js";
 import { type RpcMethod, streamsResponses } from "../../libraries/method.js";
@@ -23,9 +23,10 @@ export function watchedHandler(method: RpcMethod, handler: Handler, watch: MockW
       { service: method.service, method: method.name },
       trackingIn(context.values)?.call,
     );
+    await call.waitForTurn?.(context.signal);
     if (call.fault === "unavailable") throw injected(call.fault);
     if (call.fault === "hang") {
-      await call.hang(context.signal, context.timeoutMs() !== undefined);
+      await call.hang!(context.signal, context.timeoutMs() !== undefined);
       throw context.signal.reason;
     }
     if (call.fault) stubsUsedBy.set(context, []);
@@ -54,7 +55,8 @@ export function watchedHandler(method: RpcMethod, handler: Handler, watch: MockW
     try {
       for await (const response of handler(input, context)) {
         if (fault === "lost-response") break;
-        call.noteCuttable();
+        call.noteCuttable?.();
+        await call.waitForTurn?.(context.signal);
         yield response;
         if (fault === "cut") break;
       }
