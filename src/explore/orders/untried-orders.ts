@@ -1,5 +1,5 @@
 /** The orders that are known to exist and have not run yet. Each run of the body shows more of them. */
-import { SeededNumbers } from "../../generate/sample.js";
+import { SeededNumbers } from "../../support/seeded-numbers.js";
 import {
   type Choice,
   type Chooser,
@@ -61,14 +61,11 @@ export class UntriedOrders {
   }
 
   takeRandom(): Plan {
-    let rest = this.random() * this.starts.reduce((sum, { chance }) => sum + chance, 0);
+    let rest = this.numbers.fraction() * this.starts.reduce((sum, { chance }) => sum + chance, 0);
     const index = this.starts.findIndex(({ chance }) => (rest -= chance) < 0);
-    return this.take(Math.max(index, 0), (held) => Math.floor(this.random() * held.length));
-  }
-
-  /** From 0 up to 1. */
-  private random(): number {
-    return (this.numbers.next() >>> 0) / 2 ** 32;
+    return this.take(Math.max(index, 0), (held) =>
+      Math.floor(this.numbers.fraction() * held.length),
+    );
   }
 
   private take(index: number, chooseLater: Chooser): Plan {

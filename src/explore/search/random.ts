@@ -1,5 +1,6 @@
 import type { Arbitrary } from "fast-check";
-import { sample, SeededNumbers } from "../../generate/sample.js";
+import { sample } from "../../generate/sample.js";
+import { SeededNumbers } from "../../support/seeded-numbers.js";
 
 /** Random choices that are the same for the same seed. */
 export class Random {
