@@ -10,8 +10,8 @@ export interface Traffic {
   progress(): number;
   /** Whether something is known to be coming, though nothing moves. */
   isExpecting?(): boolean;
-  /** Delivers at once what `network.latency` holds back. */
-  flushLatency?(): void;
+  /** Delivers at once what `network.latency` and `network.bandwidth` hold back. */
+  flushDelays?(): void;
 }
 
 interface Owner {
@@ -54,7 +54,7 @@ async function untilIdle(all: readonly Traffic[]): Promise<void> {
   const detector = new IdleDetector(source);
   const hasTime = (): boolean => detector.movingMs < MAX_SENDING_MS && now() < endAt;
   for (let turn = 0; turn < MIN_TURNS || hasTime(); turn++) {
-    for (const traffic of all) traffic.flushLatency?.();
+    for (const traffic of all) traffic.flushDelays?.();
     await turns(1);
     const pending = source.pendingWork();
     detector.observeTurn(pending === "working");

@@ -31,6 +31,8 @@ export interface ListeningPeriod {
  */
 export interface Binding {
   readonly endpoint: Endpoint;
+  /** For a replica, the host name that it shares. */
+  readonly replicaOf?: string;
   readonly ips: readonly string[];
   readonly ipv6Only: boolean;
   readonly bufferSize: number;
@@ -49,8 +51,8 @@ const PORTS = 4536;
 const book = sharedState("addresses", () => ({
   /** By port or path. */
   bindings: new Map<number | string, Set<Binding>>(),
-  /** How many bindings use each host name. */
-  names: new Map<string, number>(),
+  /** The bindings that use each host name, oldest first. */
+  names: new Map<string, Set<Binding>>(),
   issued: 0,
   clientPorts: 0,
 }));
@@ -102,17 +104,29 @@ export function clientPort(): number {
   return 32768 + (book.clientPorts++ % (FIRST_PORT - 32768));
 }
 
+/** An IP address that no server has had, so that no client has a connection or a back-off for it. */
+function replicaIp(name: string): string {
+  const [ip] = ipsOf(`${book.issued++}.${name}`);
+  const isTaken = [...book.names.values()].some((all) => [...all].some(({ ips }) => ips[0] === ip));
+  return isTaken ? replicaIp(name) : ip!;
+}
+
 /** Reserves an address, or returns `undefined` if it is in use. */
 export function bind(
-  endpoint: Endpoint,
+  wanted: Endpoint,
   {
     bufferSize = DEFAULT_BUFFER_SIZE,
     ipv6Only = false,
-  }: { bufferSize?: number; ipv6Only?: boolean },
+    isReplica = false,
+  }: { bufferSize?: number; ipv6Only?: boolean; isReplica?: boolean },
 ): Binding | undefined {
+  if (bindingsOfName(wanted).some(({ replicaOf }) => !isReplica || !replicaOf)) return undefined;
+  const replicaOf = isReplica ? (wanted as HostPort).host : undefined;
+  const endpoint = replicaOf ? { ...(wanted as HostPort), host: replicaIp(replicaOf) } : wanted;
   const ips = endpoint.path === undefined ? ipsOf(endpoint.host) : [];
   const fresh: Binding = {
     endpoint,
+    replicaOf,
     ips,
     ipv6Only,
     bufferSize,
@@ -128,7 +142,8 @@ export function bind(
   const binding = before ? { ...fresh, link: before.link } : fresh;
   const key = keyOf(endpoint);
   book.bindings.set(key, (book.bindings.get(key) ?? new Set<Binding>()).add(binding));
-  countName(endpoint, 1);
+  const name = nameOf(binding);
+  if (name) book.names.set(name, (book.names.get(name) ?? new Set<Binding>()).add(binding));
   return binding;
 }
 
@@ -137,16 +152,31 @@ export function unbind(binding: Binding): void {
   const set = book.bindings.get(key);
   if (!set?.delete(binding)) return;
   if (set.size === 0) book.bindings.delete(key);
-  countName(binding.endpoint, -1);
-
+  const name = nameOf(binding) ?? "";
+  const named = book.names.get(name);
+  if (named?.delete(binding) && named.size === 0) book.names.delete(name);
   binding.link.heal();
 }
 
-function countName(endpoint: Endpoint, change: number): void {
-  if (endpoint.path !== undefined || !isNamed(endpoint.host)) return;
-  const count = (book.names.get(endpoint.host) ?? 0) + change;
-  if (count > 0) book.names.set(endpoint.host, count);
-  else book.names.delete(endpoint.host);
+function nameOf({ endpoint, replicaOf }: Binding): string | undefined {
+  return endpoint.path === undefined && isNamed(endpoint.host) ? endpoint.host : replicaOf;
+}
+
+/** The bindings with this host name and port. */
+function bindingsOfName(endpoint: Endpoint): Binding[] {
+  const named = endpoint.path === undefined ? book.names.get(endpoint.host) : undefined;
+  return [...(named ?? [])].filter((binding) => keyOf(binding.endpoint) === keyOf(endpoint));
+}
+
+/** What DNS answers for a host: the addresses of all its replicas, or else its one address. */
+export function resolveHost(host: string): string[] {
+  const named = book.names.get(host);
+  return named ? [...new Set([...named].flatMap(({ ips }) => ips))] : ipsOf(host);
+}
+
+export function hasReplicasAt(host: string): boolean {
+  const named = book.names.get(host);
+  return named !== undefined && [...named].some(({ replicaOf }) => replicaOf);
 }
 
 export function holdsName(host: string): boolean {
@@ -167,9 +197,16 @@ export function route(endpoint: Endpoint, family?: 4 | 6): Route | undefined {
   if (endpoint.path === undefined) {
     // The kernel takes a dial to "any address" for one to loopback.
     const host = { "0.0.0.0": "127.0.0.1", "::": "::1" }[endpoint.host] ?? endpoint.host;
-    routes = ipsOf(host)
+    routes = resolveHost(host)
       .filter((ip) => host !== "localhost" || !family || ip.includes(":") === (family === 6))
       .flatMap((ip) => near.filter((b) => covers(b, ip)).map((binding) => ({ binding, ip })));
   }
   return routes.find(({ binding }) => !binding.isReleased) ?? routes.at(-1);
+}
+
+/** Every binding that a connection to `endpoint` may reach. Only replicas give more than one. */
+export function bindingsBehind(endpoint: Endpoint): Binding[] {
+  const named = bindingsOfName(endpoint);
+  const found = named.length > 0 ? undefined : route(endpoint);
+  return found ? [found.binding] : named;
 }

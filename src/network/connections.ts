@@ -31,14 +31,17 @@ export class Connections {
           this.accepted,
         ),
       isExpecting: () => !links().some((link) => link.partitioned) && [...sockets].some(isSilent),
-      flushLatency: () => links().forEach((link) => link.flushLatency()),
+      flushDelays: () => links().forEach((link) => link.flushDelays()),
     };
   }
 
-  async cut(): Promise<void> {
-    const closed = [...this.sockets.keys()].map(
-      (socket) => new Promise((resolve) => socket.once("close", resolve).destroy()),
-    );
+  /** Cuts the connections that are open now. With `after`, it waits for that first. */
+  async cut(after?: Promise<unknown>): Promise<void> {
+    const sockets = [...this.sockets.keys()];
+    if (after) await after;
+    const closed = sockets
+      .filter((socket) => this.sockets.has(socket))
+      .map((socket) => new Promise((resolve) => socket.once("close", resolve).destroy()));
     await Promise.all(closed);
     // A client in this process must read the end of its connection, and close its own side.
     await turns(TURNS_IN_PROCESS);

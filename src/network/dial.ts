@@ -2,15 +2,23 @@ import { AsyncResource } from "node:async_hooks";
 import net from "node:net";
 import { type AnyFunction, patch, undoAll, sharedRefCounted } from "../support/patch.js";
 import { setImmediate } from "../support/real-clock.js";
-import { canonicalHost, type Endpoint, type HostPort, ipsOf } from "./address.js";
+import { canonicalHost, type Endpoint, type HostPort, isNamed } from "./address.js";
 import {
   clientPort,
   holdsName,
   isGeneratedAddress,
+  resolveHost,
   route,
   type SocketName,
 } from "./address-book.js";
-import { type ConnectRequest, errno, guardHandlePassing, replaceHandle } from "./node-internals.js";
+import { answersFor } from "./dns-hook.js";
+import {
+  type ConnectRequest,
+  errno,
+  guardHandlePassing,
+  onNextAddress,
+  replaceHandle,
+} from "./node-internals.js";
 import { dialsNothing, unintercepted } from "./other-interceptors.js";
 import { PipeEnd } from "./pipe.js";
 import { SocketHandle } from "./socket-handle.js";
@@ -44,21 +52,23 @@ function dialingHandle(socket: net.Socket, endpoint: Endpoint): SocketHandle {
     }
     const target: Endpoint =
       endpoint.path === undefined ? { host: ip, port: endpoint.port } : endpoint;
+    // Node removes the callback of an attempt that has taken too long.
     const finish = (status: number): void =>
-      request.oncomplete(status, handle.native, request, true, true);
+      request.oncomplete?.(status, handle.native, request, true, true);
+    let isConnected = false;
     const attempt = (): void => {
       if (handle.closed) return;
       const found = route(target);
       const binding = found?.binding;
-      if (binding?.link.partitioned) {
-        return binding.link.holdDial(AsyncResource.bind(() => void setImmediate(attempt)));
+      if (binding?.link.held.toServer) {
+        return binding.link.holdDial(AsyncResource.bind(start));
       }
       if (!binding?.period)
         return finish(errno(target.path === undefined ? "ECONNREFUSED" : "ENOENT"));
 
       const { client, server } = PipeEnd.pair(binding.link, binding.bufferSize);
       handle.attach(client);
-      setImmediate(finish, 0);
+      isConnected = true;
       if (target.path !== undefined) return binding.period.accept(server);
       const remote = { address: found!.ip!, port: target.port };
       const loopback = remote.address.includes(":") ? "::1" : "127.0.0.1";
@@ -68,7 +78,12 @@ function dialingHandle(socket: net.Socket, endpoint: Endpoint): SocketHandle {
       const seen = binding.ips[0] === "::" ? mapped : (name: SocketName) => name;
       binding.period.accept(server, { local: seen(remote), remote: seen(local) });
     };
-    setImmediate(attempt);
+    // As on loopback, both ends learn of the connection in one turn, so the client writes before it reads.
+    const start = (): void => {
+      setImmediate(attempt);
+      setImmediate(() => isConnected && finish(0));
+    };
+    start();
     return 0;
   };
 
@@ -87,7 +102,15 @@ function prepare(
 ): ConnectOptions {
   dialingHandle(socket, endpoint);
   if (endpoint.path !== undefined) return options;
-  const address = ip ?? ipsOf(endpoint.host)[0]!;
+  const answers = isNamed(endpoint.host) ? answersFor(endpoint.host) : [];
+  if (answers.length > 1) {
+    // Node tries a name's addresses in turn, each with a new handle.
+    onNextAddress(socket, () => dialingHandle(socket, endpoint));
+    const lookupAll: net.LookupFunction = (_host, { all }, done) =>
+      void setImmediate(() => (all ? done(null, answers) : done(null, answers[0]!.address, 4)));
+    return { ...options, lookup: lookupAll };
+  }
+  const address = ip ?? resolveHost(endpoint.host)[0]!;
   const lookup: net.LookupFunction = (_host, _options, done) =>
     void setImmediate(() => done(null, address, net.isIP(address)));
   return { ...options, lookup, autoSelectFamily: false };

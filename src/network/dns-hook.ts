@@ -1,13 +1,11 @@
 import { nodeDns } from "../support/node-modules.js";
 import { type AnyFunction, patch, undoAll, sharedRefCounted } from "../support/patch.js";
 import { setImmediate } from "../support/real-clock.js";
-import { canonicalHost, ipsOf } from "./address.js";
-import { holdsName } from "./address-book.js";
+import { canonicalHost } from "./address.js";
+import { holdsName, resolveHost } from "./address-book.js";
 
-const answerFor = (host: unknown): { address: string; family: 4 } => ({
-  address: ipsOf(canonicalHost(host))[0]!,
-  family: 4,
-});
+export const answersFor = (host: unknown): { address: string; family: 4 }[] =>
+  resolveHost(canonicalHost(host)).map((address) => ({ address, family: 4 }));
 
 /**
  * Answers for the names that we hold. grpc-js resolves a name itself before it dials, and asks for
@@ -19,14 +17,14 @@ export const hookDns: () => () => void = sharedRefCounted("dns-hook", () => {
       const done = rest.at(-1) as AnyFunction;
       if (!holdsName(canonicalHost(host)) || typeof done !== "function")
         return original(host, ...rest);
-      const answer = answerFor(host);
-      if (rest[0]?.all) setImmediate(done, null, [answer]);
-      else setImmediate(done, null, answer.address, answer.family);
+      const answers = answersFor(host);
+      if (rest[0]?.all) setImmediate(done, null, answers);
+      else setImmediate(done, null, answers[0]!.address, answers[0]!.family);
       return {};
     }),
     patch(nodeDns().promises, "lookup", (original) => (host, ...rest) => {
       if (!holdsName(canonicalHost(host))) return original(host, ...rest);
-      return Promise.resolve(rest[0]?.all ? [answerFor(host)] : answerFor(host));
+      return Promise.resolve(rest[0]?.all ? answersFor(host) : answersFor(host)[0]);
     }),
     patch(
       nodeDns().promises,

@@ -1,4 +1,9 @@
+import type { PlannedCut } from "./cut.js";
 import type { PipeEnd } from "./pipe.js";
+import type { Throttle } from "./throttle.js";
+
+/** One way of a connection. */
+export type Direction = "toServer" | "fromServer";
 
 /** Traffic at one address, as its server sees it. */
 export interface NetworkStats {
@@ -14,8 +19,12 @@ export interface NetworkStats {
 export class Link {
   readonly stats: NetworkStats = { connections: 0, bytesSent: 0, bytesReceived: 0 };
   readonly ends: Set<PipeEnd> = new Set();
-  partitioned = false;
-  latencyMs = 0;
+  /** The directions that a partition holds. */
+  readonly held: Record<Direction, boolean> = { toServer: false, fromServer: false };
+  /** Returns the delay of the next packet. */
+  latencyMs: (() => number) | undefined;
+  throttles: Record<Direction, Throttle> | undefined;
+  cut: PlannedCut | undefined;
   /** A test has asked for faults or figures here, so no call may bypass this link. */
   watched = false;
   /** A `direct` client bypasses this link, so a fault would not affect it. */
@@ -23,16 +32,21 @@ export class Link {
   private readonly inFlight = new Set<() => void>();
   private readonly heldDials: (() => void)[] = [];
 
+  get partitioned(): boolean {
+    return this.held.toServer || this.held.fromServer;
+  }
+
   /** Calls `arrive` after the latency. It uses the global timers, so that fake timers control it. */
   afterLatency(arrive: () => void): void {
-    if (this.latencyMs === 0) return arrive();
+    const ms = this.latencyMs?.();
+    if (!ms) return arrive();
     const cancel = globalThis.clearTimeout;
     const deliver = (): void => {
       cancel(timer);
       this.inFlight.delete(deliver);
       arrive();
     };
-    const timer = globalThis.setTimeout(deliver, this.latencyMs);
+    const timer = globalThis.setTimeout(deliver, ms);
     this.inFlight.add(deliver);
   }
 
@@ -45,15 +59,18 @@ export class Link {
     for (const end of this.ends) end.resetByNetwork();
   }
 
-  /** Delivers at once what latency holds back. */
-  flushLatency(): void {
+  /** Delivers at once what latency and a bandwidth limit hold back. */
+  flushDelays(): void {
+    this.throttles?.toServer.flush();
+    this.throttles?.fromServer.flush();
     for (const deliver of this.inFlight) deliver();
   }
 
   heal(): void {
-    this.partitioned = false;
-    this.latencyMs = 0;
-    this.flushLatency();
+    this.held.toServer = this.held.fromServer = false;
+    this.latencyMs = this.cut = undefined;
+    this.flushDelays();
+    this.throttles = undefined;
     for (const end of this.ends) end.wake();
     for (const dial of this.heldDials.splice(0)) dial();
   }

@@ -5,13 +5,14 @@ import { observing } from "../lifecycle/observer.js";
 import type { Scope } from "../lifecycle/scope.js";
 import { isConcurrent } from "../lifecycle/test-run.js";
 import { kitError } from "../support/errors.js";
-import { checkCount } from "../support/options.js";
+import { badArgument, checkChoice, checkCount } from "../support/options.js";
 import { recogniseNodeErrors } from "../support/realm.js";
 import { sharedState } from "../support/shared-state.js";
 import { type Endpoint, formatAddress, isNamed, parseAddress, urlOf } from "./address.js";
 import {
   bind,
   type Binding,
+  bindingsBehind,
   type ListeningPeriod,
   route,
   unbind,
@@ -32,6 +33,11 @@ export interface ListenOptions {
    * unique in this process.
    */
   address?: string;
+  /**
+   * Makes this one of several servers behind the host name in `address`, as DNS would. Each gets an
+   * IP address of its own, which is its `address`.
+   */
+  replica?: boolean;
   /** Bytes that each direction of an in-memory connection buffers. Default 1 MiB. */
   bufferSize?: number;
 }
@@ -45,6 +51,8 @@ export interface Listener {
   readonly traffic: Traffic;
   /** Refuses new connections and cuts the open ones. */
   stop(): Promise<void>;
+  /** Refuses new connections at once, and cuts the open ones when `finished` has resolved. */
+  drain(finished: Promise<unknown>): Promise<void>;
   start(): Promise<void>;
 }
 
@@ -84,26 +92,36 @@ export function noteRealListener(host: string, port: number): () => void {
   };
 }
 
-/** The current listening period of the server of ours at `endpoint`, if there is one. */
-export function listeningPeriod(endpoint: Endpoint): ListeningPeriod | undefined {
-  const held = route(endpoint);
-  if (held || endpoint.path !== undefined) return held?.binding.period;
-  return ["127.0.0.1", "localhost"].includes(endpoint.host)
-    ? ["127.0.0.1", "0.0.0.0", "[::]", "[::1]"]
-        .map((ip) => real.periods.get(`${ip}:${endpoint.port}`))
-        .find(Boolean)
-    : undefined;
+/** The current listening periods of the servers of ours at `endpoint`. Only replicas have more than one. */
+export function listeningPeriods(endpoint: Endpoint): ListeningPeriod[] {
+  const held = bindingsBehind(endpoint);
+  if (held.length > 0 || endpoint.path !== undefined)
+    return held.flatMap(({ period }) => period ?? []);
+  if (!["127.0.0.1", "localhost"].includes(endpoint.host)) return [];
+  return ["127.0.0.1", "0.0.0.0", "[::]", "[::1]"].flatMap(
+    (ip) => real.periods.get(`${ip}:${endpoint.port}`) ?? [],
+  );
 }
 
-function hold(scope: Scope, { address, bufferSize }: ListenOptions, secure: boolean): Binding {
+function hold(
+  scope: Scope,
+  { address, replica, bufferSize }: ListenOptions,
+  secure: boolean,
+): Binding {
   // Test certificates are usually issued for localhost.
   const fallback = secure ? () => ({ host: "localhost", port: 0 }) : uniqueEndpoint;
   let endpoint: Endpoint = address === undefined ? fallback() : parseAddress(address);
   if (endpoint.path === undefined && endpoint.port === 0)
     endpoint = { ...endpoint, port: unusedPort() };
-  const binding = bind(endpoint, { bufferSize });
+  const binding = bind(endpoint, { bufferSize, isReplica: replica });
   if (!binding) {
-    const message = `listen EADDRINUSE: address already in use ${formatAddress(endpoint)}${isConcurrent() ? `. ${SHARED_PORTS}` : ""}`;
+    const hasReplicas = replica || route(endpoint)?.binding.replicaOf;
+    const advice = hasReplicas
+      ? ". Give replica: true to every server at this address."
+      : isConcurrent()
+        ? `. ${SHARED_PORTS}`
+        : "";
+    const message = `listen EADDRINUSE: address already in use ${formatAddress(endpoint)}${advice}`;
     throw Object.assign(kitError(message), {
       code: "EADDRINUSE",
       errno: errno("EADDRINUSE"),
@@ -116,6 +134,17 @@ function hold(scope: Scope, { address, bufferSize }: ListenOptions, secure: bool
   if (address !== undefined || secure) scope.defer(hookDns());
   scope.defer(() => unbind(binding));
   return binding;
+}
+
+function checkReplica({ address, replica = false }: ListenOptions): void {
+  if (!checkChoice("replica", replica, [true, false])) return;
+  const endpoint = address === undefined ? undefined : parseAddress(address);
+  if (endpoint?.path === undefined && endpoint?.port && isNamed(endpoint.host)) return;
+  throw badArgument(
+    "The address of a replica",
+    'a host name and a port, such as "users.test:50051"',
+    address,
+  );
 }
 
 function loopbackEndpoint(address = "127.0.0.1:0"): { host: string; port: number } {
@@ -138,6 +167,7 @@ export async function listen(
     throw kitError(tcpRefusals.get(scope.outermost)!);
   scope.defer(recogniseNodeErrors());
   const secure = options.secure ?? false;
+  checkReplica(options);
   if (options.bufferSize !== undefined) checkCount("bufferSize", options.bufferSize, 1);
   const binding = options.tcp ? undefined : hold(scope, options, secure);
   let endpoint: Endpoint = binding?.endpoint ?? loopbackEndpoint(options.address);
@@ -155,11 +185,13 @@ export async function listen(
       endPeriod = noteRealListener(host, endpoint.port);
     }
   };
+  const stopAccepting = (): void => {
+    if (!server.listening) return;
+    server.close();
+    endPeriod?.();
+  };
   const down = async (): Promise<void> => {
-    if (server.listening) {
-      server.close();
-      endPeriod?.();
-    }
+    stopAccepting();
     await connections.cut();
   };
   // One at a time, so that a start cannot finish after the scope has closed.
@@ -187,6 +219,11 @@ export async function listen(
     stop() {
       observing.observer?.onFault(address, "stopped");
       return inTurn(down);
+    },
+    async drain(finished) {
+      observing.observer?.onFault(address, "draining");
+      await inTurn(async () => stopAccepting());
+      await connections.cut(finished);
     },
     start: async () => {
       scope.assertOpen();

@@ -28,7 +28,7 @@ export interface StreamHandle {
 }
 
 export interface ConnectRequest {
-  oncomplete(status: number, handle: object, request: object, read: boolean, write: boolean): void;
+  oncomplete?(status: number, handle: object, request: object, read: boolean, write: boolean): void;
 }
 
 /** Marks a handle of ours. */
@@ -148,8 +148,19 @@ export function onOwner(handle: StreamHandle, adopt: (socket: net.Socket) => voi
 /** Swaps the handle of a plain or TLS socket that is about to connect. */
 export function replaceHandle(socket: net.Socket, handle: StreamHandle): void {
   const { replaceHandle: replace, owner } = internals();
-  (socket as unknown as Record<symbol, AnyFunction>)[replace]!(handle);
+  (Object.getPrototypeOf(socket)[replace] as AnyFunction).call(socket, handle);
   Reflect.set(handle, owner, socket);
+}
+
+/** Until `socket` has connected, calls `giveHandle` whenever Node would give it a handle of the kernel's for its next address. */
+export function onNextAddress(socket: net.Socket, giveHandle: () => void): void {
+  const { replaceHandle: replace } = internals();
+  Reflect.set(socket, replace, (kernels: { close(): void }) => {
+    kernels.close();
+    giveHandle();
+  });
+  const stop = (): void => void Reflect.deleteProperty(socket, replace);
+  socket.once("connect", stop).once("close", stop);
 }
 
 /**

@@ -1,7 +1,7 @@
 import { Queue } from "../support/queue.js";
 import { setImmediate } from "../support/real-clock.js";
 import { FrameSplitter, startsHttp2 } from "./frames.js";
-import type { Link } from "./link.js";
+import type { Direction, Link } from "./link.js";
 
 export type PipeError = "EPIPE" | "ECONNRESET" | "ECANCELED";
 
@@ -35,8 +35,8 @@ const GROWN_SIZE = 10 * 1024 * 1024;
 /**
  * One end of a full-duplex pipe that behaves as a TCP connection does on Linux.
  *
- * Invariants: `buffered` counts the bytes in `inbox` and never exceeds `capacity`; a write finishes
- * only when all of it is in the peer's inbox; a reader is called only from a turn of the event loop
+ * Invariants: `buffered` counts the bytes that this end has accepted and not read, and never exceeds `capacity`;
+ * a write finishes only when the peer has accepted all of it; a reader is called only from a turn of the event loop
  * of its own, never from inside a write, because Node's HTTP/2 aborts when it is re-entered.
  */
 export class PipeEnd {
@@ -47,6 +47,7 @@ export class PipeEnd {
   frames: FrameSplitter | undefined;
   /** We cannot see the frames inside TLS, so there each write is a read of its own. */
   private readsTls = false;
+  private readonly inbound: Direction;
   private peer!: PipeEnd;
   private inbox = new Queue<Packet>();
   private buffered = 0;
@@ -62,7 +63,9 @@ export class PipeEnd {
     private readonly link: Link,
     private capacity: number,
     private readonly side: "client" | "server",
-  ) {}
+  ) {
+    this.inbound = side === "server" ? "toServer" : "fromServer";
+  }
 
   static pair(link: Link, capacity: number): { client: PipeEnd; server: PipeEnd } {
     const client = new PipeEnd(link, capacity, "client");
@@ -105,16 +108,14 @@ export class PipeEnd {
     this.link.ends.delete(this);
     if (abort || this.buffered > 0) this.peer.receiveReset();
     else this.sendFin();
-    this.inbox = new Queue();
-    this.buffered = 0;
+    this.dropInbound();
     while (this.writes.length > 0) this.writes.shift()!.done("ECANCELED");
     this.peer.wake();
   }
 
   /** The network resets the connection: what was on its way is lost. */
   resetByNetwork(): void {
-    this.inbox = new Queue();
-    this.buffered = 0;
+    this.dropInbound();
     this.resetPacket = { content: "RST", due: true };
     this.resetUnreported = true;
     this.inbox.push(this.resetPacket);
@@ -135,14 +136,31 @@ export class PipeEnd {
     });
   }
 
+  private dropInbound(): void {
+    this.link.throttles?.[this.inbound].drop(this);
+    this.inbox = new Queue();
+    this.buffered = 0;
+  }
+
   private receive(content: Packet["content"]): Packet {
     const packet = { content, due: false };
+    const throttle = this.link.throttles?.[this.inbound];
+    let sent = 0;
+    if (!throttle) this.enterInbox(packet);
+    else if (typeof content === "string") throttle.send(this, 0, () => this.enterInbox(packet));
+    else
+      throttle.send(this, content.length, (size) =>
+        this.enterInbox({ content: content.subarray(sent, (sent += size)), due: false }),
+      );
+    return packet;
+  }
+
+  private enterInbox(packet: Packet): void {
     this.inbox.push(packet);
     this.link.afterLatency(() => {
       packet.due = true;
       this.wake();
     });
-    return packet;
   }
 
   private receiveReset(): void {
@@ -160,8 +178,11 @@ export class PipeEnd {
     for (let write = this.writes.peek(); write; write = this.writes.peek()) {
       let error: PipeError | undefined;
       if (write.rest === "FIN") {
+        // The sender learns that its shutdown is done before the peer reads the end.
+        this.writes.shift()!.done();
         if (!this.resetPacket) this.sendFin();
-      } else if (this.resetPacket?.due && !this.link.partitioned) {
+        continue;
+      } else if (this.resetPacket?.due && !this.link.held[this.inbound]) {
         error = this.resetUnreported ? "ECONNRESET" : "EPIPE";
         this.resetUnreported = false;
       } else if (this.peer.closed) {
@@ -202,20 +223,28 @@ export class PipeEnd {
 
   private deliver(): void {
     const first = this.inbox.peek();
-    if (!first?.due || !this.reading || !this.reader || this.link.partitioned) return;
-    if (typeof first.content !== "string") {
-      const bytes = this.takeBytes(this.reader.room() ?? READ_SIZE);
-      if (this.side === "server") this.link.stats.bytesReceived += bytes.length;
-      // libuv takes a short read on a socket that is already reset for the end of the stream.
-      if (this.inbox.peek()?.content === "RST" && this.resetPacket?.due)
-        this.resetUnreported = false;
-      this.wake();
-      return this.reader.data(bytes);
-    }
+    if (!first?.due || !this.reading || !this.reader || this.link.held[this.inbound]) return;
+    if (typeof first.content !== "string") return this.deliverBytes(this.reader);
     this.inbox = new Queue();
     if (first.content === "FIN" || !this.resetUnreported) return this.reader.end();
     this.resetUnreported = false;
     this.reader.reset();
+  }
+
+  private deliverBytes(reader: PipeReader): void {
+    const { cut } = this.link;
+    const connection = this.side === "client" ? this : this.peer;
+    const allowance = cut?.allowance(connection, this.inbound) ?? Infinity;
+    const bytes = this.takeBytes(Math.min(reader.room() ?? READ_SIZE, allowance));
+    cut?.count(connection, this.inbound, bytes.length);
+    if (this.side === "server") this.link.stats.bytesReceived += bytes.length;
+    // libuv takes a short read on a socket that is already reset for the end of the stream.
+    if (this.inbox.peek()?.content === "RST" && this.resetPacket?.due) this.resetUnreported = false;
+    this.wake();
+    const isCut = bytes.length === allowance;
+    if (isCut) cut!.isDone = true;
+    if (bytes.length > 0) reader.data(bytes);
+    if (isCut) for (const end of [this, this.peer]) end.resetByNetwork();
   }
 
   private takeBytes(most: number): Buffer {

@@ -224,6 +224,44 @@ describe.each(["the kernel", "memory"])("on %s", (where) => {
     await promisify(session.ping.bind(session))();
     expect(await endingOf(session, setTimeout)).toEqual(["error", "close", "timer"]);
   });
+
+  it("a client sends its first streams before it has read the server's limit on them", async () => {
+    const server = http2.createServer(
+      { settings: { maxConcurrentStreams: 1 } },
+      (request, response) => request.resume().on("end", () => response.end()),
+    );
+    const session = http2.connect(`http://127.0.0.1:${await listening(server)}`);
+    const post = async () => {
+      const stream = session.request({ ":method": "POST" }).on("error", () => {});
+      await new Promise((resolve) => stream.on("close", resolve).resume().end("x"));
+      return stream.rstCode;
+    };
+
+    expect(await Promise.all([post(), post()])).toEqual([
+      0,
+      http2.constants.NGHTTP2_REFUSED_STREAM,
+    ]);
+    session.close();
+  });
+
+  it("a write after both sides have ended fails only its callback", async () => {
+    const server = net.createServer();
+    const client = net.connect(await listening(server), "127.0.0.1");
+    const [socket] = await once(server, "connection");
+    const errors: unknown[] = [];
+    socket.on("error", (error) => errors.push(error)).resume();
+
+    const failure = await new Promise((resolve) =>
+      client
+        .on("end", () => socket.write("late", resolve))
+        .resume()
+        .end(),
+    );
+    await turns(5);
+
+    expect(failure).toMatchObject({ code: "EPIPE" });
+    expect(errors).toEqual([]);
+  });
 });
 
 test("an echo finishes through the smallest buffer", async ({ network }) => {
