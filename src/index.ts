@@ -64,7 +64,13 @@ export type {
 } from "./messages/metadata.js";
 export type { GrpcCode, GrpcCodeName } from "./messages/status-codes.js";
 export type { AsymmetricMatcher } from "./messages/values.js";
-export type { NetworkStats } from "./network/link.js";
+export type { Direction, NetworkStats } from "./network/link.js";
+export type { DirectionOptions, LatencyOptions, LinkFaults } from "./network/link-faults.js";
+export type {
+  ClientCertificate,
+  GeneratedTls,
+  GeneratedTlsOptions,
+} from "./network/generated-tls.js";
 export type { ListenOptions } from "./network/listener.js";
 export type { DialOptions, Network, NetworkServer } from "./network/network.js";
 export type { ReportOptions } from "./report/options.js";

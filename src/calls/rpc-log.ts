@@ -16,6 +16,7 @@ import { currentFile, currentTest, TestRun } from "../lifecycle/test-run.js";
 import { type Difference, nearestOf, withPathPrefix } from "../messages/compare/difference.js";
 import { CANCELLED, INTERNAL, INVALID_ARGUMENT, UNAVAILABLE } from "../messages/status-codes.js";
 import { isBytes } from "../messages/values.js";
+import { HttpConnections } from "../network/http-connections.js";
 import type { CallSite } from "../support/call-site.js";
 import { kitTypeError } from "../support/errors.js";
 import { lazy } from "../support/lazy-require.js";
@@ -46,6 +47,8 @@ export class RpcLog extends CallLog<LoggedCall> {
   /** The schemas that the user gave for a server that brings none. */
   givenMethods: readonly RpcMethod[] = [];
   isMock = false;
+  /** The connections on which its calls arrive. */
+  readonly connections: HttpConnections = new HttpConnections();
   private hasCancelledOpenCalls = false;
   private readonly called = new Map<TestRun | undefined, Set<RpcMethod>>();
   private readonly open = new Set<RpcRecord>();
@@ -126,7 +129,12 @@ export class RpcLog extends CallLog<LoggedCall> {
     for (const call of this.open) call.end(UNAVAILABLE, "the server stopped");
   }
 
-  private describeOpen(): string[] {
+  /** Resolves once the calls that are open now have ended. */
+  openCallsEnded(): Promise<unknown> {
+    return Promise.all([...this.open].map((call) => call.ended()));
+  }
+
+  describeOpen(): string[] {
     return [...this.open].map(
       ({ name, requests, responses }) =>
         `${name}, after ${plural(requests.count, "request")} and ${plural(responses.count, "response")}`,

@@ -6,6 +6,12 @@ import { watchTraffic } from "../lifecycle/arrivals.js";
 import type { Closable, Scope } from "../lifecycle/scope.js";
 import { type Checks, resolveSettings, type Settings } from "../lifecycle/settings.js";
 import { withCors } from "../network/cors.js";
+import {
+  type GeneratedTls,
+  type GeneratedTlsOptions,
+  resolveTls,
+  withGeneratedTls,
+} from "../network/generated-tls.js";
 import { createHttpServer, type NodeRequest, type NodeResponse } from "../network/http-server.js";
 import { listen, type ListenOptions } from "../network/listener.js";
 import { asError, type CallSite } from "../support/call-site.js";
@@ -16,8 +22,11 @@ import { watchFetch } from "./watch-fetch.js";
 
 /** The options of an HTTP or JSON-RPC server. */
 export interface HttpOptions extends Settings, ListenOptions {
-  /** `key` and `cert` in PEM form, for HTTPS. */
-  tls?: TlsOptions;
+  /**
+   * `true` makes a certificate for the server's address, and `{ mutual: true }` one for its clients
+   * too. Or give your own `key` and `cert` in PEM form, with `ca` and `requestCert: true` for mutual TLS.
+   */
+  tls?: TlsOptions | GeneratedTlsOptions | true;
   /** A mock refuses a larger body with 413; `serve` leaves it out of the log. Default 16 MiB. */
   maxBodyBytes?: number;
   /** The size limits of its call log. */
@@ -27,7 +36,7 @@ export interface HttpOptions extends Settings, ListenOptions {
 }
 
 /** An HTTP server that a test has started. It speaks HTTP/1.1 and HTTP/2. */
-export interface HttpServer<Call> extends Closable {
+export interface HttpServer<Call> extends GeneratedTls, Closable {
   /** Its base URL, with no slash at the end. */
   readonly url: string;
   /** Its `host:port`. */
@@ -58,6 +67,7 @@ export function setUp(
   checkOptions(where, options, [
     "transport",
     "address",
+    "replica",
     "bufferSize",
     "checks",
     "tls",
@@ -106,7 +116,8 @@ export async function startHttpServer<Call>(
       response.destroy();
     });
   };
-  const server = createHttpServer(options.cors ? withCors(handle) : handle, options.tls);
+  const { tls } = await resolveTls(options);
+  const server = createHttpServer(options.cors ? withCors(handle) : handle, tls);
   const tcp = resolveSettings(options).transport === "tcp";
   const { address, url, stop, start, traffic } = await listen(scope, server, {
     ...options,
@@ -116,5 +127,6 @@ export async function startHttpServer<Call>(
   watchTraffic(scope, traffic);
   scope.defer(watchFetch());
   log.address = address;
-  return withLog({ address, url, stop, start, ...closableWithTranscript(scope) }, log);
+  const members = { address, url, stop, start, ...closableWithTranscript(scope) };
+  return withGeneratedTls(withLog(members, log), tls);
 }

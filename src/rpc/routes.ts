@@ -34,7 +34,12 @@ export interface CallTracking {
   context?: HandlerContext;
   /** Sends the response's headers now, where Connect would wait for the first message. Unset on `direct`. */
   sendHeaders?(): void;
+  /** Resets the stream with REFUSED_STREAM, and throws if the call is not on HTTP/2. Unset on `direct`. */
+  refuse?(): void;
 }
+
+/** What Connect's client says of a refused stream, with the code INTERNAL. */
+export const REFUSED_MESSAGE = "Stream closed with error code NGHTTP2_REFUSED_STREAM";
 
 const TRACKED = {
   id: Symbol("grpc-testkit call"),

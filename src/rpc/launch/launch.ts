@@ -52,7 +52,10 @@ export interface LaunchOptions extends Settings {
 }
 
 /** An application that `rpc.launch()` has started. */
-export interface LaunchedServer<App = unknown> extends Omit<RpcServer, "stop" | "start"> {
+export interface LaunchedServer<App = unknown> extends Omit<
+  RpcServer,
+  "stop" | "drain" | "start" | "ca" | "clientCert"
+> {
   /** What its start-up function returned, or its entry file's exports. */
   readonly app: App;
 }

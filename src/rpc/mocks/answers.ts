@@ -9,7 +9,7 @@ import { detailShape } from "../../libraries/status-details.js";
 import { checkedPairs } from "../../messages/metadata.js";
 import { readMessage } from "../../messages/read/read.js";
 import { atStep } from "../../messages/read/reading.js";
-import { type GrpcCode, OK, parseCode } from "../../messages/status-codes.js";
+import { type GrpcCode, INTERNAL, OK, parseCode } from "../../messages/status-codes.js";
 import { checkIsMessage, type Fields, isBytes } from "../../messages/values.js";
 import { encodeMessage } from "../../messages/wire/encode.js";
 import { type Stub, StubBuilder } from "../../stubs/stub.js";
@@ -17,7 +17,7 @@ import { withCallerStackSync } from "../../support/call-site.js";
 import { kitError, kitTypeError } from "../../support/errors.js";
 import { isIterable } from "../../support/iterables.js";
 import { badArgument, checkChoice, checkOptions } from "../../support/options.js";
-import { trackingIn } from "../routes.js";
+import { REFUSED_MESSAGE, trackingIn } from "../routes.js";
 import { generatedReply } from "./generated-reply.js";
 import type { ErrorDetail, FailOptions, ReplyOptions, RpcStub, StreamOptions } from "./types.js";
 
@@ -210,6 +210,15 @@ export class RpcStubBuilder extends StubBuilder<Answer> implements RpcStub {
     if (parseCode(code) === OK)
       throw kitTypeError("fail() needs another code than OK. To succeed, use reply().");
     return this.withMetadata(failure(parseCode(code), message, options?.details), options);
+  }
+
+  refuse(): this {
+    if (this.isPerMessage)
+      throw kitTypeError("refuse() takes a whole call. Use on(), not onMessage().");
+    return this.answerWith((_input, { values }) => {
+      trackingIn(values)?.refuse?.();
+      throw statusError(INTERNAL, REFUSED_MESSAGE);
+    });
   }
 
   handle(handler: Answer): this {

@@ -10,6 +10,7 @@ import { badArgument, checkChoice, checkOptions } from "../../support/options.js
 import { openRpcLog } from "../servers/host.js";
 import { hostRoutes } from "../servers/serve-routes.js";
 import { connectOptionsOf, ROUTES_OPTIONS, type RoutesOptions } from "../servers/server-options.js";
+import { withServerTls } from "../servers/tls.js";
 import type { AnswerSources } from "./byte-answers.js";
 import { watchedHandler } from "./watched-handler.js";
 import { MockedMethod } from "./mocked-method.js";
@@ -40,10 +41,11 @@ export async function mock(
   scope: Scope,
   site: CallSite,
   services: unknown,
-  options: RoutesOptions & { validate?: boolean } = {},
+  given: RoutesOptions & { validate?: boolean } = {},
   answerSourcesFor: (checks: MockChecks) => AnswerSources = () => NO_UPSTREAM,
 ): Promise<RpcMock> {
-  checkOptions("rpc.mock()", options, [...ROUTES_OPTIONS, "upstream", "validate"]);
+  checkOptions("rpc.mock()", given, [...ROUTES_OPTIONS, "upstream", "validate"]);
+  const options = await withServerTls(given);
   const methods = mockedMethods(services);
 
   const log = openRpcLog(scope, site, options);

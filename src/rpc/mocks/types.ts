@@ -91,6 +91,8 @@ export interface RpcStub<M extends MethodTypes = MethodTypes> extends StubModifi
   ): this;
   /** Ends the call with this status. */
   fail(code: GrpcCode, message?: string, options?: FailOptions): this;
+  /** Refuses the call with HTTP/2's REFUSED_STREAM, which grpc-js tries again once by itself. Connect's client reports INTERNAL. */
+  refuse(): this;
   /** Answers with a handler in Connect's shape. */
   handle(handler: (input: StubInput<M>, context: HandlerContext) => StubOutput<M>): this;
   /** Sends the call to the mock's `upstream`. */

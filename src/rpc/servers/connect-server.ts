@@ -8,19 +8,26 @@ import { statusError } from "../../libraries/connect/errors.js";
 import { connectNode, protocol } from "../../libraries/connect/library.js";
 import { failWithTrailersOnly } from "../../libraries/connect/trailers-only.js";
 import { fullName, type LoggedMethod } from "../../libraries/method.js";
-import { DEADLINE_EXCEEDED, UNIMPLEMENTED } from "../../messages/status-codes.js";
+import {
+  DEADLINE_EXCEEDED,
+  INTERNAL,
+  UNAVAILABLE,
+  UNIMPLEMENTED,
+} from "../../messages/status-codes.js";
 import { isPreflight, withCors } from "../../network/cors.js";
 import {
   createHttpServer,
   type NodeRequest,
   type NodeResponse,
 } from "../../network/http-server.js";
+import { kitError } from "../../support/errors.js";
 import { mapIterable } from "../../support/iterables.js";
 import { lazy } from "../../support/lazy-require.js";
 import type { AnyFunction } from "../../support/patch.js";
 import {
   interceptorsOf,
   observedHandler,
+  REFUSED_MESSAGE,
   type Route,
   strictOwnership,
   type CallTracking,
@@ -83,6 +90,18 @@ function headerSender(response: NodeResponse, tracked: CallTracking): () => void
   };
 }
 
+const REFUSED_STREAM = 7;
+
+function refuse(response: NodeResponse, { call }: CallTracking): void {
+  if (!("stream" in response))
+    throw kitError(
+      'refuse() needs HTTP/2, but this call came over HTTP/1.1. Use fail("UNAVAILABLE").',
+    );
+  const isConnectClient = call.metadata["user-agent"]?.includes("connect-es");
+  call.end(isConnectClient ? INTERNAL : UNAVAILABLE, REFUSED_MESSAGE);
+  response.stream.close(REFUSED_STREAM);
+}
+
 export interface ConnectServerOptions {
   adapter: ConnectAdapterOptions;
   tls: TlsOptions | undefined;
@@ -143,7 +162,10 @@ export function connectServer(
     call.isLate = () => tracked.context?.signal.reason?.code === DEADLINE_EXCEEDED;
     const isGrpc = /^application\/grpc(?:\+|$)/.test(request.headers["content-type"] ?? "");
     translateWebText(request, response);
-    if (route.isMock) tracked.sendHeaders = headerSender(response, tracked);
+    if (route.isMock) {
+      tracked.sendHeaders = headerSender(response, tracked);
+      tracked.refuse = () => refuse(response, tracked);
+    }
     if (route.isMock && isGrpc && "stream" in response) failWithTrailersOnly(response);
     wakeOnClose(response, tracked);
     adapters.get(route)!()(request, response);

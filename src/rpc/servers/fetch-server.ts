@@ -9,6 +9,7 @@ import type { Scope } from "../../lifecycle/scope.js";
 import { resolveSettings } from "../../lifecycle/settings.js";
 import { withCors } from "../../network/cors.js";
 import { answerWithFetch } from "../../network/fetch-handler.js";
+import type { WithTls } from "../../network/generated-tls.js";
 import {
   createHttpServer,
   type NodeRequest,
@@ -18,7 +19,6 @@ import { asError, type CallSite, pointAtIfNoUserFrame } from "../../support/call
 import { checkChoice, checkOptions } from "../../support/options.js";
 import { ApplicationPort } from "./application-server.js";
 import { type FetchOptions, SERVER_OPTIONS } from "./server-options.js";
-import { checkServerTls } from "./tls.js";
 import { callOf } from "./wire/watch-server.js";
 
 /** An object with a handler from `Request` to `Response`, such as a Hono application. */
@@ -31,14 +31,13 @@ export function fetchServer(
   scope: Scope,
   site: CallSite,
   app: FetchApp,
-  options: FetchOptions,
+  options: WithTls<FetchOptions>,
 ): { server: net.Server; log: RpcLog } {
   checkOptions("rpc.serve(), for a fetch handler,", options, [
     ...SERVER_OPTIONS,
     "services",
     "cors",
   ]);
-  checkServerTls(options.tls);
   const services = [options.services ?? []].flat().flatMap(methodsOf);
   registerSchemas(scope, services);
   const { checks } = resolveSettings(options);

@@ -4,25 +4,34 @@ import { withLog } from "../../calls/call-log.js";
 import type { LoggedCall } from "../../calls/logged-call.js";
 import { RpcLog } from "../../calls/rpc-log.js";
 import { closableWithTranscript } from "../../calls/transcript.js";
-import { assistGrpcJsClients } from "../../libraries/grpc-js/channels.js";
+import { assistGrpcJsClients, redialReplicas } from "../../libraries/grpc-js/channels.js";
 import { watchTraffic } from "../../lifecycle/arrivals.js";
 import type { Closable, Scope } from "../../lifecycle/scope.js";
 import { resolveSettings } from "../../lifecycle/settings.js";
+import { callsOnTheirWay } from "../../lifecycle/started-calls.js";
+import { currentTest } from "../../lifecycle/test-run.js";
+import { type GeneratedTls, type WithTls, withGeneratedTls } from "../../network/generated-tls.js";
 import { listen } from "../../network/listener.js";
 import { type CallSite } from "../../support/call-site.js";
+import { turns, TURNS_FOR_DELIVERY } from "../../support/real-clock.js";
 import type { ClientOptions } from "../clients/client-options.js";
 import { createEndpoint, type Endpoint, type Target } from "../clients/endpoint.js";
 import type { DirectServer } from "../direct/server.js";
 import { type RoutesOptions, type ServerOptions } from "./server-options.js";
-import { checkServerTls, trustFor } from "./tls.js";
+import { trustFor } from "./tls.js";
 
 /** A server that `rpc.serve()` or `rpc.mock()` has started. */
-export interface RpcServer extends Endpoint, Closable {
+export interface RpcServer extends Endpoint, GeneratedTls, Closable {
   /** The calls that it has received, in order of arrival. */
   readonly calls: readonly LoggedCall[];
   /** Stops as if its process had died: open connections are cut, and new ones are refused. */
   stop(): Promise<void>;
-  /** Listens again on the same address, after `stop()`. */
+  /**
+   * Stops as in a graceful restart: clients get GOAWAY, open calls go on, and new connections are
+   * refused until `start()`. Resolves once the open calls have finished.
+   */
+  drain(): Promise<void>;
+  /** Listens again on the same address, after `stop()` or `drain()`. */
   start(): Promise<void>;
 }
 
@@ -41,22 +50,22 @@ export interface DirectPath {
 }
 
 export function openRpcLog(scope: Scope, site: CallSite, options: ServerOptions): RpcLog {
-  checkServerTls(options.tls);
   return new RpcLog(scope, site, resolveSettings(options).checks, options.log);
 }
 
 export async function host(
   log: RpcLog,
   server: net.Server,
-  options: RoutesOptions,
+  options: WithTls<RoutesOptions>,
   { defaults, createDirect }: Hosting = {},
 ): Promise<RpcServer> {
   const { scope } = log;
   const { transport } = resolveSettings(options);
-  const { address: wanted, bufferSize, tls } = options;
+  const { address: wanted, replica, bufferSize, tls } = options;
   assistGrpcJsClients(scope);
   const listener = await listen(scope, server, {
     address: wanted,
+    replica,
     bufferSize,
     tcp: transport === "tcp",
     secure: tls !== undefined,
@@ -86,12 +95,33 @@ export async function host(
     direct?.stop();
     await listener.stop();
   };
+  const drain = async (): Promise<void> => {
+    scope.assertOpen();
+    if (callsOnTheirWay(log.serverKey).length > 0) await turns(TURNS_FOR_DELIVERY);
+    if (direct) direct.running = false;
+    const waitingFor = log.describeOpen();
+    currentTest()?.notes.push(() =>
+      waitingFor.map((call) => `drain() was waiting for the end of ${call}.`).join("\n"),
+    );
+    await listener.drain(Promise.all([log.connections.closeGracefully(), log.openCallsEnded()]));
+    // A wait that only the end of the test has ended belongs in its transcript.
+    if (!scope.test?.tearingDown) waitingFor.length = 0;
+  };
   const start = async (): Promise<void> => {
     await listener.start();
     assistGrpcJsClients(scope);
     if (direct) direct.running = true;
+    // As a readiness check would, this lets clients find the replica before the next one goes.
+    if (replica && redialReplicas()) await turns(TURNS_FOR_DELIVERY);
   };
-  return withLog({ ...createEndpoint(target), stop, start, ...closableWithTranscript(scope) }, log);
+  const members = {
+    ...createEndpoint(target),
+    stop,
+    drain,
+    start,
+    ...closableWithTranscript(scope),
+  };
+  return withGeneratedTls(withLog(members, log), tls);
 }
 
 export const USE_LAUNCH =

@@ -4,6 +4,7 @@ import { registerSchemas } from "../../libraries/known-types.js";
 import { fullName } from "../../libraries/method.js";
 import { withContext } from "../../lifecycle/failures.js";
 import type { Scope } from "../../lifecycle/scope.js";
+import type { WithTls } from "../../network/generated-tls.js";
 import { asError, type CallSite } from "../../support/call-site.js";
 import { checkChoice, checkOptions } from "../../support/options.js";
 import { isPlainGrpc } from "../direct/plain-calls.js";
@@ -18,7 +19,7 @@ import { standardRoutes } from "./standard-routes.js";
 export function hostRoutes(
   log: RpcLog,
   own: Route[],
-  options: RoutesOptions,
+  options: WithTls<RoutesOptions>,
   onUnknown?: (path: string) => void,
 ): Promise<RpcServer> {
   // The user's own come last, and so win.
@@ -54,7 +55,7 @@ export async function serveRoutes(
   scope: Scope,
   site: CallSite,
   source: Routes,
-  options: RoutesOptions,
+  options: WithTls<RoutesOptions>,
 ): Promise<RpcServer> {
   checkOptions("rpc.serve()", options, ROUTES_OPTIONS);
   const log = openRpcLog(scope, site, options);

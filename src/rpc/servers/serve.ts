@@ -9,6 +9,7 @@ import type { FetchApp } from "./fetch-server.js";
 import { grpcJsServer } from "./grpc-js-server.js";
 import { host, openRpcLog, type RpcServer, USE_LAUNCH } from "./host.js";
 import { type RoutesOptions, SERVER_OPTIONS, type ServerOptions } from "./server-options.js";
+import { withServerTls } from "./tls.js";
 
 /** A grpc-js `Server` that is not bound yet. */
 export interface GrpcServer {
@@ -22,8 +23,9 @@ export async function serve(
   scope: Scope,
   site: CallSite,
   source: unknown,
-  options: RoutesOptions & ServerOptions = {},
+  given: RoutesOptions & ServerOptions = {},
 ): Promise<RpcServer> {
+  const options = await withServerTls(given);
   if (isGrpcJsServer(source)) {
     checkOptions("rpc.serve(), for a grpc-js Server,", options, [...SERVER_OPTIONS, "services"]);
     const log = openRpcLog(scope, site, options);

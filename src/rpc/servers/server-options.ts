@@ -2,13 +2,17 @@ import type { TlsOptions } from "node:tls";
 import type { LogLimits } from "../../calls/call-log.js";
 import type { Service } from "../../libraries/service-types.js";
 import type { Settings } from "../../lifecycle/settings.js";
+import type { GeneratedTlsOptions } from "../../network/generated-tls.js";
 import type { ListenOptions } from "../../network/listener.js";
 import type { ConnectAdapterOptions } from "./connect-server.js";
 
 /** The options of any server or mock. */
 export interface ServerOptions extends Settings, ListenOptions {
-  /** `key` and `cert` in PEM form. Add `ca` and `requestCert: true` for mutual TLS. */
-  tls?: TlsOptions;
+  /**
+   * `true` makes a certificate for the server's address, and `{ mutual: true }` one for its clients
+   * too. Or give your own `key` and `cert` in PEM form, with `ca` and `requestCert: true` for mutual TLS.
+   */
+  tls?: TlsOptions | GeneratedTlsOptions | true;
   /** The size limits of its call log. */
   log?: LogLimits;
   /** For a grpc-js `Server` or a fetch handler, which expose no schema: their services, in any form that has one. */
@@ -31,7 +35,15 @@ export interface FetchOptions extends ServerOptions {
   cors?: boolean;
 }
 
-export const SERVER_OPTIONS = ["transport", "address", "bufferSize", "tls", "checks", "log"];
+export const SERVER_OPTIONS = [
+  "transport",
+  "address",
+  "replica",
+  "bufferSize",
+  "tls",
+  "checks",
+  "log",
+];
 const CONNECT_OPTIONS = [
   "interceptors",
   "contextValues",

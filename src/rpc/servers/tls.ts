@@ -1,13 +1,20 @@
 import net from "node:net";
 import type { ConnectionOptions, TlsOptions } from "node:tls";
+import { resolveTls, type WithTls } from "../../network/generated-tls.js";
 import { nodeCrypto } from "../../support/node-modules.js";
 import { badArgument, isRecord } from "../../support/options.js";
+import type { ServerOptions } from "./server-options.js";
 
-export function checkServerTls(tls: unknown): void {
-  if (tls === undefined || (isRecord(tls) && tls.key && tls.cert)) return;
+/** Checks a server's option `tls`, and makes its certificates if it asks for that. */
+export async function withServerTls<Options extends ServerOptions>(
+  given: Options,
+): Promise<WithTls<Options>> {
+  const options = await resolveTls(given);
+  const tls: unknown = options?.tls;
+  if (tls === undefined || (isRecord(tls) && tls.key && tls.cert)) return options;
   throw badArgument(
     'The option "tls"',
-    "an object with the key and cert in PEM form",
+    "true, { mutual: true }, or an object with the key and cert in PEM form",
     isRecord(tls) ? Object.keys(tls) : tls,
   );
 }

@@ -77,6 +77,7 @@ export function watchHttpServer(
     response: ServerResponse,
   ): boolean => {
     if (callOf(request)) return handle();
+    if (request.httpVersionMajor === 1) log.connections.addHttp1Exchange(request, response);
     const [call, watcher] =
       (request.httpVersionMajor === 1 &&
         begin(request, request.method!, request.url!, request.headers)) ||
@@ -93,6 +94,7 @@ export function watchHttpServer(
       function (event: string, ...args) {
         const [first, second] = args;
         const handle = (): boolean => emit.call(this, event, ...args);
+        if (event === "session") log.connections.addSession(first);
         if (event === "stream") return onStream(handle, first, second);
         return event === "request" ? onRequest(handle, first, second) : handle();
       },
