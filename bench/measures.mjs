@@ -2,6 +2,7 @@ import { createRpc, matchers } from "grpc-testkit";
 import { EchoService } from "../test/support/gen/kit_pb.js";
 import { backOff, instant } from "./clock.mjs";
 import { interleave, timeEach } from "./measure.mjs";
+import { orders } from "./orders.mjs";
 import { CALLS, recording, replaying } from "./recordings.mjs";
 import { connectByHand, grpcJsByHand, kitConnect, kitGrpcJs, routerTransport } from "./stacks.mjs";
 import { FILES, suites } from "./suites.mjs";
@@ -120,6 +121,7 @@ export const MEASURES = [
   ["start, call and stop: Connect", against(lifetimes, memory, connectByHand)],
   ["clock: five attempts with back-off and a deadline", backOff],
   ["clock: 1,000 instant calls", instant],
+  ["eachOrder: 24 orders of four calls", orders],
   ["direct: unary call", against(unary(1000), direct, routerTransport)],
   ["direct: streamed message", against(streamed(5000), direct, routerTransport)],
   [
