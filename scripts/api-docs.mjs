@@ -5,8 +5,8 @@ import ts from "typescript";
 /** The names that a newcomer meets first. Each must have an `@example`. */
 const MAIN_NAMES = new Set(
   `createRpc eventually loadService grpcTestkit suites test arbitraryMessage
-  Rpc.serve Rpc.launch Rpc.mock Rpc.replay Rpc.eachFault Rpc.open
-  Http.mock Clock.skipWaits Network.partition System.start
+  Rpc.serve Rpc.launch Rpc.mock Rpc.replay Rpc.eachFault Rpc.eachOrder Rpc.open
+  Http.mock Clock.skipWaits LinkFaults.partition System.start
   GrpcMatchers.toHaveGrpcCode GrpcMatchers.toReceiveStream
   GrpcMatchers.toMatchProto GrpcMatchers.toHaveReceivedCall`.split(/\s+/),
 );
