@@ -4,6 +4,7 @@ import type { Scope } from "../lifecycle/scope.js";
 import { currentTest } from "../lifecycle/test-run.js";
 import { printMasked } from "../libraries/message-adapter.js";
 import { currentPolicy, printWithSecretsMasked } from "../messages/secrets/active-policies.js";
+import { environmentVariable } from "../platform/index.js";
 import { printNotice } from "../support/notice.js";
 import { sharedRefCounted } from "../support/patch.js";
 import type { CallRecord } from "./call-log.js";
@@ -45,6 +46,7 @@ const useLiveLog = sharedRefCounted("live-log", () => {
 });
 
 export function logLiveIfAsked(scope: Scope): Scope {
-  if (!/^(?:|0|false)$/i.test(process.env.GRPC_TESTKIT_LOG ?? "")) scope.defer(useLiveLog());
+  if (!/^(?:|0|false)$/i.test(environmentVariable("GRPC_TESTKIT_LOG") ?? ""))
+    scope.defer(useLiveLog());
   return scope;
 }

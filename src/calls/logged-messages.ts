@@ -2,7 +2,7 @@ import type { Decoder } from "../libraries/method.js";
 import { withShape } from "../libraries/type-tags.js";
 import { fromJson } from "../messages/json/from-json.js";
 import type { Json } from "../messages/json/names.js";
-import { nodeZlib } from "../support/node-modules.js";
+import { Buffer, decompress } from "../platform/index.js";
 import type { CallLog } from "./call-log.js";
 import type { LoggedCall } from "./logged-call.js";
 
@@ -21,9 +21,7 @@ export function decompressMessage(
 ): Uint8Array | undefined {
   if (encoding === "identity") return bytes;
   try {
-    return nodeZlib()[encoding === "br" ? "brotliDecompressSync" : "unzipSync"](bytes, {
-      maxOutputLength: MAX_UNPACKED_BYTES,
-    });
+    return decompress(bytes, encoding, MAX_UNPACKED_BYTES);
   } catch {
     return undefined;
   }

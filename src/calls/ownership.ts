@@ -1,10 +1,10 @@
-import { isDeepStrictEqual } from "node:util";
 import { messageAdapter } from "../libraries/message-adapter.js";
 import { compare } from "../messages/compare/compare.js";
 import { copyMessage } from "../messages/copy.js";
 import { UNSET } from "../messages/form.js";
 import { asWritten, printForm } from "../messages/print/print.js";
 import { sameBytes } from "../messages/values.js";
+import { isDeepStrictEqual } from "../platform/index.js";
 import { type CallSite, callSite, pointAt } from "../support/call-site.js";
 import { kitError } from "../support/errors.js";
 import { Queue } from "../support/queue.js";

@@ -8,6 +8,7 @@ import { readMessage } from "../messages/read/read.js";
 import type { Field, Shape, ValueType, WellKnownKind } from "../messages/shape.js";
 import { decodeMessage } from "../messages/wire/decode.js";
 import { encodeMessage } from "../messages/wire/encode.js";
+import { Buffer } from "../platform/index.js";
 import { checkRulesWereRead } from "./rules-check.js";
 
 /** At this depth, a message has no further messages in it. A type may contain itself. */

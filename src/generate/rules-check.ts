@@ -1,6 +1,6 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import { messagesWithin, RULES_FILE } from "../libraries/protovalidate.js";
-import { skippedOptions } from "../libraries/schemas/proto/read-files.js";
+import { skippedOptions } from "../libraries/schemas/proto/skipped-options.js";
 import { kitError } from "../support/errors.js";
 
 /** Throws where a schema has rules that could not be read. */

@@ -6,6 +6,7 @@ import { declareField, Shape } from "../messages/shape.js";
 import { findCode, INTERNAL, UNKNOWN } from "../messages/status-codes.js";
 import type { Fields } from "../messages/values.js";
 import { ANY, typeInUrl } from "../messages/well-known.js";
+import { Buffer } from "../platform/index.js";
 import { isError } from "../support/call-site.js";
 import { askGenerators } from "./generators.js";
 import { protobuf } from "./protobuf-es.js";

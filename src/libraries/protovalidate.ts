@@ -8,8 +8,9 @@ import type {
   Message,
 } from "@bufbuild/protobuf";
 import type { FileDescriptorProto } from "@bufbuild/protobuf/wkt";
+import { requireHere } from "../platform/index.js";
 import { kitError } from "../support/errors.js";
-import { lazy, lazyOptional, requireHere } from "../support/lazy-require.js";
+import { lazy, lazyOptional } from "../support/lazy-require.js";
 import { memoize } from "../support/memoize.js";
 import { protobuf, withImports } from "./protobuf-es.js";
 

@@ -2,7 +2,7 @@
  * Fails the test when an `expect` fails inside a handler. A framework would catch that error and turn it into
  * a status. So the runner's `expect` reports each failure here, and the async context tells which handler it was in.
  */
-import { AsyncLocalStorage } from "node:async_hooks";
+import { createAsyncContext } from "../platform/index.js";
 import { asError } from "../support/call-site.js";
 import { sharedRefCounted } from "../support/patch.js";
 import { sharedState } from "../support/shared-state.js";
@@ -10,7 +10,7 @@ import { isAssertion, withContext } from "./failures.js";
 import type { Scope } from "./scope.js";
 
 const state = sharedState("handler-runs", () => ({
-  current: new AsyncLocalStorage<HandlerRun | undefined>(),
+  current: createAsyncContext<HandlerRun | undefined>(),
   /** Starts watching the runner's `expect`, and returns a function that stops it. */
   watch: undefined as (() => () => void) | undefined,
   isWatching: false,

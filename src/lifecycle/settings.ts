@@ -1,3 +1,4 @@
+import { environmentVariable } from "../platform/index.js";
 import { checkChoice, checkOptions } from "../support/options.js";
 
 /** What carries a call: HTTP/2 over an in-memory pipe, a loopback port, or no HTTP at all. */
@@ -50,7 +51,7 @@ export function checkSettings({ transport, checks }: Settings): void {
 }
 
 export function transportFromEnvironment(): TransportName | undefined {
-  const name = process.env.GRPC_TESTKIT_TRANSPORT;
+  const name = environmentVariable("GRPC_TESTKIT_TRANSPORT");
   return name ? checkChoice("GRPC_TESTKIT_TRANSPORT", name, TRANSPORTS) : undefined;
 }
 

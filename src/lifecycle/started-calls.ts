@@ -2,7 +2,7 @@
  * The calls that clients have started and that no server has logged yet. An assertion that no call came
  * proves nothing about those.
  */
-import { performance } from "node:perf_hooks";
+import { idleTimeMs } from "../platform/index.js";
 import { fakeClockOf } from "../support/fake-timers.js";
 import { sharedState } from "../support/shared-state.js";
 import { testTime } from "./test-time.js";
@@ -24,9 +24,7 @@ export const serverKeyOf = (address: string): string =>
 
 /** A number that grows whenever the process has waited: really, in virtual time, or under fake timers. */
 const waitsSoFar = (): number =>
-  performance.nodeTiming.idleTime +
-  testTime.idleCount +
-  (fakeClockOf(globalThis.setTimeout)?.now ?? 0);
+  idleTimeMs() + testTime.idleCount + (fakeClockOf(globalThis.setTimeout)?.now ?? 0);
 
 function forget(serverKey: string, call: StartedCall): void {
   const calls = byServer.get(serverKey);

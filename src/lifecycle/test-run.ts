@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from "node:async_hooks";
+import { type AsyncContext, createAsyncContext } from "../platform/index.js";
 import { asError } from "../support/call-site.js";
 import { checkMilliseconds } from "../support/options.js";
 import { now } from "../support/real-clock.js";
@@ -14,10 +14,10 @@ interface Runs {
   file?: TestRun;
   sequential?: TestRun;
   /** Entered only for concurrent tests: before Node 24 it slows down every promise. */
-  concurrent: AsyncLocalStorage<TestRun>;
+  concurrent: AsyncContext<TestRun>;
 }
 
-const runs = sharedState<Runs>("runs", () => ({ concurrent: new AsyncLocalStorage() }));
+const runs = sharedState<Runs>("runs", () => ({ concurrent: createAsyncContext() }));
 
 /** Which test this is. */
 export interface TestPlace {

@@ -1,3 +1,4 @@
+import { Buffer } from "../platform/index.js";
 import { isBytes, isDate, isMap } from "./values.js";
 
 /** Cycles are looked for only below this depth, since that costs time and few messages are deeper. */

@@ -1,3 +1,4 @@
+import { Buffer } from "../platform/index.js";
 import { kitTypeError } from "../support/errors.js";
 import { badArgument } from "../support/options.js";
 import type { Difference } from "./compare/difference.js";

@@ -1,4 +1,4 @@
-import { types } from "node:util";
+import { Buffer, builtInTypes } from "../platform/index.js";
 import { isAsyncIterable, isObservable } from "../support/iterables.js";
 import { badArgument } from "../support/options.js";
 import { tagOf } from "../support/realm.js";
@@ -6,11 +6,10 @@ import { isThenable } from "../support/thenable.js";
 
 export type Fields = Record<string, unknown>;
 
-// These avoid `instanceof`, which fails across Jest's and jsdom's realms.
-export const isBytes = (value: unknown): value is Uint8Array => types.isUint8Array(value);
-export const isDate = (value: unknown): value is Date => types.isDate(value);
-export const isRegExp = (value: unknown): value is RegExp => types.isRegExp(value);
-export const isMap = (value: unknown): value is Map<unknown, unknown> => types.isMap(value);
+export const isBytes = (value: unknown): value is Uint8Array => builtInTypes.isUint8Array(value);
+export const isDate = (value: unknown): value is Date => builtInTypes.isDate(value);
+export const isRegExp = (value: unknown): value is RegExp => builtInTypes.isRegExp(value);
+export const isMap = (value: unknown): value is Map<unknown, unknown> => builtInTypes.isMap(value);
 
 /** A matcher that can stand for a value, such as `expect.any(String)`. */
 export interface AsymmetricMatcher {

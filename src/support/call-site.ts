@@ -1,3 +1,4 @@
+import { shortPlace } from "../platform/index.js";
 import type { AnyFunction } from "./patch.js";
 import { tagOf } from "./realm.js";
 
@@ -7,7 +8,9 @@ export interface CallSite {
 }
 
 // Frames of this package (installed, or in its own checkout), of other packages, and of Node.
-export const ownFolder = /^(?:file:\/\/)?(.*[/\\])(?:dist|src)[/\\]/.exec(import.meta.url)?.[1];
+export const ownFolder = /^(?:file:\/\/)?(.*[/\\])(?:dist|src)[/\\](?!.*node_modules)/.exec(
+  import.meta.url,
+)?.[1];
 const foreignFrame = /node_modules|\(node:|at (?:async )?node:|<anonymous>\)?$|\(index \d+\)/;
 
 export function isUserFrame(frame: string): boolean {
@@ -34,7 +37,7 @@ export function userFrames(site: CallSite): string[] {
 /** `file:line:column` of a call site, relative to the working folder. */
 export function locationOf(site: CallSite): string {
   const place = /([^(\s][^(]*:\d+:\d+)\)?$/.exec(userFrames(site)[0]?.replace(/^\s+at /, "") ?? "");
-  return (place?.[1] ?? "an unknown place").replace("file://", "").replace(`${process.cwd()}/`, "");
+  return place ? shortPlace(place[1]!) : "an unknown place";
 }
 
 /** Replaces the stack of `error` with the user's frames at `site`. */

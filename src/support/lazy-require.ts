@@ -1,10 +1,6 @@
-import { createRequire } from "node:module";
+import { requireHere } from "../platform/index.js";
 import { kitError } from "./errors.js";
-
-/**
- * `require` and not `import()`: settled matchers and `rpc.connect` must load code synchronously.
- */
-export const requireHere: NodeJS.Require = createRequire(import.meta.url);
+import { checkIsNode } from "./needs-node.js";
 
 /** Computes a value on first use. */
 export function lazy<T>(create: () => T): () => T {
@@ -20,6 +16,7 @@ export function lazyRequire<T>(name: string): () => T {
 /** As `lazyRequire`, for a package that users install only if they need it. */
 export function lazyOptional<T>(name: string, neededFor: string): () => T {
   return lazy(() => {
+    checkIsNode(neededFor);
     let path: string;
     try {
       path = requireHere.resolve(name);
@@ -39,7 +36,7 @@ function requireAnyFormat(path: string): unknown {
     return requireHere(path);
   } catch (error) {
     // Jest's `Module` is a subclass of Node's.
-    const nodes: { createRequire?: typeof createRequire } = Object.getPrototypeOf(
+    const nodes: { createRequire?: (path: string) => NodeJS.Require } = Object.getPrototypeOf(
       requireHere("node:module"),
     );
     const { code, name } = error as NodeJS.ErrnoException;

@@ -1,4 +1,6 @@
-/** Prints a notice that does not fail the test. Unlike `console`, this adds no stack under Jest. */
+import { printLine } from "../platform/index.js";
+
+/** Prints a notice that does not fail the test. */
 export function printNotice(...lines: string[]): void {
-  process.stderr.write(`grpc-testkit: ${lines.join("\n  ")}\n`);
+  printLine(`grpc-testkit: ${lines.join("\n  ")}`);
 }

@@ -1,4 +1,4 @@
-import { inspect } from "node:util";
+import { inspect } from "../platform/index.js";
 import { kitTypeError } from "./errors.js";
 import { suggest } from "./nearest.js";
 

@@ -1,11 +1,9 @@
-import { performance } from "node:perf_hooks";
-import timers from "node:timers";
+import { currentTimers } from "../platform/index.js";
 import { sharedState } from "./shared-state.js";
 
 // Taken at the first load, before a test can install fake timers.
 const real = sharedState("real-clock", () => ({
-  ...timers,
-  now: performance.now.bind(performance),
+  ...currentTimers(),
   wallClock: Date.now.bind(Date),
   isScheduling: false,
 }));

@@ -1,5 +1,6 @@
 /** Tells whether Node's thread pool is busy with zlib or a DNS look-up. Such work takes real time, not turns of the event loop. */
 import type { Transform } from "node:stream";
+import { activeResources, isNode } from "../platform/index.js";
 import { nodeZlib } from "./node-modules.js";
 import { patch, sharedRefCounted } from "./patch.js";
 import { sharedState } from "./shared-state.js";
@@ -10,6 +11,7 @@ const compressing = sharedState("zlib-work", () => new Set<Transform>());
 
 /** Node lists its other requests, but not zlib's. */
 export const watchThreadPoolWork: () => () => void = sharedRefCounted("zlib-watch", () => {
+  if (!isNode) return () => {};
   let base: object = (nodeZlib() as unknown as { Gzip: { prototype: object } }).Gzip.prototype;
   while (!Object.hasOwn(base, "_transform")) base = Object.getPrototypeOf(base);
   const undo = patch(
@@ -36,5 +38,5 @@ export function hasThreadPoolWork(): boolean {
     // With a full buffer it waits for its reader.
     else if (stream.readableLength < stream.readableHighWaterMark) return true;
   }
-  return process.getActiveResourcesInfo().some((kind) => REQUESTS.test(kind));
+  return activeResources().some((kind) => REQUESTS.test(kind));
 }

@@ -3,15 +3,15 @@
  * covered by its versioning; our own transports use them so that they form headers and errors as
  * the wire does.
  */
-import { createRequire } from "node:module";
+import { requireBeside } from "../../platform/index.js";
 import { kitError } from "../../support/errors.js";
-import { lazy, lazyRequire, requireHere } from "../../support/lazy-require.js";
+import { lazy, lazyRequire } from "../../support/lazy-require.js";
 
 type Protocol = typeof import("@connectrpc/connect/protocol");
 type GrpcProtocol = typeof import("@connectrpc/connect/protocol-grpc");
 
 /** connect-node pins one version of Connect, so take the copy that it has. */
-const besideNode = lazy(() => createRequire(requireHere.resolve("@connectrpc/connect-node")));
+const besideNode = lazy(() => requireBeside("@connectrpc/connect-node"));
 
 function helpers<Module, Name extends keyof Module & string>(
   path: string,

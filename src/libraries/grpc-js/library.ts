@@ -1,6 +1,7 @@
 import { dirname, join } from "node:path";
 import type * as GrpcJs from "@grpc/grpc-js";
-import { lazyOptional, requireHere } from "../../support/lazy-require.js";
+import { requireHere } from "../../platform/index.js";
+import { lazyOptional } from "../../support/lazy-require.js";
 
 export type Grpc = typeof GrpcJs;
 

@@ -1,4 +1,5 @@
 import { BITS_32, BITS_64, DELIMITED, VARINT, WireWriter } from "../../messages/wire/wire.js";
+import { Buffer } from "../../platform/index.js";
 
 export const EMPTY: Uint8Array = new Uint8Array();
 

@@ -2,7 +2,6 @@
  * ts-proto, static code and a grpc-js `Server` bring no schema, only a decoder. We infer the fields by decoding
  * small hand-made messages. What the decoder does not reveal stays unknown.
  */
-import { isDeepStrictEqual } from "node:util";
 import { type MessageAdapter, isDefault } from "../../messages/form.js";
 import { readMessage } from "../../messages/read/read.js";
 import {
@@ -16,6 +15,7 @@ import {
 import { type Fields, hasFields, isMap, isPlain } from "../../messages/values.js";
 import { DURATION, STRUCT, TIME, TIMESTAMP, wellKnownShape } from "../../messages/well-known.js";
 import { DELIMITED, WireReader } from "../../messages/wire/wire.js";
+import { Buffer, isDeepStrictEqual } from "../../platform/index.js";
 import { lazy } from "../../support/lazy-require.js";
 import { schemaOfMessage } from "../generators.js";
 import {

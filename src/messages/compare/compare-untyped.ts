@@ -1,4 +1,5 @@
 /** Comparing where no schema is known. Where the answer would depend on one, it says so. */
+import { Buffer } from "../../platform/index.js";
 import { nearest, suggest } from "../../support/nearest.js";
 import { type Difference, GIVE_A_SCHEMA } from "./difference.js";
 import {

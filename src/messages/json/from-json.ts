@@ -1,4 +1,5 @@
 /** Reads what `toJson` writes, and the other spellings that proto3 JSON allows. */
+import { Buffer } from "../../platform/index.js";
 import { kitError } from "../../support/errors.js";
 import { suggest } from "../../support/nearest.js";
 import { isRecord } from "../../support/options.js";

@@ -1,6 +1,5 @@
 /** Serialized messages as proto3 JSON, by a `Shape`. Nothing that was on the wire is lost. */
-import { isUtf8 } from "node:buffer";
-import { isDeepStrictEqual } from "node:util";
+import { Buffer, isDeepStrictEqual, isUtf8 } from "../../platform/index.js";
 import { isRecord } from "../../support/options.js";
 import { camelCase, snakeCase } from "../../support/text.js";
 import { checkDepth } from "../read/reading.js";

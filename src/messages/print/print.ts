@@ -1,5 +1,5 @@
-import { inspect } from "node:util";
 import { currentTest } from "../../lifecycle/test-run.js";
+import { inspect } from "../../platform/index.js";
 import { isError } from "../../support/call-site.js";
 import { clip, plural } from "../../support/text.js";
 import type { Difference } from "../compare/difference.js";

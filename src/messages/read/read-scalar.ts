@@ -1,3 +1,4 @@
+import { Buffer } from "../../platform/index.js";
 import { suggest } from "../../support/nearest.js";
 import { scalar, type ScalarForm } from "../form.js";
 import { ConversionError, type ReadContext } from "./reading.js";

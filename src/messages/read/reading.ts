@@ -1,5 +1,5 @@
 /** The state that is passed down while a value is converted to a `Form`. */
-import { inspect } from "node:util";
+import { inspect } from "../../platform/index.js";
 import { kitRangeError, markAsKits } from "../../support/errors.js";
 import type { Condition, MessageAdapter, Form, UnwrappedMessage } from "../form.js";
 import type { Shape, LibraryConventions } from "../shape.js";

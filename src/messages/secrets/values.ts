@@ -2,7 +2,7 @@
  * Finds the copies of known secrets. Texts and bytes are both handled as byte strings: strings with
  * one character for each byte.
  */
-import { isUtf8 } from "node:buffer";
+import { Buffer, isUtf8 } from "../../platform/index.js";
 
 export const bytesOf = (byteString: string): Buffer => Buffer.from(byteString, "latin1");
 export const byteStringOf = (text: string): string => Buffer.from(text).toString("latin1");

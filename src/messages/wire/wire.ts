@@ -2,6 +2,7 @@
  * Protobuf's wire format, for types that only a `Shape` describes. It is ours so that a grpc-js
  * user's matchers load no second protobuf library.
  */
+import { Buffer } from "../../platform/index.js";
 import { kitRangeError } from "../../support/errors.js";
 import { fitInteger, is64Bit, type ScalarType } from "../shape.js";
 import { asBuffer } from "../values.js";

@@ -4,9 +4,9 @@ import nodeModule from "node:module";
 import { pathToFileURL } from "node:url";
 import { types } from "node:util";
 import type { FreshImport } from "../../lifecycle/runner-info.js";
+import { requireHere } from "../../platform/index.js";
 import { ownFolder } from "../../support/call-site.js";
 import { kitError } from "../../support/errors.js";
-import { requireHere } from "../../support/lazy-require.js";
 import { hideOwnRequires, isOwnFile } from "../../support/own-modules.js";
 import { sharedState } from "../../support/shared-state.js";
 

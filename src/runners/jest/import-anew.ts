@@ -4,8 +4,8 @@ import { pathToFileURL } from "node:url";
 import { jest } from "@jest/globals";
 import { loadedCopies } from "../../libraries/grpc-js/library.js";
 import type { FreshImport } from "../../lifecycle/runner-info.js";
+import { requireHere } from "../../platform/index.js";
 import { kitError } from "../../support/errors.js";
-import { requireHere } from "../../support/lazy-require.js";
 
 /** `import()` as Jest has it. The CommonJS build would turn a written one into `require`. */
 const dynamicImport = new Function("url", "return import(url)") as (

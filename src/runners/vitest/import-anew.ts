@@ -1,7 +1,7 @@
 /** Evaluates an application's modules anew in Vitest's module runner, so that its transforms and mocks apply. */
 import { vi } from "vitest";
 import type { FreshImport } from "../../lifecycle/runner-info.js";
-import { requireHere } from "../../support/lazy-require.js";
+import { requireHere } from "../../platform/index.js";
 import { hideOwnRequires, isOwnFile } from "../../support/own-modules.js";
 import { evaluatedModules } from "./internals.js";
 

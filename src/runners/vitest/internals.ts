@@ -1,6 +1,7 @@
 /** The private parts of Vitest that the kit uses. */
 import { chai, type RunnerTestCase, type TestContext, TestRunner } from "vitest";
 import { mustAwait } from "../../lifecycle/must-await.js";
+import { Buffer } from "../../platform/index.js";
 import { callSite, isError, pointAt } from "../../support/call-site.js";
 import { kitError } from "../../support/errors.js";
 import type { AnyFunction } from "../../support/patch.js";

@@ -1,6 +1,6 @@
 import { realpathSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
-import type { DescFile, FileRegistry } from "@bufbuild/protobuf";
+import type { FileRegistry } from "@bufbuild/protobuf";
 import type { FileDescriptorProto } from "@bufbuild/protobuf/wkt";
 import { asError } from "../../../support/call-site.js";
 import { kitError } from "../../../support/errors.js";
@@ -10,16 +10,11 @@ import { assemble, standardFiles } from "../registry.js";
 import type { ParsedFile } from "./file-builder.js";
 import { applyOptions } from "./options.js";
 import { parseProto } from "./parser.js";
+import { skippedByFile } from "./skipped-options.js";
 import { Symbols } from "./symbols.js";
 import { ProtoError } from "./tokens.js";
 
 const MAX_FILE_BYTES = 16 * 1024 * 1024;
-
-const skippedByFile = new WeakMap<object, string[]>();
-
-/** The options that a file read from `.proto` had to do without, as when their import is missing. */
-export const skippedOptions = (file: DescFile): readonly string[] =>
-  skippedByFile.get(file.proto) ?? [];
 
 /** An import is relative to a root that we are not told, so each folder above the file is tried. */
 function locate(name: string, from: string, includeDirs: readonly string[]): string | undefined {

@@ -6,6 +6,7 @@ import { streamsResponses } from "../../../libraries/method.js";
 import { loggedMetadata } from "../../../messages/metadata.js";
 import { INTERNAL, INVALID_ARGUMENT, OK } from "../../../messages/status-codes.js";
 import { isBytes } from "../../../messages/values.js";
+import { Buffer } from "../../../platform/index.js";
 import {
   type RequestFormat,
   requestFormatOf,
@@ -120,7 +121,7 @@ export class CallWatcher implements ExchangeWatcher {
     if (query) {
       const bytes = Buffer.from(
         query.get("message") ?? "",
-        query.get("base64") === "1" ? "base64url" : "utf8",
+        query.get("base64") === "1" ? "base64" : "utf8",
       );
       call.requests.add(bytes, {
         isJson: query.get("encoding") === "json",

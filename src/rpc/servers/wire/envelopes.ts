@@ -1,3 +1,5 @@
+import { Buffer } from "../../../platform/index.js";
+
 const HEAD_BYTES = 5;
 
 /** Cuts a body of gRPC, gRPC-Web or a Connect stream into its messages, however it is split. */

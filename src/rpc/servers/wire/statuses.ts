@@ -9,6 +9,7 @@ import {
   UNIMPLEMENTED,
   UNKNOWN,
 } from "../../../messages/status-codes.js";
+import { Buffer } from "../../../platform/index.js";
 import { isRecord } from "../../../support/options.js";
 import { percentDecoded } from "../../../support/text.js";
 

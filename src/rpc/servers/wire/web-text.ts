@@ -1,3 +1,5 @@
+import { Buffer } from "../../../platform/index.js";
+
 /** gRPC-Web as text: the same body in base64, as PROTOCOL-WEB.md of the gRPC project specifies. */
 const TEXT_TYPE = /^application\/grpc-web-text/i;
 
