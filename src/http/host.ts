@@ -4,7 +4,7 @@ import { checkOpenCalls } from "../calls/open-calls.js";
 import { closableWithTranscript } from "../calls/transcript.js";
 import { watchTraffic } from "../lifecycle/arrivals.js";
 import type { Closable, Scope } from "../lifecycle/scope.js";
-import { type Checks, resolveSettings, type Settings } from "../lifecycle/settings.js";
+import { allowsCors, type Checks, resolveSettings, type Settings } from "../lifecycle/settings.js";
 import { withCors } from "../network/cors.js";
 import {
   type GeneratedTls,
@@ -16,7 +16,7 @@ import { createHttpServer, type NodeRequest, type NodeResponse } from "../networ
 import { listen, type ListenOptions } from "../network/listener.js";
 import { asError, type CallSite } from "../support/call-site.js";
 import { lazy } from "../support/lazy-require.js";
-import { checkChoice, checkCount, checkOptions } from "../support/options.js";
+import { checkCount, checkOptions } from "../support/options.js";
 import { DEFAULT_MAX_BODY_BYTES } from "./body.js";
 import { watchFetch } from "./watch-fetch.js";
 
@@ -75,7 +75,7 @@ export function setUp(
     "log",
     "cors",
   ]);
-  checkChoice("cors", options.cors ?? false, [true, false]);
+  allowsCors(options);
   const maxBodyBytes = checkCount(
     "maxBodyBytes",
     options.maxBodyBytes ?? DEFAULT_MAX_BODY_BYTES,
@@ -117,7 +117,7 @@ export async function startHttpServer<Call>(
     });
   };
   const { tls } = await resolveTls(options);
-  const server = createHttpServer(options.cors ? withCors(handle) : handle, tls);
+  const server = createHttpServer(allowsCors(options) ? withCors(handle) : handle, tls);
   const tcp = resolveSettings(options).transport === "tcp";
   const { address, url, stop, start, traffic } = await listen(scope, server, {
     ...options,

@@ -20,6 +20,8 @@ export interface RunnerInfo {
   runFolder?: string;
   /** Whether the runner was told that it runs in CI, as by `jest --ci`. */
   isCi?: boolean;
+  /** Whether the runner's tests drive pages of another origin, as Playwright's do. */
+  hasPages?: boolean;
   /** Set if the runner has a module system of its own. */
   importAnew?: FreshImporter;
 }

@@ -1,5 +1,6 @@
 import { environmentVariable } from "../platform/index.js";
 import { checkChoice, checkOptions } from "../support/options.js";
+import { runnerInfo } from "./runner-info.js";
 
 /** What carries a call: HTTP/2 over an in-memory pipe, a loopback port, or no HTTP at all. */
 export type TransportName = "memory" | "tcp" | "direct";
@@ -73,3 +74,7 @@ export function resolveSettings(own: Settings): {
     },
   };
 }
+
+/** A server's option `cors`. Under Playwright, the default is `true`. */
+export const allowsCors = (own: { cors?: boolean }): boolean =>
+  checkChoice("cors", own.cors ?? runnerInfo.hasPages ?? false, [true, false]);

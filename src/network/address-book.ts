@@ -1,13 +1,7 @@
 import { kitError } from "../support/errors.js";
 import { sharedState } from "../support/shared-state.js";
-import {
-  type Endpoint,
-  formatAddress,
-  type HostPort,
-  ipsOf,
-  isNamed,
-  isThisMachine,
-} from "./address.js";
+import { type Endpoint, formatAddress, type HostPort } from "./address.js";
+import { ipsOf, isNamed, isThisMachine } from "./hosts.js";
 import { Link } from "./link.js";
 import type { PipeEnd } from "./pipe.js";
 

@@ -2,7 +2,7 @@ import { AsyncResource } from "node:async_hooks";
 import net from "node:net";
 import { type AnyFunction, patch, undoAll, sharedRefCounted } from "../support/patch.js";
 import { setImmediate } from "../support/real-clock.js";
-import { canonicalHost, type Endpoint, type HostPort, isNamed } from "./address.js";
+import { canonicalHost, type Endpoint, type HostPort } from "./address.js";
 import {
   clientPort,
   holdsName,
@@ -12,6 +12,7 @@ import {
   type SocketName,
 } from "./address-book.js";
 import { answersFor } from "./dns-hook.js";
+import { isNamed } from "./hosts.js";
 import {
   type ConnectRequest,
   errno,

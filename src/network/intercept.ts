@@ -6,7 +6,7 @@ import { currentTest, isConcurrent } from "../lifecycle/test-run.js";
 import { sharedRefCounted } from "../support/patch.js";
 import { recogniseNodeErrors } from "../support/realm.js";
 import { sharedState } from "../support/shared-state.js";
-import { ipsOf, isThisMachine } from "./address.js";
+import { ipsOf, isThisMachine } from "./hosts.js";
 import { bind, type Binding, unbind, unusedPort } from "./address-book.js";
 import { Connections } from "./connections.js";
 import { hookDials } from "./dial.js";

@@ -8,7 +8,7 @@ import { kitError } from "../support/errors.js";
 import { badArgument, checkChoice, checkCount } from "../support/options.js";
 import { recogniseNodeErrors } from "../support/realm.js";
 import { sharedState } from "../support/shared-state.js";
-import { type Endpoint, formatAddress, isNamed, parseAddress, urlOf } from "./address.js";
+import { type Endpoint, formatAddress, parseAddress, urlOf } from "./address.js";
 import {
   bind,
   type Binding,
@@ -25,6 +25,7 @@ import { hookDns } from "./dns-hook.js";
 import type { Link } from "./link.js";
 import { checkNetIsReal, errno, listenOn } from "./node-internals.js";
 import { serverHandle } from "./server-handle.js";
+import { isNamed } from "./hosts.js";
 
 /** Where and how a server listens. */
 export interface ListenOptions {

@@ -11,7 +11,7 @@ import { testTime } from "../lifecycle/test-time.js";
 import { printWithSecretsMasked } from "../messages/secrets/active-policies.js";
 import { CANCELLED, codeName } from "../messages/status-codes.js";
 import { now } from "../support/real-clock.js";
-import { Callers } from "./callers.js";
+import { Callers, type RequestWatcher } from "./callers.js";
 import { sumCoverage } from "./coverage.js";
 import type { Coverage, Diagram, ReportData } from "./data.js";
 import { type Call, drawDiagram, type TimelineEvent, isRpcLog, isStandard } from "./diagram.js";
@@ -54,11 +54,12 @@ export class Collector implements Observer {
   private readonly ofFile = new TestRecord(undefined);
   private readonly open = new Map<object, { call: Call; testRecord: TestRecord }>();
   private readonly logs = new Set<CallLog<unknown>>();
-  private readonly callers = new Callers();
+  private readonly callers: Callers;
 
   private readonly stopObserving = addObserver(this);
 
-  constructor() {
+  constructor(watchRequests?: RequestWatcher) {
+    this.callers = new Callers(watchRequests);
     for (const log of logsOf(undefined)) this.onLog(log);
   }
 

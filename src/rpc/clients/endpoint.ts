@@ -1,17 +1,9 @@
-import type { ConnectionOptions } from "node:tls";
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { Interceptor, Transport } from "@connectrpc/connect";
 import type { RpcLog } from "../../calls/rpc-log.js";
 import { errorSources } from "../../calls/status.js";
 import { withDecodedMessages } from "../../libraries/connect/opaque.js";
-import {
-  compressingWith,
-  type Connection,
-  openAgent,
-  openSession,
-  type WireOptions,
-  wireTransport,
-} from "../../libraries/connect/transport.js";
+import type { WireOptions } from "../../libraries/connect/transport.js";
 import { registerSchemas } from "../../libraries/known-types.js";
 import type { RpcMethod } from "../../libraries/method.js";
 import { connectMethod, methodsOf } from "../../libraries/service.js";
@@ -29,7 +21,6 @@ import { checkChoice, checkOptions } from "../../support/options.js";
 import { RAW_TRANSPORT, type RawTransportFactory } from "./raw-transport.js";
 import { type CallOwner, clientMethod, type OnFailure } from "./client-method.js";
 import { CLIENT_OPTIONS, type ClientOptions } from "./client-options.js";
-import { createGrpcClient } from "./grpc-client.js";
 import { withStartTracking, remoteCallCounter, startTrackingInterceptor } from "./watch-calls.js";
 
 /** A server that can be called: one that the kit runs, or one that is already running. */
@@ -54,13 +45,26 @@ export interface Target {
   scope: Scope;
   address: string;
   url: string;
-  /** Set if the server speaks TLS. */
-  tls?: ConnectionOptions;
   defaults?: ClientOptions;
   httpVersion?: "1.1" | "2";
   log?: RpcLog;
   /** Returns a `direct` transport, if the server has one for these options. */
   directTransport?(options: WireOptions, wire: () => Transport): Transport | undefined;
+}
+
+/** The options of a client that concern its connection. */
+export type ConnectionChoices = Pick<ClientOptions, "tls" | "compression"> & {
+  httpVersion: "1.1" | "2";
+};
+
+/** What carries the calls of an endpoint's clients: Node's HTTP, or the page in a browser. */
+export interface Carrier {
+  /** Checks the choices now, and returns a function that makes transports for them. */
+  prepare(choices: ConnectionChoices): {
+    options?: Partial<WireOptions>;
+    transport(options: WireOptions): Transport;
+  };
+  grpcClient: Endpoint["grpcClient"];
 }
 
 function withHeaders(inner: () => Transport, defaults: [string, string][]): Transport {
@@ -82,25 +86,8 @@ function withHeaders(inner: () => Transport, defaults: [string, string][]): Tran
   };
 }
 
-export function createEndpoint(target: Target): Endpoint {
+export function endpointOver(carrier: Carrier, target: Target): Endpoint {
   const { scope, address, url, log } = target;
-  const tlsWith = (own: ConnectionOptions | undefined): ConnectionOptions | undefined => {
-    if (own && !target.tls)
-      throw kitTypeError(
-        `The option "tls" is of no use: ${url} does not speak TLS. Remove it, or give the server that option too.`,
-      );
-    return target.tls && { ...target.tls, ...own };
-  };
-  const connectionsWith = (
-    tls: ConnectionOptions | undefined,
-  ): Record<"1.1" | "2", () => Connection> => {
-    const options = { ...tls, ...(address.startsWith("unix:") && { path: address.slice(5) }) };
-    return {
-      "1.1": lazy(() => openAgent(scope, url, options)),
-      "2": lazy(() => openSession(scope, url, options)),
-    };
-  };
-  const sharedConnections = connectionsWith(target.tls);
   const serverKey = serverKeyOf(address);
   let ending = false;
   scope.beforeClose(() => (ending = true));
@@ -116,7 +103,7 @@ export function createEndpoint(target: Target): Endpoint {
     const {
       headers,
       compression,
-      tls: ownTls,
+      tls,
       httpVersion = target.httpVersion ?? "2",
       protocol = httpVersion === "1.1" ? "connect" : "grpc",
       interceptors = [],
@@ -128,9 +115,7 @@ export function createEndpoint(target: Target): Endpoint {
       throw kitTypeError(
         'gRPC needs HTTP/2. With httpVersion "1.1", the protocol is "connect" or "grpc-web".',
       );
-    const tls = tlsWith(ownTls);
-    const connection = (ownTls ? connectionsWith(tls) : sharedConnections)[httpVersion];
-    const compressing = compression !== undefined && compressingWith(compression);
+    const connection = carrier.prepare({ tls, compression, httpVersion });
     const pairs = metadataPairs(headers);
     return (method) => {
       const own = method ? withDecodedMessages(method, interceptors) : interceptors;
@@ -140,8 +125,13 @@ export function createEndpoint(target: Target): Endpoint {
         ...(own.length > 0 ? [startTrackingInterceptor(serverKey)] : []),
         ...(isCounted ? [remoteCallCounter(address)] : []),
       ];
-      const options = { ...compressing, ...rest, protocol, interceptors: [...own, ...watchers] };
-      const wire = lazy(() => wireTransport(url, connection(), options));
+      const options = {
+        ...connection.options,
+        ...rest,
+        protocol,
+        interceptors: [...own, ...watchers],
+      };
+      const wire = lazy(() => connection.transport(options));
       const chosen = needsWire ? undefined : target.directTransport?.(options, wire);
       const transport = withHeaders(() => {
         scope.assertOpen();
@@ -223,14 +213,7 @@ export function createEndpoint(target: Target): Endpoint {
         },
       };
     },
-    grpcClient(Constructor, channelOptions, options) {
-      checkOptions("grpcClient()", options, ["tls"]);
-      return createGrpcClient(
-        { scope, address, tls: tlsWith(options?.tls), log },
-        Constructor,
-        channelOptions,
-      ) as never;
-    },
+    grpcClient: carrier.grpcClient,
   };
   return Object.assign(endpoint, { [RAW_TRANSPORT]: rawTransport });
 }

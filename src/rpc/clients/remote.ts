@@ -9,7 +9,8 @@ import { lazy } from "../../support/lazy-require.js";
 import { checkOptions } from "../../support/options.js";
 import { recogniseNodeErrors } from "../../support/realm.js";
 import { CLIENT_OPTIONS, type ClientOptions } from "./client-options.js";
-import { createEndpoint, type Endpoint } from "./endpoint.js";
+import type { Endpoint } from "./endpoint.js";
+import { createEndpoint } from "./node-endpoint.js";
 
 /** The options of `rpc.connect`. Client options given here are the defaults of its clients. */
 export interface RemoteOptions extends Omit<ClientOptions, "tls"> {

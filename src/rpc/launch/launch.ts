@@ -21,7 +21,7 @@ import { checkCount, checkOptions } from "../../support/options.js";
 import { sharedRefCounted } from "../../support/patch.js";
 import { TIMED_OUT, within } from "../../support/real-clock.js";
 import { sharedState } from "../../support/shared-state.js";
-import { createEndpoint } from "../clients/endpoint.js";
+import { createEndpoint } from "../clients/node-endpoint.js";
 import { Application, ApplicationPort } from "../servers/application-server.js";
 import type { RpcServer } from "../servers/host.js";
 import { trustFor } from "../servers/tls.js";

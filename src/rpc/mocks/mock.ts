@@ -7,10 +7,14 @@ import type { CallSite } from "../../support/call-site.js";
 import { kitTypeError } from "../../support/errors.js";
 import { suggest } from "../../support/nearest.js";
 import { badArgument, checkChoice, checkOptions } from "../../support/options.js";
-import { openRpcLog } from "../servers/host.js";
+import { prepareOptions } from "../servers/routes-host.js";
 import { hostRoutes } from "../servers/serve-routes.js";
-import { connectOptionsOf, ROUTES_OPTIONS, type RoutesOptions } from "../servers/server-options.js";
-import { withServerTls } from "../servers/tls.js";
+import {
+  connectOptionsOf,
+  openRpcLog,
+  ROUTES_OPTIONS,
+  type RoutesOptions,
+} from "../servers/server-options.js";
 import type { AnswerSources } from "./byte-answers.js";
 import { watchedHandler } from "./watched-handler.js";
 import { MockedMethod } from "./mocked-method.js";
@@ -45,7 +49,7 @@ export async function mock(
   answerSourcesFor: (checks: MockChecks) => AnswerSources = () => NO_UPSTREAM,
 ): Promise<RpcMock> {
   checkOptions("rpc.mock()", given, [...ROUTES_OPTIONS, "upstream", "validate"]);
-  const options = await withServerTls(given);
+  const options = await prepareOptions(given);
   const methods = mockedMethods(services);
 
   const log = openRpcLog(scope, site, options);

@@ -1,19 +1,11 @@
 import type net from "node:net";
 import type { TlsOptions } from "node:tls";
-import type { Message } from "@bufbuild/protobuf";
-import type { ConnectRouter, Interceptor } from "@connectrpc/connect";
 import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
 import { type RpcLog, unknownMethod } from "../../calls/rpc-log.js";
-import { statusError } from "../../libraries/connect/errors.js";
-import { connectNode, protocol } from "../../libraries/connect/library.js";
+import { connectNode } from "../../libraries/connect/library.js";
 import { failWithTrailersOnly } from "../../libraries/connect/trailers-only.js";
 import { fullName, type LoggedMethod } from "../../libraries/method.js";
-import {
-  DEADLINE_EXCEEDED,
-  INTERNAL,
-  UNAVAILABLE,
-  UNIMPLEMENTED,
-} from "../../messages/status-codes.js";
+import { DEADLINE_EXCEEDED, INTERNAL, UNAVAILABLE } from "../../messages/status-codes.js";
 import { isPreflight, withCors } from "../../network/cors.js";
 import {
   createHttpServer,
@@ -21,50 +13,15 @@ import {
   type NodeResponse,
 } from "../../network/http-server.js";
 import { kitError } from "../../support/errors.js";
-import { mapIterable } from "../../support/iterables.js";
 import { lazy } from "../../support/lazy-require.js";
 import type { AnyFunction } from "../../support/patch.js";
-import {
-  interceptorsOf,
-  observedHandler,
-  REFUSED_MESSAGE,
-  type Route,
-  strictOwnership,
-  type CallTracking,
-  trackingIn,
-  withTracking,
-} from "../routes.js";
+import { REFUSED_MESSAGE, type Route, type CallTracking, withTracking } from "../routes.js";
 import { translateWebText } from "./answer-web-text.js";
+import { checkSizeLimits, routerOptionsFor } from "./logged-route.js";
 import { type IncomingRequest, callOf, watchHttpServer } from "./wire/watch-server.js";
 
 /** The options of Connect's own Node adapter, such as `interceptors` and `readMaxBytes`. */
 export type ConnectAdapterOptions = Omit<ConnectNodeAdapterOptions, "routes">;
-
-/** The outermost interceptor. It sees what the wire cannot: the real error, and the sent objects. */
-function observing(route: Route, log: RpcLog): Interceptor {
-  return (next) => async (request) => {
-    const { call } = trackingIn(request.contextValues)!;
-    const ownership = strictOwnership(log, route);
-    if (ownership) call.afterEnd = () => ownership.ended();
-    const failed = (thrown: unknown): void => void log.noteThrown(call, thrown);
-    const sent = (message: Message): Message => {
-      ownership?.sent(message, false);
-      return message;
-    };
-    try {
-      if (route.method.opaque && request.header.get("content-type")?.includes("json"))
-        throw statusError(UNIMPLEMENTED, "a mock of a grpc-js service speaks only binary protobuf");
-      const response = await next(request);
-      if (response.stream)
-        return { ...response, message: mapIterable(response.message, sent, failed) };
-      sent(response.message);
-      return response;
-    } catch (error) {
-      failed(error);
-      throw error;
-    }
-  };
-}
 
 /** Resumes a handler when its stream closes. Connect would wait for ever for a full buffer to drain. */
 function wakeOnClose(response: NodeResponse, tracked: CallTracking): void {
@@ -115,10 +72,7 @@ export function connectServer(
   log: RpcLog,
   { adapter: options, tls, cors, onUnknown }: ConnectServerOptions,
 ): net.Server {
-  // The adapters are made late, so a bad limit would otherwise crash the first call.
-  for (const { readMaxBytes, writeMaxBytes } of new Set(routes.map((route) => route.options))) {
-    protocol().validateReadWriteMaxBytes(readMaxBytes, writeMaxBytes, undefined);
-  }
+  checkSizeLimits(routes);
   const prefix = options.requestPathPrefix ?? "";
   const byPath = new Map(routes.map((route) => [`${prefix}/${fullName(route.method)}`, route]));
   // The adapter asks for its context values before it returns, so one variable carries the call.
@@ -130,14 +84,7 @@ export function connectServer(
   ): ((request: NodeRequest, response: NodeResponse) => void) =>
     connectNode().connectNodeAdapter({
       ...options,
-      ...route?.options,
-      interceptors: route && [observing(route, log), ...interceptorsOf(route)],
-      routes: (router: ConnectRouter) =>
-        route &&
-        router.rpc(
-          route.method.desc,
-          observedHandler(route, log, interceptorsOf(route).length > 0) as never,
-        ),
+      ...(route ? routerOptionsFor(route, log) : { routes() {} }),
       contextValues: (request) => withTracking(arriving, options.contextValues?.(request)),
     });
   const adapters = new Map(

@@ -6,7 +6,7 @@ import { methodsOf } from "../../libraries/service.js";
 import { currentHandlerRun } from "../../lifecycle/failed-expects.js";
 import { withContext } from "../../lifecycle/failures.js";
 import type { Scope } from "../../lifecycle/scope.js";
-import { resolveSettings } from "../../lifecycle/settings.js";
+import { allowsCors, resolveSettings } from "../../lifecycle/settings.js";
 import { withCors } from "../../network/cors.js";
 import { answerWithFetch } from "../../network/fetch-handler.js";
 import type { WithTls } from "../../network/generated-tls.js";
@@ -16,7 +16,7 @@ import {
   type NodeResponse,
 } from "../../network/http-server.js";
 import { asError, type CallSite, pointAtIfNoUserFrame } from "../../support/call-site.js";
-import { checkChoice, checkOptions } from "../../support/options.js";
+import { checkOptions } from "../../support/options.js";
 import { ApplicationPort } from "./application-server.js";
 import { type FetchOptions, SERVER_OPTIONS } from "./server-options.js";
 import { callOf } from "./wire/watch-server.js";
@@ -60,7 +60,7 @@ export function fetchServer(
       response.end();
     });
   };
-  const hasCors = checkChoice("cors", options.cors ?? false, [true, false]);
+  const hasCors = allowsCors(options);
   const server = createHttpServer(hasCors ? withCors(handle) : handle, options.tls, (inner) => {
     if (!scope.closing) port.add(inner);
   });

@@ -2,22 +2,22 @@
 import type net from "node:net";
 import { withLog } from "../../calls/call-log.js";
 import type { LoggedCall } from "../../calls/logged-call.js";
-import { RpcLog } from "../../calls/rpc-log.js";
+import type { RpcLog } from "../../calls/rpc-log.js";
 import { closableWithTranscript } from "../../calls/transcript.js";
 import { assistGrpcJsClients, redialReplicas } from "../../libraries/grpc-js/channels.js";
 import { watchTraffic } from "../../lifecycle/arrivals.js";
-import type { Closable, Scope } from "../../lifecycle/scope.js";
+import type { Closable } from "../../lifecycle/scope.js";
 import { resolveSettings } from "../../lifecycle/settings.js";
 import { callsOnTheirWay } from "../../lifecycle/started-calls.js";
 import { currentTest } from "../../lifecycle/test-run.js";
 import { type GeneratedTls, type WithTls, withGeneratedTls } from "../../network/generated-tls.js";
 import { listen } from "../../network/listener.js";
-import { type CallSite } from "../../support/call-site.js";
 import { turns, TURNS_FOR_DELIVERY } from "../../support/real-clock.js";
 import type { ClientOptions } from "../clients/client-options.js";
-import { createEndpoint, type Endpoint, type Target } from "../clients/endpoint.js";
+import type { Endpoint, Target } from "../clients/endpoint.js";
+import { createEndpoint, type NodeTarget } from "../clients/node-endpoint.js";
 import type { DirectServer } from "../direct/server.js";
-import { type RoutesOptions, type ServerOptions } from "./server-options.js";
+import type { RoutesOptions } from "./server-options.js";
 import { trustFor } from "./tls.js";
 
 /** A server that `rpc.serve()` or `rpc.mock()` has started. */
@@ -49,10 +49,6 @@ export interface DirectPath {
   transportFor: NonNullable<Target["directTransport"]>;
 }
 
-export function openRpcLog(scope: Scope, site: CallSite, options: ServerOptions): RpcLog {
-  return new RpcLog(scope, site, resolveSettings(options).checks, options.log);
-}
-
 export async function host(
   log: RpcLog,
   server: net.Server,
@@ -77,7 +73,7 @@ export async function host(
   const direct = directPath?.server;
   scope.defer(() => direct?.stop());
 
-  const target: Target = {
+  const target: NodeTarget = {
     scope,
     address,
     log,
@@ -123,6 +119,3 @@ export async function host(
   };
   return withGeneratedTls(withLog(members, log), tls);
 }
-
-export const USE_LAUNCH =
-  "Give its start-up code to rpc.launch(), as in rpc.launch(() => app.listen(3000)).";

@@ -1,19 +1,22 @@
 /** Serves Connect routes, for `rpc.serve` and for mocks. A test of a grpc-js server never loads this. */
-import { RpcLog } from "../../calls/rpc-log.js";
+import type { RpcLog } from "../../calls/rpc-log.js";
 import { registerSchemas } from "../../libraries/known-types.js";
 import { fullName } from "../../libraries/method.js";
 import { withContext } from "../../lifecycle/failures.js";
 import type { Scope } from "../../lifecycle/scope.js";
 import type { WithTls } from "../../network/generated-tls.js";
 import { asError, type CallSite } from "../../support/call-site.js";
-import { checkChoice, checkOptions } from "../../support/options.js";
-import { isPlainGrpc } from "../direct/plain-calls.js";
-import { DirectServer } from "../direct/server.js";
-import { directTransport } from "../direct/transport.js";
+import { checkOptions } from "../../support/options.js";
 import { collectRoutes, type Route, type Routes } from "../routes.js";
-import { connectServer } from "./connect-server.js";
-import { type DirectPath, host, openRpcLog, type RpcServer, USE_LAUNCH } from "./host.js";
-import { connectOptionsOf, ROUTES_OPTIONS, type RoutesOptions } from "./server-options.js";
+import type { RpcServer } from "./host.js";
+import { startRoutes } from "./routes-host.js";
+import {
+  connectOptionsOf,
+  openRpcLog,
+  ROUTES_OPTIONS,
+  type RoutesOptions,
+  USE_LAUNCH,
+} from "./server-options.js";
 import { standardRoutes } from "./standard-routes.js";
 
 export function hostRoutes(
@@ -29,26 +32,7 @@ export function hostRoutes(
     own.map(({ method }) => method),
   );
   log.methods = () => [...new Map(routes.map(({ method }) => [fullName(method), method])).values()];
-  return host(
-    log,
-    connectServer(routes, log, {
-      adapter: connectOptionsOf(options),
-      tls: options.tls,
-      cors: checkChoice("cors", options.cors ?? false, [true, false]),
-      onUnknown,
-    }),
-    options,
-    { createDirect: (url) => directPathFor(routes, url, log) },
-  );
-}
-
-function directPathFor(routes: readonly Route[], url: string, log: RpcLog): DirectPath {
-  const server = new DirectServer(routes, url, log);
-  return {
-    server,
-    transportFor: (options, wire) =>
-      isPlainGrpc(options) ? directTransport(server, options, wire) : undefined,
-  };
+  return startRoutes(log, routes, options, onUnknown);
 }
 
 export async function serveRoutes(

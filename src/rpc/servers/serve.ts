@@ -7,8 +7,14 @@ import { badArgument, checkOptions } from "../../support/options.js";
 import { type Routes } from "../routes.js";
 import type { FetchApp } from "./fetch-server.js";
 import { grpcJsServer } from "./grpc-js-server.js";
-import { host, openRpcLog, type RpcServer, USE_LAUNCH } from "./host.js";
-import { type RoutesOptions, SERVER_OPTIONS, type ServerOptions } from "./server-options.js";
+import { host, type RpcServer } from "./host.js";
+import {
+  openRpcLog,
+  type RoutesOptions,
+  SERVER_OPTIONS,
+  type ServerOptions,
+  USE_LAUNCH,
+} from "./server-options.js";
 import { withServerTls } from "./tls.js";
 
 /** A grpc-js `Server` that is not bound yet. */

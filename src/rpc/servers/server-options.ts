@@ -1,9 +1,12 @@
 import type { TlsOptions } from "node:tls";
 import type { LogLimits } from "../../calls/call-log.js";
+import { RpcLog } from "../../calls/rpc-log.js";
 import type { Service } from "../../libraries/service-types.js";
-import type { Settings } from "../../lifecycle/settings.js";
+import type { Scope } from "../../lifecycle/scope.js";
+import { resolveSettings, type Settings } from "../../lifecycle/settings.js";
 import type { GeneratedTlsOptions } from "../../network/generated-tls.js";
 import type { ListenOptions } from "../../network/listener.js";
+import type { CallSite } from "../../support/call-site.js";
 import type { ConnectAdapterOptions } from "./connect-server.js";
 
 /** The options of any server or mock. */
@@ -77,4 +80,12 @@ export function connectOptionsOf(options: RoutesOptions): ConnectAdapterOptions 
       ([key, value]) => value !== undefined && CONNECT_OPTIONS.includes(key),
     ),
   );
+}
+
+export const USE_LAUNCH =
+  "Give its start-up code to rpc.launch(), as in rpc.launch(() => app.listen(3000)).";
+
+/** Opens the log of a server with these options. */
+export function openRpcLog(scope: Scope, site: CallSite, options: ServerOptions): RpcLog {
+  return new RpcLog(scope, site, resolveSettings(options).checks, options.log);
 }

@@ -4,11 +4,12 @@ import { join } from "node:path";
 import { expect } from "@jest/globals";
 import type { TestRun } from "../../lifecycle/test-run.js";
 import { Collector } from "../../report/collector.js";
+import { watchSentRequests } from "../../report/sent-requests.js";
 import { type FileFindings, keyFor, prefixFor } from "./report-folder.js";
 
 /** The findings of one test file, on their way to the reporter. */
 export class ReportFile {
-  private readonly collector = new Collector();
+  private readonly collector = new Collector(watchSentRequests);
   private readonly tests: FileFindings["tests"] = {};
 
   constructor(private readonly folder: string) {}

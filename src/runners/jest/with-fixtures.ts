@@ -8,7 +8,8 @@ import { asError } from "../../support/call-site.js";
 import { kitError } from "../../support/errors.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { isThenable } from "../../support/thenable.js";
-import { adoptFixture, type Fixtures, STARTED_FIXTURES } from "../../fixtures/fixtures.js";
+import { adoptFixture } from "../../fixtures/adopt-fixture.js";
+import { type Fixtures, STARTED_FIXTURES } from "../../fixtures/fixtures.js";
 
 /** A getter makes these, so they cannot wait for an import. */
 const IMMEDIATE_FIXTURES = {

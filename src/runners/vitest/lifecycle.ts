@@ -16,6 +16,7 @@ import { runnerInfo } from "../../lifecycle/runner-info.js";
 import { SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { currentFile, startFile, TestRun } from "../../lifecycle/test-run.js";
 import { testTime } from "../../lifecycle/test-time.js";
+import { isNode } from "../../platform/index.js";
 import type { Collector } from "../../report/collector.js";
 import type { ReportData } from "../../report/data.js";
 import { memoize } from "../../support/memoize.js";
@@ -62,6 +63,11 @@ export const runOf = (task: object): TestRun | undefined => state.runs.get(task 
 
 function isConcurrent(task: { concurrent?: boolean; suite?: object } | undefined): boolean {
   return task !== undefined && (task.concurrent === true || isConcurrent(task.suite));
+}
+
+/** Runs `work` as a part of this test, which matters if other tests run at the same time. */
+export function inTestOf<T>(task: RunnerTestCase, work: () => T): T {
+  return isConcurrent(task) ? runOf(task)!.runInContext(work) : work();
 }
 
 export function startClock(task: RunnerTestCase): void {
@@ -126,7 +132,7 @@ export async function superviseTest(
   const run = begun ?? beginRun(task);
   // What was made that early also closes after `aroundEach`, and the checks must come last.
   const endsLater = run.fixtures.length + run.logs.size > 0;
-  await (isConcurrent(task) ? run.runInContext(work) : work());
+  await inTestOf(task, work);
   if (endsLater || run.finished) return;
 
   const failures = await endRun(task, run);
@@ -136,11 +142,17 @@ export async function superviseTest(
   throwAll(failures);
 }
 
+async function startCollector(): Promise<Collector> {
+  const [loaded, requests] = await Promise.all([
+    import("../../report/collector.js"),
+    isNode ? import("../../report/sent-requests.js") : undefined,
+  ]);
+  return (state.collector = new loaded.Collector(requests?.watchSentRequests));
+}
+
 /** They reach the reporter in `meta`, which also survives `--merge-reports`. */
 function collectFindings(): void {
-  const loading = import("../../report/collector.js").then(
-    (loaded) => (state.collector = new loaded.Collector()),
-  );
+  const loading = startCollector();
   // oxlint-disable-next-line no-empty-pattern
   beforeAll(async ({}, file) => {
     const collector = await loading;
