@@ -10,7 +10,7 @@ import type {
 } from "@grpc/grpc-js";
 import { OwnershipCheck } from "../../calls/ownership.js";
 import type { RpcLog } from "../../calls/rpc-log.js";
-import { watchWrites } from "../../calls/watch-writes.js";
+import { watchWrites } from "../watch-writes.js";
 import { schemalessDecoder } from "../../libraries/schemaless-decoder.js";
 import { assistGrpcJsClients, keepTicksReal } from "../../libraries/grpc-js/channels.js";
 import { type GrpcJsStatus, keepStatus } from "../../libraries/grpc-js/ended-calls.js";

@@ -3,7 +3,7 @@ import type { Server } from "@grpc/grpc-js";
 import { OwnershipCheck } from "../../calls/ownership.js";
 import { RpcLog, unknownMethod } from "../../calls/rpc-log.js";
 import { RpcRecord } from "../../calls/rpc-record.js";
-import { watchWrites } from "../../calls/watch-writes.js";
+import { watchWrites } from "../watch-writes.js";
 import { schemalessDecoder } from "../../libraries/schemaless-decoder.js";
 import { keepTicksReal } from "../../libraries/grpc-js/channels.js";
 import {

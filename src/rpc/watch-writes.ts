@@ -1,6 +1,6 @@
 import type { Writable } from "node:stream";
 import type { AnyFunction } from "../support/patch.js";
-import type { OwnershipCheck } from "./ownership.js";
+import type { OwnershipCheck } from "../calls/ownership.js";
 
 /**
  * Shows `ownership` each message that is written to a grpc-js stream. Where an interceptor may
