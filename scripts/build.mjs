@@ -1,10 +1,11 @@
-// Builds dist/esm and dist/cjs. Bundled, because a setup file of many modules slows every test file.
+// Builds dist/esm, dist/cjs and dist/browser. Bundled, because a setup file of many modules slows every test file.
 // `--no-types` only bundles. `--watch` bundles after each edit, and runs Vitest in watch mode.
 import { execFileSync, spawn } from "node:child_process";
 import { cpSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, relative } from "node:path";
 import { build, watch } from "rolldown";
+import { browserBundle } from "./browser-bundle.mjs";
 import { markOutdated, unlessUpToDate } from "./up-to-date.mjs";
 
 const input = {
@@ -53,7 +54,7 @@ const bundles = ["esm", "cjs"].map((format) => ({
     sourcemap: process.argv.includes("--sourcemap"),
   },
 }));
-bundles.push({
+bundles.push(browserBundle, {
   input: "src/report/page/page.ts",
   output: { format: "iife", file: "dist/page/page.js", comments: false },
 });
@@ -99,6 +100,6 @@ if (process.argv.includes("--watch")) {
   markOutdated("build");
   await bundleAll();
 } else {
-  const inputs = ["src", "scripts/build.mjs", "tsconfig.json"];
+  const inputs = ["src", "scripts/build.mjs", "scripts/browser-bundle.mjs", "tsconfig.json"];
   await unlessUpToDate("build", { inputs, outputs: ["dist/esm/index.d.ts"] }, buildAll);
 }

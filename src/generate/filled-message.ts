@@ -10,6 +10,7 @@ import { decodeMessage } from "../messages/wire/decode.js";
 import { encodeMessage } from "../messages/wire/encode.js";
 import { Buffer } from "../platform/index.js";
 import { checkRulesWereRead } from "./rules-check.js";
+import { checkIsNode } from "../support/needs-node.js";
 
 /** At this depth, a message has no further messages in it. A type may contain itself. */
 const MAX_DEPTH = 3;
@@ -62,6 +63,7 @@ async function madeUpForm(shape: Shape, schema: DescMessage | undefined): Promis
     const field = { name: "value", number: 1, type, presence: true };
     return readMessage(valueOf(type, field, 0), shape, "send", messageAdapter);
   }
+  checkIsNode("generate(), for a message with protovalidate rules,");
   const { Planner } = await import("./plans.js");
   const bytes = protobuf().toBinary(schema, new Planner(true).plan(schema).ordinary[0]!);
   return readMessage(decodeMessage(bytes, shape), shape, "received", messageAdapter);

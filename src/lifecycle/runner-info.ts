@@ -22,6 +22,8 @@ export interface RunnerInfo {
   isCi?: boolean;
   /** Whether the runner's tests drive pages of another origin, as Playwright's do. */
   hasPages?: boolean;
+  /** Set in a browser. It rewrites each place that the error's message names, from served code to its source. */
+  mapPlaces?(error: { name?: string; message: string; stack?: string }): Promise<void>;
   /** Set if the runner has a module system of its own. */
   importAnew?: FreshImporter;
 }

@@ -4,6 +4,7 @@ import { waitLimitMs } from "../lifecycle/test-run.js";
 import { checkIsEndpoint } from "../rpc/clients/raw-transport.js";
 import { locationOf } from "../support/call-site.js";
 import { printNotice } from "../support/notice.js";
+import { checkIsNode } from "../support/needs-node.js";
 import { checkOptions } from "../support/options.js";
 import { clip, plural } from "../support/text.js";
 import { VerdictBuilder, type MatcherContext, printError, type Verdict } from "./verdict.js";
@@ -46,6 +47,7 @@ export function toHandleAnyRequest(
   service: unknown,
   options: AnyRequestOptions = {},
 ): Promise<Verdict> {
+  checkIsNode("toHandleAnyRequest()");
   checkOptions("toHandleAnyRequest()", options, OPTIONS);
   checkIsEndpoint(received);
   const verdicts = new VerdictBuilder(this, "toHandleAnyRequest");

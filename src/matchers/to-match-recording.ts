@@ -3,6 +3,7 @@ import { isUndecided } from "../messages/compare/difference.js";
 import { printDifferences } from "../messages/print/print.js";
 import { checkIsEndpoint } from "../rpc/clients/raw-transport.js";
 import type { RecordingOptions } from "../rpc/replay/verify/verify.js";
+import { checkIsNode } from "../support/needs-node.js";
 import { checkOptions } from "../support/options.js";
 import { plural, upperFirst } from "../support/text.js";
 import { VerdictBuilder, type MatcherContext, type Verdict } from "./verdict.js";
@@ -15,6 +16,7 @@ export function toMatchRecording(
   file: unknown,
   options: RecordingOptions = {},
 ): Promise<Verdict> {
+  checkIsNode("toMatchRecording()");
   checkOptions("toMatchRecording()", options, [
     "ignore",
     "redact",

@@ -9,3 +9,8 @@ export const needsNode = (what: string): Error =>
 export function checkIsNode(what: string): void {
   if (!isNode) throw needsNode(what);
 }
+
+/** What the browser build has in place of a function that needs Node. */
+export const refusingOutsideNode = (what: string) => (): never => {
+  throw needsNode(what);
+};

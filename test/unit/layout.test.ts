@@ -9,7 +9,7 @@ const folders = [
 ].map(([, folder]) => folder);
 
 const files = (readdirSync(source, { recursive: true }) as string[]).filter(
-  (file) => file.endsWith(".ts") && file !== "index.ts",
+  (file) => file.endsWith(".ts") && !["index.ts", "browser.ts"].includes(file),
 );
 const rowOf = (file: string) => folders.findIndex((folder) => file.startsWith(folder));
 
@@ -37,10 +37,21 @@ test("imports point down that list", () => {
   ).toEqual([]);
 });
 
+test("the stubs, the call log, messages and matchers reach Node only through platform/", () => {
+  expect(
+    offenders(
+      (file, target) =>
+        /^(?:stubs|calls|messages|matchers)\//.test(file) &&
+        /^package node:|node-modules/.test(target),
+    ),
+  ).toEqual([]);
+});
+
 test("only runners/ imports a runner", () => {
   expect(
     offenders(
-      (file, target) => /^package (?:vitest|@jest\/)/.test(target) && !file.startsWith("runners/"),
+      (file, target) =>
+        /^package (?:vitest|@jest\/|@playwright\/)/.test(target) && !file.startsWith("runners/"),
     ),
   ).toEqual([]);
 });

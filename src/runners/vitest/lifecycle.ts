@@ -137,6 +137,8 @@ export async function superviseTest(
 
   const failures = await endRun(task, run);
   const failed = failures.length > 0 || task.result?.state === "fail";
+  if (failed && runnerInfo.mapPlaces)
+    await Promise.all([...failures, ...(task.result?.errors ?? [])].map(runnerInfo.mapPlaces));
   const transcript = failed && !task.fails ? transcriptOf(run) : "";
   if (transcript) await annotateFinished(task, annotate, transcript);
   throwAll(failures);

@@ -10,7 +10,8 @@ import { kitTypeError } from "../../support/errors.js";
 import { badArgument, checkOptions, isRecord } from "../../support/options.js";
 import { REPORT_KEY } from "../report-keys.js";
 import { planSuites, type Suite, type SuiteName, type SuiteOptions } from "../suites.js";
-import { builtFile, isBuiltFile } from "./built-files.js";
+import { prepareBrowserServer } from "./browser-server.js";
+import { builtFile, useSetupFile } from "./built-files.js";
 import { injectSuites } from "./nested-suites.js";
 import { checkProjectOptions } from "./project-options.js";
 import { addRecordingsReporter } from "./recordings-reporter.js";
@@ -112,6 +113,7 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
         ...[test.setupFiles ?? []].flat().filter((file) => file !== setupFile),
       ];
       if (report) Object.assign(provide, { [REPORT_KEY]: report });
+      if (test.browser?.enabled) prepareBrowserServer(config);
       const ofSuite = provide[SETTINGS_GLOBAL]?.include;
       if (ofSuite) {
         // Vitest has joined the root's globs to the suite's.
@@ -143,9 +145,7 @@ export function grpcTestkit(options: GrpcTestkitOptions = {}): Plugin {
       if (report) addReporter(context.vitest.config.reporters, report);
       addRecordingsReporter(context.vitest.config.reporters, context.vitest);
       const isSuite = (config.provide as ProvidedSettings | undefined)?.[SETTINGS_GLOBAL]?.include;
-      // A page cannot load Node's modules.
-      if (config.browser?.enabled)
-        config.setupFiles = config.setupFiles.filter((file) => !isBuiltFile(file, "vitest-setup"));
+      if (config.browser?.enabled) useSetupFile(config);
       else if (suites && !isSuite) await injectSuites(context, plan(root));
     },
   };

@@ -2,7 +2,7 @@
 import type { TestProject } from "vitest/node";
 import { type Settings, SETTINGS_GLOBAL } from "../../lifecycle/settings.js";
 import { REPORT_KEY } from "../report-keys.js";
-import { builtFile, isBuiltFile } from "./built-files.js";
+import { useSetupFile } from "./built-files.js";
 import { addRecordingsReporter } from "./recordings-reporter.js";
 import { addReporter } from "./reporter.js";
 
@@ -15,10 +15,7 @@ export function setup({ vitest }: TestProject): void {
   if (report) addReporter(Reflect.get(vitest, "reporters"), report, vitest);
   addRecordingsReporter(Reflect.get(vitest, "reporters"), vitest, true);
   for (const project of vitest.projects) {
-    const { config } = project;
-    if (config.browser?.enabled) continue;
-    if (!config.setupFiles.some((file) => isBuiltFile(file, "vitest-setup")))
-      config.setupFiles.unshift(builtFile("vitest-setup"));
+    useSetupFile(project.config);
     const own = settingsOf(project);
     const merged = {
       ...own,
