@@ -19,6 +19,7 @@ const input = {
   "jest-global-setup": "src/runners/jest/global-setup.ts",
   "jest-reporter": "src/runners/jest/reporter.ts",
   "jest-setup": "src/runners/jest/setup.ts",
+  playwright: "src/runners/playwright/index.ts",
   arbitrary: "src/explore/arbitrary.ts",
   nats: "src/services/nats.ts",
   "victoria-metrics": "src/services/victoria-metrics.ts",

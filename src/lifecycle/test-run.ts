@@ -56,15 +56,22 @@ export class TestRun {
   /** True once the first fixture closes: a call that fails from then on fails because of the teardown. */
   tearingDown = false;
   finished = false;
-  /** When waiting matchers give up. Unset outside the test's body. */
-  giveUpAt: number | undefined;
+  /** Returns when waiting matchers give up. Unset outside the test's body. */
+  giveUpAt: (() => number) | undefined;
 
   private arrived: Promise<void> | undefined;
 
-  /** Sets `giveUpAt`. It leaves a margin, so that our failure comes before the runner's bare "timed out". */
-  startClock(timeoutMs: number): void {
-    const margin = Math.min(Math.max(timeoutMs / 10, 50), timeoutMs / 2, 500);
-    this.giveUpAt = timeoutMs > 0 ? now() + timeoutMs - margin : Infinity;
+  /**
+   * Sets `giveUpAt`. It leaves a margin, so that our failure comes before the runner's bare "timed out".
+   * Pass a function if the test can change its timeout while it runs.
+   */
+  startClock(timeout: number | (() => number)): void {
+    const startedAt = now();
+    this.giveUpAt = () => {
+      const timeoutMs = typeof timeout === "function" ? timeout() : timeout;
+      const margin = Math.min(Math.max(timeoutMs / 10, 50), timeoutMs / 2, 500);
+      return timeoutMs > 0 ? startedAt + timeoutMs - margin : Infinity;
+    };
   }
 
   /** Makes this the current run of code that is not concurrent, until `finish`. */
@@ -134,6 +141,6 @@ export function startFile(): TestRun {
 /** How long a matcher may wait from now: `timeoutMs`, or else until shortly before the test's timeout. */
 export function waitLimitMs(timeoutMs: number | undefined, outsideTests = DEFAULT_WAIT_MS): number {
   if (timeoutMs !== undefined) return checkMilliseconds("timeoutMs", timeoutMs);
-  const giveUpAt = currentTest()?.giveUpAt;
+  const giveUpAt = currentTest()?.giveUpAt?.();
   return giveUpAt === undefined ? outsideTests : Math.max(giveUpAt - now(), 0);
 }
