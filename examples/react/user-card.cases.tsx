@@ -17,7 +17,7 @@ function show(transport: Transport, userId: string) {
   );
 }
 
-/** The same tests run under jsdom and under happy-dom. */
+/** The same tests run under jsdom, under happy-dom and in a browser. */
 export function userCardTests() {
   afterEach(cleanup);
 
@@ -33,7 +33,7 @@ export function userCardTests() {
       expect((await screen.findByAltText("Ada")).getAttribute("src")).toBe(
         "data:image/png;base64,AQID",
       );
-      expect(users.calls[0]!.responses[0]).toMatchProto({ avatar: Buffer.from([1, 2, 3]) });
+      expect(users.calls[0]!.responses[0]).toMatchProto({ avatar: new Uint8Array([1, 2, 3]) });
     },
   );
 
