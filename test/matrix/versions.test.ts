@@ -2,7 +2,15 @@
 import { readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { expect, test } from "grpc-testkit/vitest";
-import { asLocked, expectTable, Project, ROOT } from "../support/project.js";
+import { chromiumPath } from "../support/processes.js";
+import {
+  asLocked,
+  expectPageTable,
+  expectPlaywrightTable,
+  expectTable,
+  Project,
+  ROOT,
+} from "../support/project.js";
 
 const { dependencies, peerDependencies, engines } = JSON.parse(
   readFileSync(join(ROOT, "package.json"), "utf8"),
@@ -52,6 +60,7 @@ test.for([
     expect((await project.succeeds("node", ["--version"])).stdout).toContain(`v${node}`);
     expectTable(project, await project.report("vitest"));
     expectTable(project, await project.report("jest"));
+    await expectPlaywrightTable(project);
     await project.succeeds("node", ["--test", "node-test.mjs", "clock.node.mjs"]);
     await project.succeeds("tsc");
   },
@@ -63,6 +72,21 @@ test("in-memory servers work beside nock 15, whichever patches first", async ({ 
   await project.install(project.pack(), "nock@15");
   project.copy("test/projects/nock.mjs", "nock.mjs");
   for (const first of ["nock", "kit"]) await project.succeeds("node", ["nock.mjs", first]);
+});
+
+test.runIf(chromiumPath())("browser mode works with Vitest 5 on Node 22", async ({ system }) => {
+  const project = await Project.create(system);
+  project.useNode(await nodeFolder(system, "22"));
+  const locked = asLocked(
+    "playwright",
+    "@connectrpc/connect-web",
+    "@connectrpc/connect",
+    "@bufbuild/protobuf",
+    "@grpc/grpc-js",
+    "@grpc/proto-loader",
+  );
+  await project.install(project.pack(), "vitest@5", "@vitest/browser-playwright@5", ...locked);
+  await expectPageTable(project);
 });
 
 test("generated requests work with fast-check 5 on Node 22", async ({ system }) => {

@@ -2,8 +2,10 @@ import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { delimiter, dirname, join, resolve } from "node:path";
+import { stripVTControlCharacters } from "node:util";
 import type { System } from "grpc-testkit";
 import { expect } from "vitest";
+import { launchOptions } from "../../examples/browser/chromium.js";
 
 export const ROOT = resolve(import.meta.dirname, "../..");
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
@@ -135,6 +137,39 @@ export class Project {
       .version;
   }
 
+  /** Runs Playwright Test, and gives its output and each test's result, in the form of `report`. */
+  async reportPlaywright(args: string[] = [], env = {}) {
+    const outputFile = join(this.folder, "report.json");
+    const result = await this.run("playwright", ["test", "--reporter=dot,json", ...args], {
+      PLAYWRIGHT_JSON_OUTPUT_NAME: outputFile,
+      ...env,
+    });
+    const { suites, errors } = JSON.parse(readFileSync(outputFile, "utf8"));
+    const specsOf = (suite) => [...suite.specs, ...(suite.suites ?? []).flatMap(specsOf)];
+    const tests = suites.flatMap(specsOf).map(
+      ({
+        title,
+        file,
+        tests: [
+          {
+            results: [attempt],
+          },
+        ],
+      }) => ({
+        title,
+        file,
+        worker: attempt.parallelIndex,
+        status: attempt.status === "passed" ? "passed" : "failed",
+        failure: stripVTControlCharacters(attempt.errors.map(({ message }) => message).join("\n")),
+        transcript: attempt.attachments
+          .filter(({ name }) => name === "grpc-testkit")
+          .map(({ body }) => Buffer.from(body, "base64").toString())
+          .join(""),
+      }),
+    );
+    return { ...result, tests, brokenFiles: errors };
+  }
+
   /** Runs Vitest or Jest, and gives its output and each test's result. */
   async report(runner: "vitest" | "jest", args: string[] = [], env = {}) {
     const flags =
@@ -164,13 +199,35 @@ export class Project {
   }
 }
 
+/** Runs the shared table in Vitest's browser mode, with the cases that only a browser has. */
+export async function expectPageTable(project: Project) {
+  project.copy("test/projects/page", ".");
+  project.copy("test/projects/cases/cases.cjs", "cases.cjs");
+  project.copy("test/support/gen", "gen");
+  project.copy("test/support/proto", "gen");
+  const run = await project.report("vitest", [], { LAUNCH_OPTIONS: JSON.stringify(launchOptions) });
+
+  expectTable(project, run, ({ needsNode }) => !needsNode);
+  expect(run.output).not.toContain("reloaded a test");
+  expect(run.output).toMatch(
+    /FAIL .*\[ concurrent.page.mjs \]\nError: toHaveGrpcCode\(\) was not awaited/,
+  );
+}
+
+/** Runs the shared table under Playwright Test. It has cases with a host name, which need the memory transport. */
+export async function expectPlaywrightTable(project: Project) {
+  const run = await project.reportPlaywright([], { GRPC_TESTKIT_TRANSPORT: "memory" });
+  expectTable(project, run, ({ name }) => !name.includes("fake timers"));
+}
+
 /** Checks a run of the shared table: each outcome, its wording, the line that it points at, and the transcript. */
 export function expectTable(
   project: Project,
   { tests, output, brokenFiles }: Awaited<ReturnType<Project["report"]>>,
+  isRun = (_case: { name: string; needsNode?: boolean }) => true,
 ) {
   const table = join(project.folder, "cases.cjs");
-  const cases = createRequire(import.meta.url)(table)();
+  const cases = createRequire(import.meta.url)(table)().filter(isRun);
   const source = readFileSync(table, "utf8").split("\n");
   expect(brokenFiles).toEqual([]);
   for (const { name, fails = [] } of cases) {
@@ -182,7 +239,7 @@ export function expectTable(
     const start = source.findIndex((line) => line.includes(`name: "${name}"`));
     const body = source.slice(start, source.indexOf("  } },", start));
     const here = body.findIndex((line) => line.endsWith("// here"));
-    const firstOwnFrame = /^ +at .*cases\.cjs:(\d+)/m.exec(test?.failure ?? "")?.[1];
+    const firstOwnFrame = /^ +at .*cases\.cjs(?:\?[^:]*)?:(\d+)/m.exec(test?.failure ?? "")?.[1];
     if (here >= 0)
       expect
         .soft(Number(firstOwnFrame), `the line of: ${name}\n${test?.failure}`)

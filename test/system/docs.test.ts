@@ -1,9 +1,11 @@
 // Runs and type-checks the code in the README and docs, each page as a small project.
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { createSystem } from "grpc-testkit";
+import { createHttp, createSystem } from "grpc-testkit";
+import { build } from "rolldown";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { hasServer } from "../support/processes.js";
+import { launchOptions } from "../../examples/browser/chromium.js";
+import { chromiumPath, hasServer } from "../support/processes.js";
 import { Project, ROOT } from "../support/project.js";
 
 const PAGES = [
@@ -64,7 +66,7 @@ beforeAll(() => {
 afterAll(() => system.close());
 
 const bin = (name: string) => join(ROOT, "node_modules/.bin", name);
-const OWN_CONFIG = ["docs/suites.md", "docs/jest.md"];
+const OWN_CONFIG = ["docs/suites.md", "docs/jest.md", "docs/browser.md"];
 
 test("the code of the pages passes, and type-checks", async () => {
   const hasServers = hasServer("nats-server") && hasServer("victoria-metrics");
@@ -85,6 +87,7 @@ test("the code of the pages passes, and type-checks", async () => {
 
   const suites = stage("suites", filesOf("docs/suites.md"));
   expect((await suites.succeeds(bin("vitest"), ["run"])).output).toContain("service.ts");
+  stage("browser", filesOf("docs/browser.md"));
   cpSync(join(ROOT, "examples/tsconfig.json"), join(HOME, "tsconfig.json"));
   await project.succeeds(bin("tsc"), ["--project", HOME]);
 }, 120_000);
@@ -114,6 +117,27 @@ function examplesInComments() {
   expect(examples.length).toBeGreaterThan(20);
   return { "example-globals.ts": EXAMPLE_GLOBALS, ...Object.fromEntries(examples) };
 }
+
+test.runIf(chromiumPath())("the code of the page on browsers passes in Chromium", async () => {
+  const http = createHttp();
+  const site = await http.mock({ transport: "tcp", checks: { unmatched: false } });
+  const { output } = await build({ input: join(ROOT, "examples/browser/page.ts"), write: false });
+  const html = `<body><script type="module">${output[0].code}</script>`;
+  site.on("GET /").reply(200, html, { headers: { "content-type": "text/html" } });
+  const files = filesOf("docs/browser.md");
+  const project = stage("browser-run", {
+    ...files,
+    "vitest.config.ts": files["vitest.config.ts"].replace(
+      "playwright()",
+      `playwright(${JSON.stringify({ launchOptions })})`,
+    ),
+    "playwright.config.js": `export default ${JSON.stringify({ testMatch: "*.spec.ts", use: { baseURL: site.url, launchOptions } })};`,
+  });
+
+  expect((await project.succeeds(bin("vitest"), ["run"])).output).toContain("1 passed");
+  expect((await project.succeeds(bin("playwright"), ["test"])).output).toContain("1 passed");
+  await http.close();
+});
 
 test("each Jest config of the docs works", async () => {
   const files = filesOf("docs/jest.md");

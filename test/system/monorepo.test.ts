@@ -72,17 +72,21 @@ test("a package's own suites hold when they are run from the root", async ({ sys
 });
 
 test.runIf(chromiumPath())(
-  "a browser-mode project runs as it does without the plugin",
+  "a browser-mode project gets the matchers, whether or not it extends the root",
   async ({ system }) => {
     const project = Project.beside(system, "browser");
     const browser = `{ enabled: true, headless: true, provider: playwright(${JSON.stringify({ launchOptions })}), instances: [{ browser: "chromium" }] }`;
-    const projects = `[{ extends: true, test: { name: "page", include: ["page.test.js"], browser: ${browser} } }, { extends: true, test: { name: "node", include: ["a.test.js"] } }]`;
+    const projects = `[{ extends: true, test: { name: "page", include: ["page.test.js"], browser: ${browser} } }, { test: { name: "own", include: ["page.test.js"], browser: ${browser} } }, { extends: true, test: { name: "node", include: ["a.test.js"] } }]`;
     project.write({
       "vitest.config.js": `import { playwright } from "@vitest/browser-playwright"; ${config("grpcTestkit()", `{ projects: ${projects} }`)}`,
       "a.test.js": PROBE,
       "page.test.js":
-        'import { test } from "vitest"; test("page", () => { throw new Error(`<${typeof document}>`); });',
+        'import { expect, test } from "vitest"; test("page", () => { expect({}).toMatchProto({}); throw new Error(`<${typeof document}>`); });',
     });
-    expect(await factsOf(project)).toEqual(["a.test.js memory 5000", "page.test.js object"]);
+    expect(await factsOf(project)).toEqual([
+      "a.test.js memory 5000",
+      "page.test.js object",
+      "page.test.js object",
+    ]);
   },
 );

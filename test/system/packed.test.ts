@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { createSystem } from "grpc-testkit";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { asLocked, expectTable, Project } from "../support/project.js";
+import { asLocked, expectPlaywrightTable, expectTable, Project } from "../support/project.js";
 
 const system = createSystem();
 let project: Project;
@@ -14,6 +14,7 @@ beforeAll(async () => {
     "vitest",
     "jest",
     "@jest/globals",
+    "@playwright/test",
     "typescript",
     "@types/node",
     "@grpc/grpc-js",
@@ -34,6 +35,8 @@ test.for([
 ] as const)("the shared table holds under %s %j", async ([runner, args]) => {
   expectTable(project, await project.report(runner, [...args]));
 });
+
+test("the shared table holds under Playwright Test", () => expectPlaywrightTable(project));
 
 test("the kit works under node:test", async () => {
   expect(

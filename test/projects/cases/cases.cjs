@@ -1,5 +1,5 @@
-// One table for both runners. A case with `fails` must fail with that wording, and its stack must
-// lead to the line that ends in "// here". A case without it must pass.
+// One table for all runners. A case with `fails` must fail with that wording, and its stack must
+// lead to the line that ends in "// here". A case without it must pass. A browser skips those with `needsNode`.
 const { join } = require("node:path");
 const { Code, ConnectError } = require("@connectrpc/connect");
 const grpc = require("@grpc/grpc-js");
@@ -71,7 +71,7 @@ module.exports = (expect, timers) => [
     await expect(client.count({ id: 2 })).not.toReceiveStream([{ id: 1 }]);
     return expect(client.say({})).toHaveGrpcCode("OK");
   } },
-  { name: "fake timers hang no call", async run({ rpc }) {
+  { name: "fake timers hang no call", needsNode: true, async run({ rpc }) {
     timers.useFakeTimers();
     try {
       const server = await serveGrpcJs(rpc, { count: (call) => (call.write({ id: 1 }), call.end()) });
@@ -84,7 +84,7 @@ module.exports = (expect, timers) => [
       timers.useRealTimers();
     }
   } },
-  { name: "a stopped server is unavailable, and a restarted one is not", async run({ rpc }) {
+  { name: "a stopped server is unavailable, and a restarted one is not", needsNode: true, async run({ rpc }) {
     for (const transport of ["memory", "tcp", "direct"]) {
       const server = await rpc.serve(routes, { transport });
       const [client, grpcClient] = [server.client(EchoService), server.grpcClient(EchoClient)];
@@ -94,7 +94,7 @@ module.exports = (expect, timers) => [
       for (const each of [client, grpcClient]) await expect(each.count({})).toHaveGrpcCode("OK");
     }
   } },
-  { name: "a JSON call by a .proto file", async run({ rpc }) {
+  { name: "a JSON call by a .proto file", needsNode: true, async run({ rpc }) {
     const { address } = await rpc.serve(routes, { reflection: true });
     for (const options of [{}, { proto: join(__dirname, "gen/kit.proto") }]) {
       expect(await rpc.connect(address, options).call("kit.v1.EchoService/Count", { id: 1 })).toEqual([{ id: 1 }]);
@@ -125,7 +125,7 @@ module.exports = (expect, timers) => [
   { name: "a response where a call belongs", fails: ["a call's promise (do not await it first)"], async run({ rpc }) {
     expect(await (await echo(rpc)).say({})).not.toHaveGrpcCode("ABORTED"); // here
   } },
-  { name: "an error that is no status", fails: ["an error that is not an RPC status: Error: ENOENT"], async run() {
+  { name: "an error that is no status", needsNode: true, fails: ["an error that is not an RPC status: Error: ENOENT"], async run() {
     await expect(require("node:fs/promises").readFile("/no/such/file")).not.toHaveGrpcCode("OK"); // here
   } },
   { name: "a client's bug that Connect wraps", fails: ["not an RPC status: TypeError: broken"], async run({ rpc }) {
@@ -135,7 +135,7 @@ module.exports = (expect, timers) => [
   { name: "a crash in a handler", fails: ['Received: INTERNAL (13) "internal error"', "The handler of kit.v1.EchoService/Say threw TypeError: Cannot read properties of undefined", "(thrown at "], async run({ rpc }) {
     await expect((await echo(rpc)).say({ text: "crash" })).toHaveGrpcCode("OK"); // here
   } },
-  { name: "a crash in a grpc-js handler", fails: ["then UNKNOWN (2)", "threw RangeError: too far"], async run({ rpc }) {
+  { name: "a crash in a grpc-js handler", needsNode: true, fails: ["then UNKNOWN (2)", "threw RangeError: too far"], async run({ rpc }) {
     const server = await serveGrpcJs(rpc, { count() { throw new RangeError("too far"); } });
     await expect(server.grpcClient(EchoClient).count({})).toReceiveStream([]); // here
   } },
@@ -190,7 +190,7 @@ module.exports = (expect, timers) => [
   { name: "a misspelt method under not", fails: ['There is no method "sya". Did you mean "say"?'], async run({ rpc }) {
     expect(await rpc.serve(routes)).not.toHaveReceivedCall("sya"); // here
   } },
-  { name: "a wrong exit code", fails: ["Expected: exit code 0\nReceived: a process that exited with code 3", "| oops"], async run({ system }) {
+  { name: "a wrong exit code", needsNode: true, fails: ["Expected: exit code 0\nReceived: a process that exited with code 3", "| oops"], async run({ system }) {
     expect(await system.run(process.execPath, ["-e", "console.error('oops'); process.exit(3)"])).toHaveExitCode(0); // here
   } },
   { name: "a missing label", fails: ['Expected: a series with job="b"\nReceived: 1 series\n  { job: "a" } 1'], run() {
@@ -230,7 +230,7 @@ module.exports = (expect, timers) => [
     const say = async (note) => { try { await Promise.resolve(); expect(null).toMatch(/x/); } catch {} return note; }; // here
     await (await rpc.serve((router) => router.service(EchoService, { say }))).client(EchoService).say({});
   } },
-  { name: "an expect that a grpc-js handler swallows in a timer, over tcp", fails: ["An expect failed inside the handler of kit.v1.EchoService/Sum."], async run({ rpc }) {
+  { name: "an expect that a grpc-js handler swallows in a timer, over tcp", needsNode: true, fails: ["An expect failed inside the handler of kit.v1.EchoService/Sum."], async run({ rpc }) {
     const check = (note, done) => { try { expect(note.id).toBe(2); } catch {} done(null, {}); }; // here
     const server = await serveGrpcJs(rpc, { sum: (call, done) => call.once("data", (note) => setTimeout(check, 1, note, done)) }, { transport: "tcp" });
     await server.client(EchoService).sum([{ id: 1 }]);
@@ -244,7 +244,7 @@ module.exports = (expect, timers) => [
     mock.on("say").reply(() => expect(client.say({})).toHaveGrpcCode("ABORTED").catch(swallow).then(() => ({}))); // here
     await mock.client(EchoService).say({});
   } },
-  { name: "an expect that an HTTP listener swallows", fails: ["An expect failed inside the listener for POST /."], async run({ http }) {
+  { name: "an expect that an HTTP listener swallows", needsNode: true, fails: ["An expect failed inside the listener for POST /."], async run({ http }) {
     const check = (body) => { try { expect(String(body)).toBe("b"); } catch {} }; // here
     const api = await http.serve((request, response) => request.on("data", check).on("end", () => response.end()));
     await fetch(api.url, { method: "POST", body: "a" });
@@ -268,7 +268,7 @@ module.exports = (expect, timers) => [
     mock.on("say").reply((note) => ({ text: note.address.city })); // here
     await mock.client(EchoService).say({}).catch(swallow);
   } },
-  { name: "a stub that gives a fraction for an int32", fails: ["returned a bad response", "id: kit.v1.Note.id takes an int32, but got 1.5."], async run({ rpc }) {
+  { name: "a stub that gives a fraction for an int32", needsNode: true, fails: ["returned a bad response", "id: kit.v1.Note.id takes an int32, but got 1.5."], async run({ rpc }) {
     const mock = await rpc.mock(EchoClient);
     mock.on("say").reply(() => ({ id: 1.5 })); // here
     await mock.client(EchoService).say({}).catch(swallow);
@@ -301,12 +301,12 @@ module.exports = (expect, timers) => [
     mock.on("say").times(2).reply({}); // here
     await mock.client(EchoService).say({});
   } },
-  { name: "an HTTP response as a call", fails: ["must be an RPC, but it resolved to an HTTP response with the status 500"], async run({ http }) {
+  { name: "an HTTP response as a call", needsNode: true, fails: ["must be an RPC, but it resolved to an HTTP response with the status 500"], async run({ http }) {
     const api = await http.mock();
     api.on("GET /").reply(500);
     await expect(fetch(api.url)).toHaveGrpcCode("OK"); // here
   } },
-  { name: "HTTP bodies of the platform", async run({ http }) {
+  { name: "HTTP bodies of the platform", needsNode: true, async run({ http }) {
     const api = await http.mock();
     const form = new FormData();
     form.append("title", "t");
@@ -323,11 +323,11 @@ module.exports = (expect, timers) => [
     expect(thing).not.toMatchProto({ notes: expect.not.arrayContaining([{ id: 1 }]) });
     expect(new Headers({ k: "public" })).not.toHaveGrpcMetadata({ k: expect.not.stringContaining("public") });
   } },
-  { name: "a grpc-js handler that rejects", fails: ["The grpc-js handler of kit.v1.EchoService/Say rejected. In production that crashes the process.", "no database"], async run({ rpc }) {
+  { name: "a grpc-js handler that rejects", needsNode: true, fails: ["The grpc-js handler of kit.v1.EchoService/Say rejected. In production that crashes the process.", "no database"], async run({ rpc }) {
     const server = await serveGrpcJs(rpc, { async say() { throw new Error("no database"); } }); // here
     await expect(server.client(EchoService).say({})).toHaveGrpcCode("UNKNOWN");
   } },
-  { name: "a message changed after it was sent", fails: ["Response message 1 of kit.v1.EchoService/Count was changed after it was sent:\n  id: sent as 1, but the wire carried 3"], async run({ rpc }) {
+  { name: "a message changed after it was sent", needsNode: true, fails: ["Response message 1 of kit.v1.EchoService/Count was changed after it was sent:\n  id: sent as 1, but the wire carried 3"], async run({ rpc }) {
     const note = {};
     const server = await serveGrpcJs(rpc, { count(call) {
       for (const id of [0, 1, 2, 3]) call.write(Object.assign(note, { id })); // here
@@ -339,7 +339,7 @@ module.exports = (expect, timers) => [
     const server = await rpc.serve(routes, { checks: { openCalls: true } }); // here
     await expect(server.client(EchoService).count({ id: 1, text: "hang" })).toReceiveStream([{}], { open: true });
   } },
-  { name: "an unmatched JSON-RPC call", fails: ['No stub matched get_trace\nThere is no stub for this method. Did you mean "get_traces"?'], async run({ http }) {
+  { name: "an unmatched JSON-RPC call", needsNode: true, fails: ['No stub matched get_trace\nThere is no stub for this method. Did you mean "get_traces"?'], async run({ http }) {
     const node = await http.jsonRpc(); // here
     node.on("get_traces").reply([]);
     await fetch(node.url, { method: "POST", body: '{"jsonrpc":"2.0","method":"get_trace"}' });
@@ -355,7 +355,7 @@ module.exports = (expect, timers) => [
     const client = await echo(rpc);
     for (let call = 0; call < 5; call++) await expect(client.say({})).toHaveGrpcCode("OK");
   } },
-  { name: "concurrent, and not awaited", concurrent: true, fails: ["toReceiveStream() was not awaited"], async run({ rpc }) {
+  { name: "concurrent, and not awaited", needsNode: true, concurrent: true, fails: ["toReceiveStream() was not awaited"], async run({ rpc }) {
     expect((await echo(rpc)).count({})).toReceiveStream([]); // here
   } },
   { name: "concurrent, with an unmatched call", concurrent: true, fails: ["There is no stub for say."], async run({ rpc }) {

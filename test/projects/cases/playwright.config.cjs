@@ -1,0 +1,1 @@
+module.exports = { testMatch: "*.playwright.cjs", workers: 2, fullyParallel: true };
