@@ -168,6 +168,9 @@ const ROUTINE =
 
 export const isRoutineHeader = (name: string): boolean => ROUTINE.test(name);
 
+/** What a browser adds by itself to each request. */
+const FROM_BROWSER = /^(?:sec-.*|origin|referer|priority|upgrade-insecure-requests)$/;
+
 /**
  * The entries that a person set, with secrets masked. Empty if there are none. Those that a test
  * compares are shown whatever their names, unless they are credentials.
@@ -179,8 +182,10 @@ export function printMetadata(
   const policy = currentPolicy();
   const asked = new Set(Object.keys(compared).map((name) => name.toLowerCase()));
   const isAsked = (name: string): boolean => asked.has(name.toLowerCase());
+  const isAutomatic = (name: string): boolean =>
+    ROUTINE.test(name) || ("sec-fetch-site" in metadata && FROM_BROWSER.test(name));
   return Object.entries(metadata)
-    .filter(([name]) => isAsked(name) || !ROUTINE.test(name))
+    .filter(([name]) => isAsked(name) || !isAutomatic(name))
     .map(([name, value]) => {
       if (isAsked(name) ? isCredentialHeader(name) : policy.hidesHeader(name)) {
         if (typeof value === "string") policy.learn(name, value);

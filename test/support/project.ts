@@ -163,7 +163,7 @@ export class Project {
         failure: stripVTControlCharacters(attempt.errors.map(({ message }) => message).join("\n")),
         transcript: attempt.attachments
           .filter(({ name }) => name === "grpc-testkit")
-          .map(({ body }) => Buffer.from(body, "base64").toString())
+          .map(({ path }) => readFileSync(path, "utf8"))
           .join(""),
       }),
     );

@@ -70,5 +70,7 @@ withChromium("Playwright's pages call mocks, in parallel workers", async ({ syst
   expect(failed.failure).toMatch(
     /No stub matched .*\nThe nearest stub, count \{ id: 1 \} at pages.spec.cjs:\d+/,
   );
+  expect(failed.transcript).not.toMatch(/sec-|origin/);
+  expect(failed.failure.endsWith(failed.transcript)).toBe(true);
   expect(failed.transcript).toMatch(/Count: UNIMPLEMENTED \(12\)[^]*→ \{ id: 2 \}/);
 });

@@ -14,7 +14,7 @@ import type { Closable } from "../../lifecycle/scope.js";
 import type { TestRun } from "../../lifecycle/test-run.js";
 import type { GrpcMatchers } from "../../matchers/types.js";
 import { adaptMatchers } from "../adapt-matchers.js";
-import { superviseTest, superviseWorker, type Use } from "./lifecycle.js";
+import { checkTest, runTest, superviseWorker, type Use } from "./lifecycle.js";
 import { watchedExpect } from "./watch-expect.js";
 
 export type { Fixtures, GrpcMatchers };
@@ -55,7 +55,8 @@ const makers = Object.entries({ ...LOADED_FIXTURES, ...STARTED_FIXTURES });
  */
 export const test = base.extend({
   grpcTestkitWorker: [superviseWorker, { scope: "worker", auto: true, box: true }],
-  grpcTestkit: [superviseTest, { auto: true, box: true }],
+  grpcTestkitRun: [runTest, { box: true }],
+  grpcTestkit: [checkTest, { auto: true, box: true }],
   ...Object.fromEntries(makers.map(([name, make]) => [name, fixture(make)])),
 } as never) as unknown as TestType<
   PlaywrightTestArgs & PlaywrightTestOptions & Fixtures,

@@ -1,3 +1,4 @@
+import { writeFile } from "node:fs/promises";
 import type { TestInfo } from "@playwright/test";
 import { transcriptOf } from "../../calls/transcript.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
@@ -22,9 +23,9 @@ export async function superviseWorker({}: object, use: Use<undefined>): Promise<
   finishFile(file);
 }
 
-/** Runs one attempt at a test, with its hooks and fixtures, and then the end-of-test checks. */
+/** Starts one attempt at a test, and shows its transcript if it has failed. */
 // oxlint-disable-next-line no-empty-pattern
-export async function superviseTest({}: object, use: Use<TestRun>, info: TestInfo): Promise<void> {
+export async function runTest({}: object, use: Use<TestRun>, info: TestInfo): Promise<void> {
   const run = new TestRun();
   runnerInfo.testFile = info.file;
   // Playwright refuses two tests of one name.
@@ -39,11 +40,22 @@ export async function superviseTest({}: object, use: Use<TestRun>, info: TestInf
   run.startClock(() => info.timeout);
   await use(run);
 
+  const transcript = info.errors.length > 0 ? transcriptOf(run) : "";
+  if (!transcript) return;
+  // The terminal cuts an attachment's text short, but it prints an error whole.
+  info.errors.push({ message: transcript });
+  const path = info.outputPath("grpc-transcript.txt");
+  await writeFile(path, transcript);
+  info.attachments.push({ name: "grpc-testkit", path, contentType: "text/plain" });
+}
+
+/** Runs the end-of-test checks. It is a fixture of its own, so that their failures come before the transcript. */
+export async function checkTest(
+  { grpcTestkitRun: run }: { grpcTestkitRun: TestRun },
+  use: Use<TestRun>,
+  info: TestInfo,
+): Promise<void> {
+  await use(run);
   await run.closeFixtures();
-  const failures = run.finish(info.status === "passed");
-  const hasFailed = failures.length > 0 || info.errors.length > 0;
-  const transcript = hasFailed ? transcriptOf(run) : "";
-  if (transcript)
-    await info.attach("grpc-testkit", { body: transcript, contentType: "text/plain" });
-  throwAll(failures);
+  throwAll(run.finish(info.status === "passed"));
 }
