@@ -4,7 +4,6 @@ import * as wellKnown from "@bufbuild/protobuf/wkt";
 import * as connect from "@connectrpc/connect";
 import * as protocol from "@connectrpc/connect/protocol";
 import { dequal } from "dequal";
-import { inspect as inspectAsNode } from "node-inspect-extracted";
 import { StackContext } from "./stack-context.js";
 
 type Node = typeof import("./index.js");
@@ -12,7 +11,9 @@ type Node = typeof import("./index.js");
 export { Buffer } from "buffer/index.js";
 
 export const isNode: Node["isNode"] = false;
-export const inspect = inspectAsNode as unknown as Node["inspect"];
+/** The bundler turns this `require` into a call that evaluates the library, which is slow, at its first use. */
+export const inspect = ((...args: unknown[]): string =>
+  require("node-inspect-extracted").inspect(...args)) as Node["inspect"];
 export const isDeepStrictEqual: Node["isDeepStrictEqual"] = dequal;
 
 export const isUtf8: Node["isUtf8"] = (bytes) => {
