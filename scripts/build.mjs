@@ -19,6 +19,8 @@ const input = {
   "jest-global-setup": "src/runners/jest/global-setup.ts",
   "jest-reporter": "src/runners/jest/reporter.ts",
   "jest-setup": "src/runners/jest/setup.ts",
+  "jest-other-fixtures": "src/runners/jest/other-fixtures.ts",
+  fixtures: "src/runners/message-code.ts",
   playwright: "src/runners/playwright/index.ts",
   arbitrary: "src/explore/arbitrary.ts",
   nats: "src/services/nats.ts",
@@ -41,11 +43,11 @@ const bundles = ["esm", "cjs"].map((format) => ({
       groups: [
         {
           name: "core",
-          test: /adapt-matchers|support\/realm|watch-matchers|must-await|test-place|observer|file-end|transcript|libraries\/message-adapter|settings|report-keys|runner-info/,
+          test: /adapt-matchers|support\/realm|watch-matchers|must-await|test-place|file-end|lifecycle\/(?:settings|test-time|runner-info)|report-keys|adopt-fixture/,
           priority: 1,
         },
         // And these are what any test with a fixture needs. The rest is loaded at its first use.
-        { name: "fixtures", test: /fixtures\/fixtures/ },
+        { name: "fixtures", test: /fixtures\/fixtures|message-code/ },
       ],
     },
     comments: false,

@@ -1,5 +1,7 @@
 // The reference gives users' projects the type of `Symbol.asyncDispose`, whatever their `lib`.
 /// <reference lib="esnext.disposable" preserve="true" />
+import "./runners/message-code.js";
+
 export type { LogLimits } from "./calls/call-log.js";
 export type { LoggedCall } from "./calls/logged-call.js";
 export type { MessagePattern } from "./calls/pattern.js";

@@ -1,9 +1,11 @@
 import { markAssertion } from "../lifecycle/failures.js";
-import { type Matcher, matchers } from "../matchers/index.js";
-import { type MatcherContext, sidesOf, type Verdict } from "../matchers/verdict.js";
+import type { Matcher } from "../matchers/index.js";
+import { sidesOf } from "../matchers/sides.js";
+import type { MatcherContext, Verdict } from "../matchers/verdict.js";
 import { type CallSite, callSite, isError, pointAt } from "../support/call-site.js";
 import { KIT_FAILURE, kitError } from "../support/errors.js";
 import { isThenable } from "../support/thenable.js";
+import { matchersOnDemand } from "./on-demand.js";
 
 const hasFailed = (context: MatcherContext, { pass }: Verdict): boolean =>
   pass === (context.isNot ?? false);
@@ -81,6 +83,6 @@ export function adaptMatchers(hooks: RunnerHooks): Record<string, Matcher> {
       return hooks.defer?.(name, site, judged) ?? judged;
     };
   return Object.fromEntries(
-    Object.entries(matchers).map(([name, matcher]) => [name, adapt(name, matcher)]),
+    Object.entries(matchersOnDemand).map(([name, matcher]) => [name, adapt(name, matcher)]),
   );
 }

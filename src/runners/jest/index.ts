@@ -6,6 +6,7 @@ import { kitError } from "../../support/errors.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { MAX_TIMER_MS, TIMED_OUT, within } from "../../support/real-clock.js";
 import type { Fixtures } from "../../fixtures/fixtures.js";
+import "../message-code.js";
 import { beforeBody, circus, jestPlace, testsAddedBy } from "./internals.js";
 import { finishTest, install } from "./lifecycle.js";
 import { parameterAt, withFixtures } from "./with-fixtures.js";

@@ -1,6 +1,4 @@
 import { afterAll, afterEach, beforeAll, beforeEach, expect, jest } from "@jest/globals";
-import { transcriptOf } from "../../calls/transcript.js";
-import { snapshotSerializer } from "../../libraries/message-adapter.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { runnerInfo } from "../../lifecycle/runner-info.js";
 import { openScopes } from "../../lifecycle/scope.js";
@@ -13,6 +11,7 @@ import { kitError } from "../../support/errors.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
+import { snapshotSerializerOnDemand, transcriptOnDemand } from "../on-demand.js";
 import { REPORT_FOLDER, RUN_FOLDER_VARIABLE } from "../report-keys.js";
 import {
   beforeBody,
@@ -43,7 +42,7 @@ export async function finishTest(run: TestRun, hasFailed: boolean): Promise<Erro
   await run.closeFixtures();
   const failures = run.finish(!hasFailed);
   reporting.file?.addTest(run);
-  const transcript = hasFailed || failures.length > 0 ? transcriptOf(run) : "";
+  const transcript = hasFailed || failures.length > 0 ? transcriptOnDemand(run) : "";
   return transcript ? [...failures, asReport(transcript)] : failures;
 }
 
@@ -74,7 +73,7 @@ export function install(): void {
   expect.extend(
     adaptMatchers({ defer: requireAwait, onUse: refuseAfterTest, onFailure: addResult }) as never,
   );
-  expect.addSnapshotSerializer(snapshotSerializer);
+  expect.addSnapshotSerializer(snapshotSerializerOnDemand);
   // Jest 29 ignores a project's own `testTimeout`.
   const timeoutMs = (globalThis as { [SETTINGS_GLOBAL]?: { timeoutMs?: number } })[SETTINGS_GLOBAL]
     ?.timeoutMs;

@@ -1,23 +1,26 @@
-import { createClock } from "../../clock/clock.js";
-import { createNetwork, createSystem } from "../../fixtures/network-and-system.js";
 import { createRpc } from "../../fixtures/rpc.js";
-import { createHttp } from "../../http/http.js";
 import type { Closable } from "../../lifecycle/scope.js";
 import type { TestRun } from "../../lifecycle/test-run.js";
 import { asError } from "../../support/call-site.js";
 import { kitError } from "../../support/errors.js";
+import { lazy } from "../../support/lazy-require.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { isThenable } from "../../support/thenable.js";
 import { adoptFixture } from "../../fixtures/adopt-fixture.js";
 import { type Fixtures, STARTED_FIXTURES } from "../../fixtures/fixtures.js";
+import { requireBuilt } from "../on-demand.js";
+
+const others = lazy(
+  () => requireBuilt("jest-other-fixtures") as typeof import("./other-fixtures.js"),
+);
 
 /** A getter makes these, so they cannot wait for an import. */
 const IMMEDIATE_FIXTURES = {
   rpc: createRpc,
-  network: createNetwork,
-  clock: createClock,
-  http: createHttp,
-  system: createSystem,
+  network: () => others().createNetwork(),
+  clock: () => others().createClock(),
+  http: () => others().createHttp(),
+  system: () => others().createSystem(),
 };
 
 /**

@@ -14,6 +14,7 @@ import type { Closable } from "../../lifecycle/scope.js";
 import type { TestRun } from "../../lifecycle/test-run.js";
 import type { GrpcMatchers } from "../../matchers/types.js";
 import { adaptMatchers } from "../adapt-matchers.js";
+import "../message-code.js";
 import { checkTest, runTest, superviseWorker, type Use } from "./lifecycle.js";
 import { watchedExpect } from "./watch-expect.js";
 

@@ -8,8 +8,6 @@ import {
   type RunnerTestCase,
   type TestContext,
 } from "vitest";
-import { transcriptOf } from "../../calls/transcript.js";
-import { snapshotSerializer } from "../../libraries/message-adapter.js";
 import { setExpectWatcher } from "../../lifecycle/failed-expects.js";
 import { throwAll } from "../../lifecycle/failures.js";
 import { runnerInfo } from "../../lifecycle/runner-info.js";
@@ -23,6 +21,7 @@ import { memoize } from "../../support/memoize.js";
 import { sharedState } from "../../support/shared-state.js";
 import { adaptMatchers } from "../adapt-matchers.js";
 import { finishFile } from "../file-end.js";
+import { snapshotSerializerOnDemand, transcriptOnDemand } from "../on-demand.js";
 import { REPORT_KEY, RUN_FOLDER_KEY } from "../report-keys.js";
 import { placesBy } from "../test-place.js";
 import {
@@ -56,7 +55,7 @@ export function registerMatchers(): void {
   });
   expect.extend(matchers);
   for (const name of Object.keys(matchers)) requireAwait(name);
-  expect.addSnapshotSerializer(snapshotSerializer);
+  expect.addSnapshotSerializer(snapshotSerializerOnDemand);
 }
 
 export const runOf = (task: object): TestRun | undefined => state.runs.get(task as RunnerTestCase);
@@ -139,7 +138,7 @@ export async function superviseTest(
   const failed = failures.length > 0 || task.result?.state === "fail";
   if (failed && runnerInfo.mapPlaces)
     await Promise.all([...failures, ...(task.result?.errors ?? [])].map(runnerInfo.mapPlaces));
-  const transcript = failed && !task.fails ? transcriptOf(run) : "";
+  const transcript = failed && !task.fails ? transcriptOnDemand(run) : "";
   if (transcript) await annotateFinished(task, annotate, transcript);
   throwAll(failures);
 }

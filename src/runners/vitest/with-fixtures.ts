@@ -2,6 +2,7 @@ import { type RunnerTestCase, test, type TestAPI, type TestContext } from "vites
 import { adoptFixture } from "../../fixtures/adopt-fixture.js";
 import type { Fixtures } from "../../fixtures/fixtures.js";
 import type { Closable } from "../../lifecycle/scope.js";
+import "../message-code.js";
 import { inTestOf, runOf, startClock, superviseTest } from "./lifecycle.js";
 
 type Use = (value: unknown) => Promise<void>;
