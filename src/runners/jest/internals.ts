@@ -31,10 +31,12 @@ interface CircusState {
   rootDescribeBlock: CircusNode & { hooks: unknown[] };
 }
 
+const stateKey = lazy(() =>
+  Object.getOwnPropertySymbols(globalThis).find((symbol) => symbol.description === "JEST_STATE_SYMBOL"),
+);
+
 export function circus(): CircusState {
-  const key = Object.getOwnPropertySymbols(globalThis).find(
-    (symbol) => symbol.description === "JEST_STATE_SYMBOL",
-  );
+  const key = stateKey();
   const state = key && (globalThis as Record<symbol, CircusState | undefined>)[key];
   if (state?.rootDescribeBlock) return state;
   throw kitError(
@@ -86,7 +88,8 @@ export function rawMatchers(): object {
 const assertionErrors = lazy((): object => {
   const { assertionCalls } = expect.getState();
   try {
-    expect(true).toBe(false);
+    // This failure prints no diff, which would take milliseconds.
+    expect(undefined).toBeDefined();
     return {};
   } catch (error) {
     expect.setState({ assertionCalls });
