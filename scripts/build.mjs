@@ -32,7 +32,11 @@ const bundles = ["esm", "cjs"].map((format) => ({
   input,
   platform: "node",
   external: /^(?!src\/)[^./]/,
-  transform: { target: "node20" },
+  transform: {
+    target: "node20",
+    define:
+      format === "cjs" ? { "import.meta.env": "undefined", "import.meta.jest": "undefined" } : {},
+  },
   output: {
     format,
     dir: `dist/${format}`,

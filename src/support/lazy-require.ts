@@ -8,9 +8,12 @@ export function lazy<T>(create: () => T): () => T {
   return () => (box ??= { value: create() }).value;
 }
 
+/** The packages that have been imported as ES modules, and so need not be required. */
+export const importedPackages: Map<string, unknown> = new Map();
+
 /** A dependency or Node module that is loaded on first use. */
 export function lazyRequire<T>(name: string): () => T {
-  return lazy(() => requireHere(name) as T);
+  return lazy(() => (importedPackages.get(name) ?? requireHere(name)) as T);
 }
 
 /** As `lazyRequire`, for a package that users install only if they need it. */

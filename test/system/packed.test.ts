@@ -5,6 +5,12 @@ import { createSystem } from "grpc-testkit";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { asLocked, expectPlaywrightTable, expectTable, Project } from "../support/project.js";
 
+const LOADS_ON_DEMAND = `test("a", () => {
+  expect(globalThis[Symbol.for("grpc-testkit.message-code")]).toEqual({});
+  expect({ id: 1 }).toMatchProto({ id: 1 });
+  expect(() => expect({ id: 1 }).toMatchProto({ id: 2 })).toThrow("- id: 2");
+});`;
+
 const system = createSystem();
 let project: Project;
 
@@ -83,6 +89,35 @@ test("a test with only grpc-js loads no other library, and no HTTP or process co
     .map((url) => readFileSync(new URL(url), "utf8"));
   expect(ours.length).toBeGreaterThan(1);
   expect(ours.join("")).not.toMatch(/child_process|function mockHttp/);
+});
+
+test("a project that imports protobuf-es gets no second copy of it", async () => {
+  project.write({
+    "one-copy.mjs": `
+      import { createRequire } from "node:module";
+      import { createRpc } from "grpc-testkit";
+      import { EchoService } from "./gen-esm/kit_pb.js";
+      const rpc = createRpc();
+      const mock = await rpc.mock(EchoService, { transport: "direct" });
+      mock.on("say").reply({ id: 1 });
+      const server = await rpc.serve((router) => router.rpc(EchoService.method.say, (note) => mock.client(EchoService).say(note)));
+      const { id } = await server.client(EchoService).say({});
+      await rpc.close();
+      console.log(JSON.stringify([id, Object.keys(createRequire(import.meta.url).cache)]));`,
+  });
+  expect(JSON.parse((await project.succeeds("node", ["one-copy.mjs"])).stdout)).toEqual([1, []]);
+});
+
+test("a file that never uses the kit loads no matcher until it calls one", async () => {
+  project.write({
+    "unused/vitest.config.js": `import { grpcTestkit } from "grpc-testkit/config"; export default { plugins: [grpcTestkit()] };`,
+    "unused/jest.config.json":
+      '{ "preset": "grpc-testkit", "transform": {}, "testMatch": ["**/*.cjs"] }',
+    "unused/a.test.js": `import { expect, test } from "vitest"; ${LOADS_ON_DEMAND}`,
+    "unused/a.cjs": LOADS_ON_DEMAND,
+  });
+  await project.succeeds("vitest", ["run", "--root=unused"]);
+  await project.succeeds("jest", ["--config=unused/jest.config.json"]);
 });
 
 describe("suites", () => {

@@ -5,7 +5,7 @@
  */
 import { requireBeside } from "../../platform/index.js";
 import { kitError } from "../../support/errors.js";
-import { lazy, lazyRequire } from "../../support/lazy-require.js";
+import { importedPackages, lazy, lazyRequire } from "../../support/lazy-require.js";
 
 type Protocol = typeof import("@connectrpc/connect/protocol");
 type GrpcProtocol = typeof import("@connectrpc/connect/protocol-grpc");
@@ -13,11 +13,13 @@ type GrpcProtocol = typeof import("@connectrpc/connect/protocol-grpc");
 /** connect-node pins one version of Connect, so take the copy that it has. */
 const besideNode = lazy(() => requireBeside("@connectrpc/connect-node"));
 
+const load = (path: string): any => importedPackages.get(path) ?? besideNode()(path);
+
 function helpers<Module, Name extends keyof Module & string>(
   path: string,
   names: Name[],
 ): Pick<Module, Name> {
-  const module = besideNode()(path) as Module;
+  const module = load(path) as Module;
   const missing = names.find((name) => typeof module[name] !== "function");
   if (!missing)
     return Object.fromEntries(names.map((name) => [name, module[name]])) as Pick<Module, Name>;
@@ -47,7 +49,7 @@ export const connectNode: () => typeof import("@connectrpc/connect-node") = lazy
   "@connectrpc/connect-node",
 );
 export const connect: () => typeof import("@connectrpc/connect") = lazy(() =>
-  besideNode()("@connectrpc/connect"),
+  load("@connectrpc/connect"),
 );
 export const protocol: () => Pick<Protocol, (typeof PROTOCOL)[number]> = lazy(() =>
   helpers<Protocol, (typeof PROTOCOL)[number]>("@connectrpc/connect/protocol", [...PROTOCOL]),

@@ -23,6 +23,9 @@ const BLOCKED_PORT = 1;
 
 const issued = sharedState("page-addresses", () => ({ count: 0 }));
 
+/** A page has imported them already. */
+export const prepareLibraries: NodeHost["prepareLibraries"] = async () => {};
+
 export const prepareOptions: NodeHost["prepareOptions"] = async (options) => {
   const name = NODE_OPTIONS.find((each) => Reflect.get(Object(options), each));
   if (name) throw needsNode(`The option "${name}"`);

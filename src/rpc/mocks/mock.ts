@@ -7,7 +7,7 @@ import type { CallSite } from "../../support/call-site.js";
 import { kitTypeError } from "../../support/errors.js";
 import { suggest } from "../../support/nearest.js";
 import { badArgument, checkChoice, checkOptions } from "../../support/options.js";
-import { prepareOptions } from "../servers/routes-host.js";
+import { prepareLibraries, prepareOptions } from "../servers/routes-host.js";
 import { hostRoutes } from "../servers/serve-routes.js";
 import {
   connectOptionsOf,
@@ -51,6 +51,7 @@ export async function mock(
   checkOptions("rpc.mock()", given, [...ROUTES_OPTIONS, "upstream", "validate"]);
   const options = await prepareOptions(given);
   const methods = mockedMethods(services);
+  if (methods.some(({ opaque }) => !opaque)) await prepareLibraries();
 
   const log = openRpcLog(scope, site, options);
   const checks = new MockChecks(scope, site, log.checks);

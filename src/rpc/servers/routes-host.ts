@@ -10,6 +10,7 @@ import { connectServer } from "./connect-server.js";
 import { type DirectPath, host, type RpcServer } from "./host.js";
 import { connectOptionsOf, type RoutesOptions } from "./server-options.js";
 
+export { importConnectAhead as prepareLibraries } from "../../libraries/connect/import-ahead.js";
 export { withServerTls as prepareOptions } from "./tls.js";
 
 function directPathFor(routes: readonly Route[], url: string, log: RpcLog): DirectPath {

@@ -9,7 +9,7 @@ import { asError, type CallSite } from "../../support/call-site.js";
 import { checkOptions } from "../../support/options.js";
 import { collectRoutes, type Route, type Routes } from "../routes.js";
 import type { RpcServer } from "./host.js";
-import { startRoutes } from "./routes-host.js";
+import { prepareLibraries, startRoutes } from "./routes-host.js";
 import {
   connectOptionsOf,
   openRpcLog,
@@ -42,6 +42,7 @@ export async function serveRoutes(
   options: WithTls<RoutesOptions>,
 ): Promise<RpcServer> {
   checkOptions("rpc.serve()", options, ROUTES_OPTIONS);
+  await prepareLibraries();
   const log = openRpcLog(scope, site, options);
   const routes = await collectRoutes(source, connectOptionsOf(options)).catch((error: unknown) => {
     if (source.length < 2) throw error;
