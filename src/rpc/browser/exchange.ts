@@ -55,17 +55,19 @@ export class Exchange {
     if (request.signal?.aborted) onAbort();
   }
 
-  /** Passes the request to `answer`, and its response to the caller. It never rejects. */
+  /** Passes the request to `answer`, and its response to the caller. It rejects only if `answer` does. */
   async run(answer: Answer): Promise<void> {
     this.sendRequest().catch((error: unknown) => this.isOver || this.cut(error));
     const { httpVersion, method, url, header } = this.request;
     const body = piecesOf(this.toServer.readable);
+    const { signal } = this.callerLeft;
     try {
-      await this.sendResponse(
-        await answer({ httpVersion, method, url, header, body, signal: this.callerLeft.signal }),
-      );
-    } catch {
+      const response = await answer({ httpVersion, method, url, header, body, signal });
+      await this.sendResponse(response).catch(() => this.cut());
+    } catch (error) {
+      if (this.isOver) return;
       this.cut();
+      throw error;
     }
   }
 

@@ -6,10 +6,11 @@ import { fullName, streamsResponses } from "../../libraries/method.js";
 import type { Traffic } from "../../lifecycle/arrivals.js";
 import { currentHandlerRun } from "../../lifecycle/failed-expects.js";
 import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
+import { asError, pointAt } from "../../support/call-site.js";
 import { isAsyncIterable } from "../../support/iterables.js";
 import { memoize } from "../../support/memoize.js";
 import { needsNode } from "../../support/needs-node.js";
-import { setImmediate } from "../../support/real-clock.js";
+import { inMicrotask, setImmediate } from "../../support/real-clock.js";
 import {
   type CallTracking,
   type Handler,
@@ -76,7 +77,7 @@ export class PageServer {
   send(request: PageRequest): Promise<PageResponse> {
     const sender = currentHandlerRun();
     const exchange: Exchange = new Exchange(request, this.options.bufferSize, () =>
-      queueMicrotask(() => this.open.delete(exchange)),
+      inMicrotask(() => this.open.delete(exchange)),
     );
     // One that was sent before `drain()` is still answered.
     if (this.isAccepting) this.open.add(exchange);
@@ -85,7 +86,10 @@ export class PageServer {
       if (exchange.isOver) return;
       this.received++;
       // The report reads the sender from the context in which a call arrives.
-      void exchange.run(sender ? sender.run(() => this.receive(exchange)) : this.receive(exchange));
+      const answer = sender ? sender.run(() => this.receive(exchange)) : this.receive(exchange);
+      exchange
+        .run(answer)
+        .catch((error: unknown) => this.log.scope.fail(pointAt(this.log.site, asError(error))));
     });
     return exchange.response;
   }

@@ -329,3 +329,8 @@ test.for([true, false])(
     expect(answer).not.toMatchProto({ data: new Uint8Array([0, 254]) });
   },
 );
+
+test("fails: all protocols are disabled", async ({ rpc }) => {
+  const mock = await rpc.mock(EchoService, { grpc: false, grpcWeb: false, connect: false });
+  await expect(mock.client(EchoService).say({})).toHaveGrpcCode("UNAVAILABLE");
+});
