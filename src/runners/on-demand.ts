@@ -11,7 +11,9 @@ export const messageCodeSlot: { loaded?: MessageCode } = sharedState("message-co
 export const requireBuilt = (name: string): unknown => requireHere(`../cjs/${name}.js`);
 
 const messageCode = (): MessageCode =>
-  (messageCodeSlot.loaded ??= (requireBuilt("fixtures") as typeof import("./message-code.js")).MESSAGE_CODE);
+  (messageCodeSlot.loaded ??= (
+    requireBuilt("fixtures") as typeof import("./message-code.js")
+  ).MESSAGE_CODE);
 
 type MatcherName = keyof typeof matchers;
 

@@ -32,7 +32,9 @@ interface CircusState {
 }
 
 const stateKey = lazy(() =>
-  Object.getOwnPropertySymbols(globalThis).find((symbol) => symbol.description === "JEST_STATE_SYMBOL"),
+  Object.getOwnPropertySymbols(globalThis).find(
+    (symbol) => symbol.description === "JEST_STATE_SYMBOL",
+  ),
 );
 
 export function circus(): CircusState {
