@@ -34,8 +34,9 @@ async function load(path: string): Promise<unknown> {
     return requireHere(path);
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    if (code !== "ERR_REQUIRE_ESM" && !/import statement outside a module/.test(message))
-      throw error;
+    // On Node 24, Jest can require an ES module, unless that has a top-level await.
+    const needsImport = code === "ERR_REQUIRE_ESM" || code === "ERR_REQUIRE_ASYNC_MODULE";
+    if (!needsImport && !/import statement outside a module/.test(message)) throw error;
     return dynamicImport(pathToFileURL(path).href).catch((cause: NodeJS.ErrnoException) => {
       if (!/experimental-vm-modules/.test(cause.message)) throw cause;
       throw kitError(
