@@ -7,6 +7,9 @@ import { KIT_FAILURE, kitError } from "../support/errors.js";
 import { isThenable } from "../support/thenable.js";
 import { matchersOnDemand } from "./on-demand.js";
 
+/** The most frames that the runner and the kit put between the user's line and a matcher's own code. */
+const FRAMES_TO_USER = 10;
+
 const hasFailed = (context: MatcherContext, { pass }: Verdict): boolean =>
   pass === (context.isNot ?? false);
 
@@ -59,12 +62,15 @@ export function adaptMatchers(hooks: RunnerHooks): Record<string, Matcher> {
       const note = hooks.note?.();
       const isAssertion = hooks.isAssertion?.();
       let verdict: ReturnType<Matcher>;
+      Error.stackTraceLimit += FRAMES_TO_USER;
       try {
         verdict = matcher.call(this, received, ...args);
       } catch (error) {
         // The call will be cut when the test ends. The usage error is the one to report.
         if (isThenable(received)) received.then(undefined, () => {});
         throw isError(error) ? pointAt(callSite(), error) : error;
+      } finally {
+        Error.stackTraceLimit -= FRAMES_TO_USER;
       }
       if (!isThenable(verdict)) {
         if (isAssertion || verdict.cause !== undefined)
