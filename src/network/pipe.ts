@@ -101,13 +101,18 @@ export class PipeEnd {
     if (reading || this.writes.length > 0) this.wake();
   }
 
-  /** What the peer has not read yet stays readable. Closing over unread bytes resets the peer. */
+  /**
+   * What the peer has not read yet stays readable. Closing over unread bytes resets the peer.
+   * Bytes that are still on their way cause their reset later, so the peer reads the end first.
+   */
   close(abort = false): void {
     if (this.closed) return;
     this.closed = true;
     this.link.ends.delete(this);
+    const hasUnread =
+      this.buffered > 0 && this.inbox.peek()?.due === true && !this.link.held[this.inbound];
+    if (!abort && !hasUnread) this.sendFin();
     if (abort || this.buffered > 0) this.peer.receiveReset();
-    else this.sendFin();
     this.dropInbound();
     while (this.writes.length > 0) this.writes.shift()!.done("ECANCELED");
     this.peer.wake();
