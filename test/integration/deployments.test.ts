@@ -1,6 +1,7 @@
 import dns from "node:dns";
 import { once } from "node:events";
 import net from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { createClient } from "@connectrpc/connect";
 import { createGrpcTransport } from "@connectrpc/connect-node";
 import { credentials } from "@grpc/grpc-js";
@@ -271,6 +272,47 @@ test("drain() lets a call arrive that has just been started, and stop() ends its
   await draining;
   expect(await stream).toBe("cut");
 });
+
+async function afterTurns(count: number) {
+  for (let turn = 0; turn < count; turn++) await new Promise(setImmediate);
+}
+
+test.for(TRANSPORTS)(
+  "on %s, stop() and start() work in whichever turn after drain() they come",
+  async (transport, { rpc }) => {
+    const mock = await rpc.mock(EchoService, { transport });
+    mock.on("say").hang();
+    for (let turns = 0; turns < 60; turns++) {
+      const failed = failure(() => mock.client(EchoService).say({}));
+      const draining = mock.drain();
+      await afterTurns(turns);
+      await mock.stop();
+      await mock.start();
+      await Promise.all([failed, draining]);
+
+      mock.on("say").once().reply({});
+      await expect(mock.client(EchoService).say({})).toHaveGrpcCode("OK");
+    }
+  },
+);
+
+test.for([0, 50, 150, 250])(
+  "stop() ends a call %i ms after drain(), while the client's own GOAWAY may be on its way",
+  async (ms, { rpc, network, clock }) => {
+    clock.skipWaits();
+    const mock = await rpc.mock(EchoService);
+    mock.on("say").hang();
+    network.latency(mock.address, 100);
+    const failed = failure(() => mock.client(EchoService).say({}));
+    await sleep(1000);
+    const draining = mock.drain();
+    await sleep(ms);
+    await mock.stop();
+    await Promise.all([failed, draining]);
+
+    expect(mock.calls).toHaveLength(1);
+  },
+);
 
 test.for(TRANSPORTS)(
   "refuse() on %s is INTERNAL for Connect, and is tried again by grpc-js",

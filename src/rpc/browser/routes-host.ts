@@ -60,18 +60,24 @@ export const startRoutes: NodeHost["startRoutes"] = async (log, routes, options,
   log.address = address;
 
   const url = urlOf(address, false) + prefix;
+  /** Set while `drain()` lets started calls arrive. A `start()` that is called meanwhile comes after that. */
+  let closing: Promise<void> | undefined;
   const members = {
     ...endpointOver(pageCarrier(server, url), { scope, address, url, log }),
     stop: async (): Promise<void> => server.stop(),
     async drain(): Promise<void> {
       scope.assertOpen();
-      await turns(TURNS_FOR_DELIVERY);
-      server.isAccepting = false;
+      closing = turns(TURNS_FOR_DELIVERY).then(() => {
+        server.isAccepting = false;
+        closing = undefined;
+      });
+      await closing;
       await turns(1);
       await log.openCallsEnded();
     },
     async start(): Promise<void> {
       scope.assertOpen();
+      if (closing) await closing;
       server.isAccepting = true;
     },
     ...closableWithTranscript(scope),

@@ -86,14 +86,15 @@ export async function host(
       return chosen;
     },
   };
+  /** Set while `drain()` tells the clients. A `stop()` or `start()` that is called meanwhile comes after that. */
+  let announcing: Promise<void> | undefined;
   const stop = async (): Promise<void> => {
+    if (announcing) await announcing;
     log.serverStopped();
     direct?.stop();
     await listener.stop();
   };
-  const drain = async (): Promise<void> => {
-    scope.assertOpen();
-    if (callsOnTheirWay(log.serverKey).length > 0) await turns(TURNS_FOR_DELIVERY);
+  const closeGracefully = async (): Promise<void> => {
     if (direct) direct.running = false;
     const waitingFor = log.describeOpen();
     currentTest()?.notes.push(() =>
@@ -103,7 +104,18 @@ export async function host(
     // A wait that only the end of the test has ended belongs in its transcript.
     if (!scope.test?.tearingDown) waitingFor.length = 0;
   };
+  const drain = async (): Promise<void> => {
+    scope.assertOpen();
+    const turnsToArrive = callsOnTheirWay(log.serverKey).length > 0 ? TURNS_FOR_DELIVERY : 0;
+    // A Node client answers GOAWAY with its own. Closing over that unread answer resets the connection,
+    // and after such a reset Connect never ends its calls.
+    const announced = (announcing = turns(turnsToArrive + TURNS_FOR_DELIVERY));
+    if (turnsToArrive > 0) await turns(turnsToArrive);
+    await Promise.all([closeGracefully(), announced]);
+    if (announcing === announced) announcing = undefined;
+  };
   const start = async (): Promise<void> => {
+    if (announcing) await announcing;
     await listener.start();
     assistGrpcJsClients(scope);
     if (direct) direct.running = true;

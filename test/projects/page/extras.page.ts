@@ -239,6 +239,8 @@ test("a server stops, drains and starts", async ({ rpc }) => {
   await mock.drain();
   await expect(call).toHaveGrpcCode("OK");
   await expect(echo.say({})).toHaveGrpcCode("UNAVAILABLE");
+  await Promise.all([mock.drain(), mock.start()]);
+  await expect(echo.say({})).toHaveGrpcCode("OK");
 });
 
 test("fake timers hang no call", async ({ rpc }) => {
@@ -291,7 +293,7 @@ interface OnlyAType {
   id: number;
 }
 
-test("fails: The nearest stub, say { id: 1 } at extras.page.ts:296:8,", async ({ rpc }) => {
+test("fails: The nearest stub, say { id: 1 } at extras.page.ts:298:8,", async ({ rpc }) => {
   const mock = await rpc.mock(EchoService);
   mock.on("say", { id: 1 } satisfies OnlyAType).reply({});
   await mock
