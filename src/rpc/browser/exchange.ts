@@ -55,7 +55,7 @@ export class Exchange {
     if (request.signal?.aborted) onAbort();
   }
 
-  /** Passes the request to `answer`, and its response to the caller. It rejects only if `answer` does. */
+  /** Passes the request to `answer`, and its response to the caller. It rejects only if `answer` or its body fails. */
   async run(answer: Answer): Promise<void> {
     this.sendRequest().catch((error: unknown) => this.isOver || this.cut(error));
     const { httpVersion, method, url, header } = this.request;
@@ -63,8 +63,9 @@ export class Exchange {
     const { signal } = this.callerLeft;
     try {
       const response = await answer({ httpVersion, method, url, header, body, signal });
-      await this.sendResponse(response).catch(() => this.cut());
+      await this.sendResponse(response);
     } catch (error) {
+      // A write fails only because the exchange was cut.
       if (this.isOver) return;
       this.cut();
       throw error;
