@@ -8,7 +8,7 @@ import {
   test as base,
   type TestType,
 } from "@playwright/test";
-import { adoptFixture } from "../../fixtures/adopt-fixture.js";
+import { useFixture } from "../../fixtures/adopt-fixture.js";
 import { type Fixtures, LOADED_FIXTURES, STARTED_FIXTURES } from "../../fixtures/fixtures.js";
 import type { Closable } from "../../lifecycle/scope.js";
 import type { TestRun } from "../../lifecycle/test-run.js";
@@ -30,12 +30,8 @@ export type PlaywrightMatchers = {
 
 const fixture =
   (make: () => Closable | Promise<Closable>) =>
-  async ({ grpcTestkit }: { grpcTestkit: TestRun }, use: Use<Closable>): Promise<void> => {
-    const value = await make();
-    const close = adoptFixture(grpcTestkit, value);
-    await use(value);
-    await close();
-  };
+  async ({ grpcTestkit }: { grpcTestkit: TestRun }, use: Use<Closable>): Promise<void> =>
+    useFixture(grpcTestkit, await make(), use);
 
 const makers = Object.entries({ ...LOADED_FIXTURES, ...STARTED_FIXTURES });
 

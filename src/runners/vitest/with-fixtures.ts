@@ -1,5 +1,5 @@
 import { type RunnerTestCase, test, type TestAPI, type TestContext } from "vitest";
-import { adoptFixture } from "../../fixtures/adopt-fixture.js";
+import { useFixture } from "../../fixtures/adopt-fixture.js";
 import type { Fixtures } from "../../fixtures/fixtures.js";
 import type { Closable } from "../../lifecycle/scope.js";
 import "../message-code.js";
@@ -11,9 +11,7 @@ const fixture =
   (make: () => Closable | Promise<Closable>) =>
   async ({ task }: TestContext, use: Use): Promise<void> => {
     const value = await inTestOf(task as RunnerTestCase, make);
-    const close = adoptFixture(runOf(task)!, value);
-    await use(value);
-    await close();
+    await useFixture(runOf(task)!, value, use);
   };
 
 /** The plugin's `aroundEach` supervises every test. This does so without the plugin, and before that hook. */
