@@ -1,4 +1,5 @@
 import { noteStarted, serverKeyOf } from "../lifecycle/started-calls.js";
+import { addressOfUrl } from "../network/address.js";
 import { patch, sharedRefCounted } from "../support/patch.js";
 
 /** Returns `undefined` for what `fetch` itself will refuse. */
@@ -9,10 +10,9 @@ function noteFetch(
   const request = input as { url?: string; method?: string } | undefined;
   const target = String(request?.url ?? input);
   if (!URL.canParse(target)) return undefined;
-  const { protocol, hostname, port, pathname } = new URL(target);
-  const address = `${hostname}:${port || (protocol === "https:" ? 443 : 80)}`;
+  const url = new URL(target);
   const method = String(init?.method ?? request?.method ?? "GET").toUpperCase();
-  return noteStarted(serverKeyOf(address), `${method} ${pathname}`);
+  return noteStarted(serverKeyOf(addressOfUrl(url)), `${method} ${url.pathname}`);
 }
 
 /** Notes each `fetch` as started until it arrives. Nothing else shows that at once. */

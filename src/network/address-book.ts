@@ -2,10 +2,8 @@ import { kitError } from "../support/errors.js";
 import { sharedState } from "../support/shared-state.js";
 import { type Endpoint, formatAddress, type HostPort } from "./address.js";
 import { ipsOf, isNamed, isThisMachine } from "./hosts.js";
-import { Link } from "./link.js";
+import { DEFAULT_BUFFER_SIZE, Link } from "./link.js";
 import type { PipeEnd } from "./pipe.js";
-
-const DEFAULT_BUFFER_SIZE = 1024 * 1024;
 
 export interface SocketName {
   address: string;

@@ -33,6 +33,10 @@ export function urlOf(address: string, isSecure: boolean): string {
   return `${isSecure ? "https" : "http"}://${address.startsWith("unix:") ? "localhost" : address}`;
 }
 
+/** The `host:port` that an HTTP request to this URL dials. */
+export const addressOfUrl = ({ hostname, port, protocol }: URL): string =>
+  `${hostname}:${port || (protocol === "https:" ? 443 : 80)}`;
+
 /** A host name in lower case and without a trailing dot. */
 export const canonicalHost = (host: unknown): string =>
   String(host).toLowerCase().replace(/\.$/, "");

@@ -5,6 +5,9 @@ import type { Throttle } from "./throttle.js";
 /** One way of a connection. */
 export type Direction = "toServer" | "fromServer";
 
+/** The bytes that each direction of an in-memory connection buffers. */
+export const DEFAULT_BUFFER_SIZE: number = 1024 * 1024;
+
 /** Traffic at one address, as its server sees it. */
 export interface NetworkStats {
   /** Connections accepted so far, open or not. */

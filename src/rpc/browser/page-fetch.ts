@@ -1,5 +1,6 @@
 /** Sends the page's `fetch` to the servers in the page, by their addresses. Other requests are not touched. */
 import { noteStarted } from "../../lifecycle/started-calls.js";
+import { addressOfUrl } from "../../network/address.js";
 import { kitError } from "../../support/errors.js";
 import { toAsyncIterable } from "../../support/iterables.js";
 import { patch, sharedRefCounted } from "../../support/patch.js";
@@ -12,9 +13,6 @@ declare const location: { href: string };
 type FetchInput = string | URL | Request;
 
 const servers = sharedState("page-servers", () => new Map<string, PageServer>());
-
-const addressOf = ({ hostname, port, protocol }: URL): string =>
-  `${hostname}:${port || (protocol === "https:" ? 443 : 80)}`;
 
 function looksLikeRpc(url: URL, input: FetchInput, init: RequestInit | undefined): boolean {
   const headers = new Headers(init?.headers ?? (input instanceof Request ? input.headers : {}));
@@ -29,8 +27,8 @@ function serverFor(input: FetchInput, init: RequestInit | undefined): PageServer
   const target = input instanceof Request ? input.url : String(input);
   if (!URL.canParse(target, document.baseURI)) return undefined;
   const url = new URL(target, document.baseURI);
-  const server = /^https?:$/.test(url.protocol) ? servers.get(addressOf(url)) : undefined;
-  if (!server || addressOf(url) !== addressOf(new URL(location.href))) return server;
+  const server = /^https?:$/.test(url.protocol) ? servers.get(addressOfUrl(url)) : undefined;
+  if (!server || addressOfUrl(url) !== addressOfUrl(new URL(location.href))) return server;
   // The page's own origin also serves its files.
   return server.methodAt(url.pathname) || looksLikeRpc(url, input, init) ? server : undefined;
 }

@@ -5,20 +5,18 @@ import { type RpcLog, unknownMethod } from "../../calls/rpc-log.js";
 import { fullName, streamsResponses } from "../../libraries/method.js";
 import type { Traffic } from "../../lifecycle/arrivals.js";
 import { currentHandlerRun } from "../../lifecycle/failed-expects.js";
-import { DEADLINE_EXCEEDED } from "../../messages/status-codes.js";
 import { asError, pointAt } from "../../support/call-site.js";
 import { isAsyncIterable } from "../../support/iterables.js";
 import { memoize } from "../../support/memoize.js";
 import { needsNode } from "../../support/needs-node.js";
 import { inMicrotask, setImmediate } from "../../support/real-clock.js";
+import { type Handler, type Route, trackingIn, withTracking } from "../routes.js";
 import {
-  type CallTracking,
-  type Handler,
-  type Route,
-  trackingIn,
-  withTracking,
-} from "../routes.js";
-import { checkSizeLimits, routerOptionsFor } from "../servers/logged-route.js";
+  checkSizeLimits,
+  routerOptionsFor,
+  routesByPath,
+  trackCall,
+} from "../servers/logged-route.js";
 import { CallWatcher } from "../servers/wire/call-watcher.js";
 import { type Answer, Exchange, type PageRequest, type PageResponse } from "./exchange.js";
 
@@ -62,9 +60,7 @@ export class PageServer {
     private readonly options: PageServerOptions,
   ) {
     checkSizeLimits(routes);
-    this.routes = new Map(
-      routes.map((route) => [`${options.prefix}/${fullName(route.method)}`, route]),
-    );
+    this.routes = routesByPath(routes, options.prefix);
   }
 
   /** The full name of the method at this path, if there is one. */
@@ -127,14 +123,11 @@ export class PageServer {
       this.options.onUnknown?.(pathname);
       return notFound;
     }
-    const tracked: CallTracking = {
-      call,
-      sendHeaders: () => exchange.sendHead(200, tracked.context!.responseHeader),
-      refuse() {
-        throw needsNode("refuse()");
-      },
+    const tracked = trackCall(call);
+    tracked.sendHeaders = () => exchange.sendHead(200, tracked.context!.responseHeader);
+    tracked.refuse = () => {
+      throw needsNode("refuse()");
     };
-    call.isLate = () => tracked.context?.signal.reason?.code === DEADLINE_EXCEEDED;
     return (request) =>
       call.handlerRun.run(() =>
         this.handlerOf(route)({ ...request, contextValues: withTracking(tracked) }),

@@ -4,6 +4,7 @@ import { closableWithTranscript } from "../../calls/transcript.js";
 import { watchTraffic } from "../../lifecycle/arrivals.js";
 import { allowsCors } from "../../lifecycle/settings.js";
 import { formatAddress, parseAddress, urlOf } from "../../network/address.js";
+import { DEFAULT_BUFFER_SIZE } from "../../network/link.js";
 import { needsNode } from "../../support/needs-node.js";
 import { checkCount } from "../../support/options.js";
 import { turns, TURNS_FOR_DELIVERY } from "../../support/real-clock.js";
@@ -17,7 +18,6 @@ import { PageServer } from "./page-server.js";
 type NodeHost = typeof import("../servers/routes-host.js");
 
 const NODE_OPTIONS = ["tls", "replica", "contextValues", "fallback", "upstream", "validate"];
-const DEFAULT_BUFFER_SIZE = 1024 * 1024;
 /** Browsers refuse to dial this port, so a call that comes after its server has closed goes nowhere. */
 const BLOCKED_PORT = 1;
 

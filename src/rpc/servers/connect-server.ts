@@ -4,8 +4,8 @@ import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
 import { type RpcLog, unknownMethod } from "../../calls/rpc-log.js";
 import { connectNode } from "../../libraries/connect/library.js";
 import { failWithTrailersOnly } from "../../libraries/connect/trailers-only.js";
-import { fullName, type LoggedMethod } from "../../libraries/method.js";
-import { DEADLINE_EXCEEDED, INTERNAL, UNAVAILABLE } from "../../messages/status-codes.js";
+import type { LoggedMethod } from "../../libraries/method.js";
+import { INTERNAL, UNAVAILABLE } from "../../messages/status-codes.js";
 import { isPreflight, withCors } from "../../network/cors.js";
 import {
   createHttpServer,
@@ -17,7 +17,7 @@ import { lazy } from "../../support/lazy-require.js";
 import type { AnyFunction } from "../../support/patch.js";
 import { REFUSED_MESSAGE, type Route, type CallTracking, withTracking } from "../routes.js";
 import { translateWebText } from "./answer-web-text.js";
-import { checkSizeLimits, routerOptionsFor } from "./logged-route.js";
+import { checkSizeLimits, routerOptionsFor, routesByPath, trackCall } from "./logged-route.js";
 import { type IncomingRequest, callOf, watchHttpServer } from "./wire/watch-server.js";
 
 /** The options of Connect's own Node adapter, such as `interceptors` and `readMaxBytes`. */
@@ -73,8 +73,7 @@ export function connectServer(
   { adapter: options, tls, cors, onUnknown }: ConnectServerOptions,
 ): net.Server {
   checkSizeLimits(routes);
-  const prefix = options.requestPathPrefix ?? "";
-  const byPath = new Map(routes.map((route) => [`${prefix}/${fullName(route.method)}`, route]));
+  const byPath = routesByPath(routes, options.requestPathPrefix ?? "");
   // The adapter asks for its context values before it returns, so one variable carries the call.
   let arriving: CallTracking;
 
@@ -104,9 +103,8 @@ export function connectServer(
     const route = byPath.get(path);
     if (call && !route) onUnknown?.(path);
     if (!call || !route) return fallback()(request, response);
-    const tracked: CallTracking = { call };
+    const tracked = trackCall(call);
     arriving = tracked;
-    call.isLate = () => tracked.context?.signal.reason?.code === DEADLINE_EXCEEDED;
     const isGrpc = /^application\/grpc(?:\+|$)/.test(request.headers["content-type"] ?? "");
     translateWebText(request, response);
     if (route.isMock) {

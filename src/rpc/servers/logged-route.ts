@@ -4,9 +4,11 @@ import type { ConnectRouter, ConnectRouterOptions, Interceptor } from "@connectr
 import type { RpcLog } from "../../calls/rpc-log.js";
 import { statusError } from "../../libraries/connect/errors.js";
 import { protocol } from "../../libraries/connect/library.js";
-import { UNIMPLEMENTED } from "../../messages/status-codes.js";
+import { fullName } from "../../libraries/method.js";
+import { DEADLINE_EXCEEDED, UNIMPLEMENTED } from "../../messages/status-codes.js";
 import { mapIterable } from "../../support/iterables.js";
 import {
+  type CallTracking,
   interceptorsOf,
   observedHandler,
   type Route,
@@ -58,4 +60,16 @@ export function routerOptionsFor(
 export function checkSizeLimits(routes: readonly Route[]): void {
   for (const { readMaxBytes, writeMaxBytes } of new Set(routes.map((route) => route.options)))
     protocol().validateReadWriteMaxBytes(readMaxBytes, writeMaxBytes, undefined);
+}
+
+/** The routes, by the path of their requests. */
+export function routesByPath(routes: readonly Route[], prefix: string): Map<string, Route> {
+  return new Map(routes.map((route) => [`${prefix}/${fullName(route.method)}`, route]));
+}
+
+/** Starts to track a call that Connect will answer. Connect's own timer tells the log if it is late. */
+export function trackCall(call: CallTracking["call"]): CallTracking {
+  const tracked: CallTracking = { call };
+  call.isLate = () => tracked.context?.signal.reason?.code === DEADLINE_EXCEEDED;
+  return tracked;
 }
