@@ -20,7 +20,7 @@ const input = {
   "jest-reporter": "src/runners/jest/reporter.ts",
   "jest-setup": "src/runners/jest/setup.ts",
   "jest-other-fixtures": "src/runners/jest/other-fixtures.ts",
-  fixtures: "src/runners/message-code.ts",
+  "message-code": "src/runners/message-code.ts",
   playwright: "src/runners/playwright/index.ts",
   arbitrary: "src/explore/arbitrary.ts",
   nats: "src/services/nats.ts",

@@ -12,7 +12,7 @@ export const requireBuilt = (name: string): unknown => requireHere(`../cjs/${nam
 
 const messageCode = (): MessageCode =>
   (messageCodeSlot.loaded ??= (
-    requireBuilt("fixtures") as typeof import("./message-code.js")
+    requireBuilt("message-code") as typeof import("./message-code.js")
   ).MESSAGE_CODE);
 
 type MatcherName = keyof typeof matchers;
