@@ -84,7 +84,7 @@ function loadPackage(name: string): unknown {
 }
 
 export const requireHere = loadPackage as Node["requireHere"];
-export const requireBeside: Node["requireBeside"] = () => loadPackage;
+export const requireBeside: Node["requireBeside"] = () => requireHere;
 
 export const decompress: Node["decompress"] = () => {
   throw new Error("A browser cannot decompress at once.");

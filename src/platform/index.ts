@@ -56,7 +56,7 @@ export const printLine = (line: string): void => void process.stderr.write(`${li
 export const requireHere: NodeJS.Require = createRequire(import.meta.url);
 
 /** Loads packages as the package `name` would. */
-export const requireBeside = (name: string): ((name: string) => any) =>
+export const requireBeside = (name: string): NodeJS.Require =>
   createRequire(requireHere.resolve(name));
 
 /** Undoes gzip, deflate or Brotli. Throws if that cannot be done within `maxBytes`. */

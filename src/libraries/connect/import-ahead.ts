@@ -2,8 +2,7 @@
  * A project that imports protobuf-es as an ES module would get a second copy from our `require`, which
  * costs each test file some 30 ms. So for such a project, we import Connect and protobuf-es too.
  */
-import { createRequire } from "node:module";
-import { requireHere } from "../../platform/index.js";
+import { requireBeside, requireHere } from "../../platform/index.js";
 import { importedPackages, lazy } from "../../support/lazy-require.js";
 
 const PACKAGES = [
@@ -23,7 +22,7 @@ function isWorthImporting(): boolean {
   if (isLoadedByRunner() || requireHere.resolve("@bufbuild/protobuf/wkt") in requireHere.cache)
     return false;
   // connect-node pins one version of Connect, and an import can reach only the copy beside us.
-  const besideNode = createRequire(requireHere.resolve("@connectrpc/connect-node"));
+  const besideNode = requireBeside("@connectrpc/connect-node");
   return besideNode.resolve("@connectrpc/connect") === requireHere.resolve("@connectrpc/connect");
 }
 
