@@ -23,6 +23,10 @@ export class Connections {
     const { sockets } = this;
     const isSilent = ([socket, since]: [net.Socket, number]): boolean =>
       socket.bytesRead === 0 && now() - since < FIRST_BYTES_MS;
+    // Bytes that latency holds back are sent already. Waiting for them would cost real time.
+    const haveAllSent = (): boolean =>
+      links().length > 0 &&
+      !links().some((link) => [...link.ends].some((end) => end.isSilentClient));
     return {
       // Uploads count, but not the few bytes of flow control that an endless download brings.
       progress: () =>
@@ -30,7 +34,8 @@ export class Connections {
           (sum, { bytesRead }) => sum + Math.floor(bytesRead / UPLOAD_STEP_BYTES),
           this.accepted,
         ),
-      isExpecting: () => !links().some((link) => link.partitioned) && [...sockets].some(isSilent),
+      isExpecting: () =>
+        !links().some((link) => link.partitioned) && [...sockets].some(isSilent) && !haveAllSent(),
       flushDelays: () => links().forEach((link) => link.flushDelays()),
     };
   }

@@ -76,11 +76,15 @@ export class PipeEnd {
     return { client, server };
   }
 
+  get isSilentClient(): boolean {
+    return this.side === "client" && this.bytesWritten === 0;
+  }
+
   /**
    * Takes over `bytes`. Calls `done` at once if they fit, and otherwise when the reader made room.
    */
   write(bytes: Buffer, done: Write["done"], isNative = false): void {
-    if (this.side === "client" && this.bytesWritten === 0 && startsHttp2(bytes)) {
+    if (this.isSilentClient && startsHttp2(bytes)) {
       this.frames = new FrameSplitter(false);
       this.peer.frames = new FrameSplitter(true);
     }

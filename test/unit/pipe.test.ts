@@ -1,7 +1,9 @@
 import { once } from "node:events";
+import http from "node:http";
 import net from "node:net";
 import fc from "fast-check";
 import { expect, test } from "grpc-testkit/vitest";
+import { isTrafficExpected } from "../../src/lifecycle/arrivals.js";
 import { turns } from "../support/echo.js";
 
 async function pair(network, bufferSize?: number) {
@@ -106,4 +108,18 @@ test("refuses a dial once the listener is closed", async ({ network }) => {
     code: "ECONNREFUSED",
     message: `connect ECONNREFUSED ${served.address}`,
   });
+});
+
+test("time waits for a silent client, but not for first bytes that latency holds back", async ({
+  network,
+}) => {
+  const server = http.createServer();
+  const served = await network.serve(server);
+  const client = served.dial();
+  await Promise.all([once(server, "connection"), once(client, "connect")]);
+  expect(isTrafficExpected()).toBe(true);
+
+  network.latency(served.address, 60_000);
+  client.write("GET / HTTP/1.1\r\n");
+  expect(isTrafficExpected()).toBe(false);
 });
