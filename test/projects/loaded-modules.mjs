@@ -1,6 +1,5 @@
 // A test with only `serve` and `grpcClient`, which writes down every script that its worker has loaded.
 import { writeFileSync } from "node:fs";
-import { Session } from "node:inspector";
 import { promisify } from "node:util";
 import grpc from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
@@ -17,15 +16,7 @@ export function counterServer() {
 export const add = (client) => promisify(client.add.bind(client))({ total: 1 });
 
 export function writeScriptsTo(file) {
-  afterAll(() => {
-    const session = new Session();
-    const urls = [];
-    session.connect();
-    session.on("Debugger.scriptParsed", ({ params }) => urls.push(params.url));
-    session.post("Debugger.enable");
-    session.disconnect();
-    writeFileSync(file, JSON.stringify(urls));
-  });
+  afterAll(() => writeFileSync(file, JSON.stringify(globalThis.loadedScripts)));
 }
 
 export { Counter, grpc };

@@ -10,6 +10,8 @@ const HEAD =
 test("a test with only serve and grpcClient loads the modules that it did", async ({ system }) => {
   const project = Project.beside(system, "loaded-modules");
   project.copy("test/projects/loaded-modules.mjs", "loaded-modules.mjs");
+  project.copy("test/projects/record-scripts.cjs", "record-scripts.cjs");
+  project.env.NODE_OPTIONS = "--require ./record-scripts.cjs";
   project.copy("test/projects/launch/counter.proto", "counter.proto");
   project.copy("test/projects/cases/vitest.config.mjs", "kit.config.mjs");
   project.write({
