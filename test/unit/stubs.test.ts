@@ -35,19 +35,24 @@ test("reset drops stubs and calls", async ({ rpc }) => {
   await expect(mock.client(EchoService).say({})).toHaveGrpcCode("UNIMPLEMENTED");
 });
 
-test("delay follows fake timers, and hang never answers", async ({ rpc, onTestFinished }) => {
+test("hang never answers", async ({ rpc, clock }) => {
+  clock.skipWaits();
   const mock = await rpc.mock(EchoService);
   mock.on("say").hang();
-  await expect(mock.client(EchoService).say({}, { timeoutMs: 20 })).toHaveGrpcCode(
+  await expect(mock.client(EchoService).say({}, { timeoutMs: 60_000 })).toHaveGrpcCode(
     "DEADLINE_EXCEEDED",
   );
+});
+
+test("delay follows fake timers", async ({ rpc, onTestFinished }) => {
+  const mock = await rpc.mock(EchoService);
   vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
   mock.on("say").delay(60_000).reply({});
   const call = mock.client(EchoService).say({});
-  await eventually(() => mock.calls.length === 2);
+  await eventually(() => mock.calls.length === 1);
   vi.advanceTimersByTime(59_999);
-  expect(mock.calls[1].code).toBeUndefined();
+  expect(mock.calls[0].code).toBeUndefined();
   vi.advanceTimersByTime(1);
   await expect(call).toHaveGrpcCode("OK");
 });
