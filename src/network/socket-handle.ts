@@ -35,6 +35,11 @@ export class SocketHandle {
   private end: PipeEnd | undefined;
   private socket: net.Socket | undefined;
   private reading = false;
+  /**
+   * After a failed write, Node's TLS never finishes another, and HTTP/2 waits for that before it reads again. The kernel
+   * has nearly always told it of the end by then. Our writes finish a turn later, so we go on reading for it.
+   */
+  private hasTlsWriteFailed = false;
   private abortOnClose = false;
 
   constructor(isTcp: boolean) {
@@ -106,6 +111,10 @@ export class SocketHandle {
     const done = (error?: PipeError): void => {
       isDone = !hasReturned && end.frames !== undefined;
       if (!isDone) finish(error);
+      if (error && !end.frames) {
+        this.hasTlsWriteFailed = true;
+        end.setReading(true);
+      }
     };
     // The buffers are the caller's, so `concat` copies them.
     end.write(Buffer.concat(buffers), done, true);
@@ -132,7 +141,7 @@ export class SocketHandle {
 
   private setReading(reading: boolean): number {
     this.reading = reading;
-    this.end?.setReading(reading);
+    this.end?.setReading(reading || this.hasTlsWriteFailed);
     return 0;
   }
 

@@ -8,7 +8,7 @@ import { credentials } from "@grpc/grpc-js";
 import { eventually } from "grpc-testkit";
 import { expect, test } from "grpc-testkit/vitest";
 import { onTestFinished } from "vitest";
-import { EchoClient, echoServer, signal, unary } from "../support/echo.js";
+import { EchoClient, echoServer, signal, turns, unary } from "../support/echo.js";
 import { checksAfter, failure } from "../support/failure.js";
 import { EchoService } from "../support/gen/kit_pb.js";
 import { TRANSPORTS } from "../support/transports.js";
@@ -273,19 +273,15 @@ test("drain() lets a call arrive that has just been started, and stop() ends its
   expect(await stream).toBe("cut");
 });
 
-async function afterTurns(count: number) {
-  for (let turn = 0; turn < count; turn++) await new Promise(setImmediate);
-}
-
 test.for(TRANSPORTS)(
   "on %s, stop() and start() work in whichever turn after drain() they come",
   async (transport, { rpc }) => {
     const mock = await rpc.mock(EchoService, { transport });
     mock.on("say").hang();
-    for (let turns = 0; turns < 60; turns++) {
+    for (let turn = 0; turn < 60; turn++) {
       const failed = failure(() => mock.client(EchoService).say({}));
       const draining = mock.drain();
-      await afterTurns(turns);
+      await turns(turn);
       await mock.stop();
       await mock.start();
       await Promise.all([failed, draining]);
