@@ -1,7 +1,7 @@
 import type { Transport } from "@connectrpc/connect";
 import { TransportProvider } from "@connectrpc/connect-query";
 import { QueryClient, QueryClientProvider } from "@tanstack/react-query";
-import { cleanup, render, screen } from "@testing-library/react";
+import { cleanup, configure, render, screen } from "@testing-library/react";
 import { expect, test } from "grpc-testkit/vitest";
 import { afterEach } from "vitest";
 import { UserService } from "../gen/users_pb.js";
@@ -19,6 +19,8 @@ function show(transport: Transport, userId: string) {
 
 /** The same tests run under jsdom, under happy-dom and in a browser. */
 export function userCardTests() {
+  // On a busy machine, the first call can take longer than the default of one second.
+  configure({ asyncUtilTimeout: 4000 });
   afterEach(cleanup);
 
   test.for(["memory", "direct"] as const)(

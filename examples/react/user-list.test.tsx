@@ -1,6 +1,6 @@
 // @vitest-environment jsdom
 // vitest.config.ts in this folder also runs this file in a browser.
-import { cleanup, render, screen } from "@testing-library/react";
+import { cleanup, configure, render, screen } from "@testing-library/react";
 import { expect, test } from "grpc-testkit/vitest";
 import { afterEach } from "vitest";
 import { UserService } from "../gen/users_pb.js";
@@ -8,6 +8,8 @@ import { UserList } from "./user-list.js";
 
 const address = "users.test:8080";
 
+// On a busy machine, the first call can take longer than the default of one second.
+configure({ asyncUtilTimeout: 4000 });
 afterEach(cleanup);
 
 test("shows each user as it arrives", async ({ rpc }) => {

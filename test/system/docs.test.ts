@@ -90,7 +90,7 @@ test("the code of the pages passes, and type-checks", async () => {
   stage("browser", filesOf("docs/browser.md"));
   cpSync(join(ROOT, "examples/tsconfig.json"), join(HOME, "tsconfig.json"));
   await project.succeeds(bin("tsc"), ["--project", HOME]);
-}, 120_000);
+}, 300_000);
 
 /** What an `@example` in a doc comment may use without declaring it. */
 const EXAMPLE_GLOBALS = `

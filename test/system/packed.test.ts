@@ -46,7 +46,14 @@ test("the shared table holds under Playwright Test", () => expectPlaywrightTable
 
 test("the kit works under node:test", async () => {
   expect(
-    (await project.succeeds("node", ["--test", "node-test.mjs", "clock.node.mjs"])).output,
+    (
+      await project.succeeds("node", [
+        "--test",
+        "--test-reporter=tap",
+        "node-test.mjs",
+        "clock.node.mjs",
+      ])
+    ).output,
   ).toMatch(/pass \d\d\n# fail 0\n# cancelled 0/);
 });
 
