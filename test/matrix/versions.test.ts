@@ -1,5 +1,5 @@
 // Both ends of every range in package.json.
-import { readFileSync } from "node:fs";
+import { readFileSync, symlinkSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { expect, test } from "grpc-testkit/vitest";
 import { chromiumPath } from "../support/processes.js";
@@ -21,15 +21,22 @@ const ranges = Object.entries<string>({ ...dependencies, ...peerDependencies }).
 );
 const lowest = (range: string) => /\d+(\.\d+)+/.exec(range)![0];
 
+/** Installs conda-forge's build of Node, and gives a folder that holds only its `node`. */
 async function nodeFolder(system, version: string) {
-  const home = await Project.create(system);
-  await home.install(`node-${process.platform}-${process.arch}@${version}`);
-  return join(home.folder, `node_modules/node-${process.platform}-${process.arch}`);
+  const folder = await system.tempDir();
+  const prefix = join(folder, "conda");
+  const from = ["--override-channels", "--channel", "conda-forge"];
+  const args = ["create", "--yes", "--prefix", prefix, ...from, `nodejs=${version}`];
+  expect(await system.run("micromamba", args, { timeoutMs: 300_000 })).toHaveExitCode(0);
+  // Its npm stays off PATH, so that every version of Node installs with the same npm.
+  symlinkSync(join(prefix, "bin/node"), join(folder, "node"));
+  return folder;
 }
 
 test.for([
   {
-    node: lowest(engines.node),
+    // conda-forge does not build every patch release.
+    node: lowest(engines.node).replace(/\.\d+$/, ""),
     end: "lowest",
     tools: ["jest@29.7.0", "typescript@5.6"],
     pick: lowest,
@@ -113,7 +120,9 @@ test("generated requests work with fast-check 5 on Node 22", async ({ system }) 
 test.for(["22", "24"])(
   "the network and the transports pass their tests on Node %s",
   async (node, { system }) => {
-    const PATH = join(await nodeFolder(system, node), "bin") + delimiter + process.env.PATH;
+    const PATH = (await nodeFolder(system, node)) + delimiter + process.env.PATH;
+    const { stdout } = await system.run("node", ["--version"], { env: { PATH } });
+    expect(stdout).toContain(`v${node}.`);
     const args = [
       "node_modules/vitest/vitest.mjs",
       "run",
